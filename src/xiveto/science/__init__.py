@@ -1,0 +1,1 @@
+"""The method itself, on arrays: nothing here reads a file or a config."""

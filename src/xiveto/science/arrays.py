@@ -1,0 +1,17 @@
+"""Names for the array types that the science passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Precision is chosen where an array is made; the names only tell its kind.
+Floats: TypeAlias = NDArray[Any]
+Complexes: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def runs(mask: Bools) -> Ints:
+    """Return a (first, stop) row for each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

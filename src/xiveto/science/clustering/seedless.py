@@ -1,0 +1,166 @@
+"""Seedless clustering (after Thrane and Coughlin 2013): the best sums along smooth tracks.
+
+Where they try random Bézier curves, dynamic programming here tries every track that is straight
+between knots and bends by at most a bin a piece at each.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from xiveto.science.arrays import Bools, Floats, Ints
+from xiveto.science.clustering.base import Clustering, Pixels
+from xiveto.science.jit import kernel
+from xiveto.science.pair import Pair
+from xiveto.science.settings import NotNegative, Positive, Whole
+
+_PATIENCE = 4  # pieces without gain after which a loud track is over; longer than a glitch's shadow
+_LOUD = 60.0  # a score that Gaussian noise hardly ever reaches
+
+
+class Seedless(Clustering):
+    """Tracks of one pixel a column, with knots every `piece` columns.
+
+    A track climbs or falls by at most `slope` bins a column. Its score is the sum of its
+    pixels' SNR, less `toll` for each pixel and `bend` for each change of slope. The best track
+    that ends at each knot is a candidate, and of those that overlap in time the best stays.
+    Pixels weigh equally, since the scatter of σ would cost a weak track a tenth of its SNR.
+    """
+
+    method: Literal["seedless"] = "seedless"
+    piece: Annotated[Whole, Field(ge=2, le=64)] = 8
+    slope: Annotated[NotNegative, Field(le=64)] = 3
+    toll: Positive = 0.7
+    bend: NotNegative = 1
+
+    def find(self, pair: Pair, partners: Ints, masks: Bools) -> Iterator[list[Pixels]]:
+        """Yield for each lag the tracks under each mask."""
+        for lag, lag_masks in zip(partners, masks, strict=True):
+            found: list[Pixels] = []
+            for n, mask in enumerate(lag_masks):
+                same = [k for k in range(n) if np.array_equal(mask, lag_masks[k])]
+                found.append(found[same[0]] if same else self._tracks(pair, lag, mask))
+            yield found
+
+    def _tracks(self, pair: Pair, partners: Ints, mask: Bools) -> Pixels:
+        index = pair.i.index
+        steepest = min(round(self.slope * self.piece), len(pair.grid.bins) - 1)
+        live = np.where(mask, -1, partners).astype(np.int64)
+        edges = np.flatnonzero(np.diff(index, prepend=-1, append=-1) != 1)
+        owner, bins = np.full(len(index), -1), np.zeros(len(index), np.int64)
+        for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            # Knots are fixed in GPS time, so neighbouring chunks try the same tracks.
+            origin = first - int(index[first] % self.piece)
+            scores, ends, back = _forward(
+                pair.steered, pair.j.parts, live, len(pair.grid.bins), origin, first, stop,
+                self.piece, steepest, self.toll, self.bend,
+            )  # fmt: skip
+            _trace(scores, ends, back, origin, first, stop, self.piece, owner, bins)
+        column = np.flatnonzero((owner >= 0) & (live >= 0) & pair.grid.usable[bins])
+        row, partner = bins[column], live[column]
+        snr = (pair.steered[column, :, row] * pair.j.parts[partner, :, row]).sum(axis=1)
+        label = np.unique(owner[column], return_inverse=True)[1]
+        return Pixels(label, column, row, snr.astype(float), np.ones(len(column)))
+
+
+_FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are changes of slope plus one
+
+
+@kernel
+def _forward(
+    steered: Floats, other: Floats, partners: Ints, bins: int, origin: int, first: int, stop: int,
+    piece: int, steepest: int, toll: float, bend: float,
+) -> tuple[Floats, Ints, Ints]:  # fmt: skip
+    """Return each knot's best score, its (slope, starting bin), and the back pointers."""
+    pieces, slopes, width = -(-(stop - origin) // piece), 2 * steepest + 1, steered.shape[2]
+    padded = width + 2 * steepest
+    snr = np.zeros((piece, padded), np.float32)
+    # Scores by slope and by the bin at which a piece ends; the borders stay zero.
+    old, new = np.zeros((slopes + 2, padded), np.float32), np.zeros((slopes + 2, padded), np.float32)
+    back = np.empty((pieces, slopes, width), np.uint8)
+    scores, ends = np.zeros(pieces), np.zeros((pieces, 2), np.int64)
+    total, best = np.empty(width, np.float32), np.empty(width, np.float32)
+    best_slope = np.empty(width, np.int32)
+    charge, zero = np.float32(bend), np.float32(0)
+    record, stalled = 0.0, 0
+    for knot in range(pieces):
+        due = 0.0
+        for step in range(piece):
+            column = origin + knot * piece + step
+            row = snr[step, steepest : steepest + width]
+            if column < first or column >= stop or partners[column] < 0:
+                row[:] = 0
+                continue
+            due += toll
+            re_i, im_i = steered[column, 0], steered[column, 1]
+            re_j, im_j = other[partners[column], 0], other[partners[column], 1]
+            for k in range(width):
+                row[k] = re_i[k] * re_j[k] + im_i[k] * im_j[k]
+        best[:] = 0
+        for s in range(slopes):
+            rise = s - steepest
+            lower, same, upper = old[s, steepest:], old[s + 1, steepest:], old[s + 2, steepest:]
+            pointer, fee = back[knot, s], np.float32(due)
+            for k in range(width):
+                score, came = (same[k], 1) if same[k] > zero else (zero, _FRESH)
+                score, came = (lower[k] - charge, 0) if lower[k] - charge > score else (score, came)
+                score, came = (upper[k] - charge, 2) if upper[k] - charge > score else (score, came)
+                total[k], pointer[k] = score - fee, came
+            for step in range(piece):
+                line = snr[step, steepest + _climb(rise, step, piece) :]
+                for k in range(width):
+                    total[k] += line[k]
+            total[: max(0, -rise)] = 0
+            total[bins - max(0, rise) :] = 0
+            target = new[s + 1, steepest + rise :]
+            for k in range(width):
+                target[k] = total[k]
+            for k in range(width):
+                best_slope[k] = s if total[k] > best[k] else best_slope[k]
+                best[k] = total[k] if total[k] > best[k] else best[k]
+        start = np.argmax(best)
+        scores[knot], ends[knot, 0], ends[knot, 1] = best[start], best_slope[start], start
+        # A loud track would otherwise coast on its score, and hide whatever comes after it.
+        record, stalled = (scores[knot], 0) if scores[knot] > max(record, _LOUD) else (record, stalled + 1)
+        if record and stalled == _PATIENCE:
+            new[:] = 0
+            record = 0.0
+        old, new = new, old
+    return scores, ends, back
+
+
+@kernel
+def _climb(rise: int, step: int, piece: int) -> int:
+    return (2 * rise * step + piece) // (2 * piece)
+
+
+@kernel
+def _trace(
+    scores: Floats, ends: Ints, back: Ints, origin: int, first: int, stop: int, piece: int,
+    owner: Ints, bins: Ints,
+) -> None:  # fmt: skip
+    """Follow tracks back from the best end down, and give each column a track and a bin."""
+    steepest = back.shape[1] // 2
+    taken = np.zeros(len(scores), np.bool_)
+    path = np.empty((len(scores), 2), np.int64)
+    for end in np.argsort(-scores, kind="mergesort"):
+        if scores[end] <= 0:
+            break
+        knot, s, k = end, ends[end, 0], ends[end, 1]
+        while not taken[knot]:
+            path[knot, 0], path[knot, 1] = s - steepest, k
+            if back[knot, s, k] == _FRESH:
+                break
+            s += np.int64(back[knot, s, k]) - 1
+            k -= s - steepest
+            knot -= 1
+        if taken[knot]:
+            continue
+        taken[knot : end + 1] = True
+        begin = max(first, origin + knot * piece)
+        for column in range(begin, min(stop, origin + (end + 1) * piece)):
+            at, step = divmod(column - origin, piece)
+            owner[column] = begin
+            bins[column] = path[at, 1] + _climb(path[at, 0], step, piece)

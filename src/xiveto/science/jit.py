@@ -1,0 +1,60 @@
+"""Compile hot loops once per kind of CPU, into a cache outside the installation.
+
+A kernel may call only kernels of its own file, because numba notices changes to no other.
+Each is called with one set of types: jobs that compile at once then write the same entry.
+Fast-math stays off so that every CPU rounds alike.
+"""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cpu_tag() -> str:
+    name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Return the first usable folder for this CPU's machine code."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), f"{home}/xiveto/numba", ".snakemake/numba"):
+        if not root:
+            continue
+        folder = Path(root, _cpu_tag()).absolute()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return Path(tempfile.mkdtemp(prefix="xiveto-numba-"))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function with numba when it is first called."""
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        return cast("Function", numba.njit(cache=True, error_model="numpy")(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return cast("Function", numba.njit(inline="always", error_model="numpy")(function))

@@ -1,0 +1,78 @@
+"""Grids on the sky: even spreads, error cones, and the whole sky by time delay."""
+
+import numpy as np
+
+from xiveto.science.arrays import Floats
+from xiveto.science.geometry import Pointing, antenna, light_time, pair_response
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_SKY_SAMPLES = 40_000
+
+
+def even_directions(count: int, radius: float = 180.0) -> tuple[Floats, Floats]:
+    """Return longitudes and latitudes, in radians, of a Fibonacci lattice round the north pole."""
+    n = np.arange(count)
+    height = 1 - (n + 0.5) / count * (1 - np.cos(np.radians(radius)))
+    return (n * _GOLDEN_ANGLE) % (2 * np.pi), np.arcsin(height)
+
+
+def delay_tolerance(frequency: float, power: float) -> float:
+    """Return the error in delay, in seconds, that keeps this share of the cross-power."""
+    return float(np.arccos(power) / (2 * np.pi * frequency))
+
+
+def angular_tolerance(detectors: tuple[str, str], frequency: float, power: float) -> float:
+    """Return the paper's δθ = arccos(R)·c / (2πf|Δx|), in radians."""
+    baseline = light_time(detectors)
+    return delay_tolerance(frequency, power) / baseline if baseline else np.pi
+
+
+def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tuple[float, float]]:
+    """Cover a cone, so that no direction in it is further than `tolerance` radians from a point.
+
+    The centre, the radius and the points are in degrees.
+    """
+    # Rings and points on a ring are both at most √2·tolerance apart: a cell's corner is in reach.
+    spacing = np.sqrt(2) * tolerance
+    edge = np.radians(radius)
+    if edge <= tolerance:
+        return [(ra, dec)]
+    rings = int(np.ceil(edge / spacing - 0.5))
+    step = edge / (rings + 0.5)
+    offsets = [(0.0, 0.0)]
+    for polar in step * np.arange(1, rings + 1):
+        widest = np.sin(np.clip(np.pi / 2, polar - step / 2, polar + step / 2))
+        count = int(np.ceil(2 * np.pi * widest / spacing))
+        offsets += [(polar, 2 * np.pi * k / count) for k in range(count)]
+    polars, bearings = np.array(offsets).T
+    sin_d, cos_d = np.sin(np.radians(dec)), np.cos(np.radians(dec))
+    north = np.sin(polars) * np.cos(bearings)
+    z = sin_d * np.cos(polars) + cos_d * north
+    turn = np.arctan2(np.sin(polars) * np.sin(bearings), cos_d * np.cos(polars) - sin_d * north)
+    longitudes, latitudes = (ra + np.degrees(turn)) % 360, np.degrees(np.arcsin(z.clip(-1, 1)))
+    return list(zip(longitudes.round(6).tolist(), latitudes.round(6).tolist(), strict=True))
+
+
+def delay_grid(detectors: tuple[str, str], tolerance: float) -> list[Pointing]:
+    """Cover the sky with Earth-fixed pointings, one ring of equal delay each.
+
+    A ring is represented by its most sensitive direction. ε_IJ changes sign along some rings;
+    the other sign gets a pointing too where it is at least half as sensitive.
+    """
+    longitude, latitude = even_directions(_SKY_SAMPLES)
+    i, j = (antenna(name, longitude, latitude) for name in detectors)
+    response = pair_response(i, j, None)
+    baseline = light_time(detectors)
+    rings = max(1, int(np.ceil(baseline / tolerance)))
+    half_width = baseline / rings
+    efficiency = response.ij.real
+    pointings = []
+    for delay in half_width * (2 * np.arange(rings) + 1) - baseline:
+        distance = np.abs(response.delay - delay)
+        ring = np.flatnonzero(distance <= max(half_width / 20, np.partition(distance, 16)[16]))
+        for sign in (-1, 1):
+            best = ring[np.argmax(sign * efficiency[ring])]
+            if sign * efficiency[best] >= np.abs(efficiency[ring]).max() / 2:
+                angles = np.degrees([longitude[best], latitude[best]]).round(6).tolist()
+                pointings.append(Pointing(angles[0], angles[1], earth_fixed=True))
+    return pointings

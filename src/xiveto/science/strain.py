@@ -1,0 +1,64 @@
+"""A stretch of one detector's strain, and the holes in it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.science.arrays import Floats, runs
+
+GATE_TAPER = 1.0  # seconds dropped on each side of zeroed strain, where a gate's taper lies
+_ZERO_RUN = 8  # samples; noise is never exactly zero for this long
+
+
+@dataclass(frozen=True)
+class Strain:
+    """Evenly spaced samples, the first at GPS time `start`."""
+
+    start: float
+    rate: float
+    samples: Floats
+
+    @property
+    def end(self) -> float:
+        """The GPS time one sample after the last."""
+        return self.start + len(self.samples) / self.rate
+
+    def cut(self, first: int, stop: int) -> "Strain":
+        """Return a range of samples."""
+        return Strain(self.start + first / self.rate, self.rate, self.samples[first:stop])
+
+    def crop(self, start: float, end: float) -> "Strain":
+        """Return the samples that cover a GPS span, as far as there are any."""
+        return self.cut(*sample_range(self.start, self.rate, len(self.samples), start, end))
+
+    def add(self, other: "Strain") -> None:
+        """Add, in place, a series whose samples fall on the same times."""
+        offset = round((other.start - self.start) * self.rate)
+        first, stop = max(offset, 0), min(offset + len(other.samples), len(self.samples))
+        if first < stop:
+            self.samples[first:stop] += other.samples[first - offset : stop - offset]
+
+
+def sample_range(origin: float, rate: float, size: int, start: float, end: float) -> tuple[int, int]:
+    """Return the first and stop samples, of a series that starts at `origin`, that cover a span."""
+    first = min(size, max(0, math.floor((start - origin) * rate + 0.01)))
+    return first, max(first, min(size, math.ceil((end - origin) * rate - 0.01)))
+
+
+def split_at_holes(strain: Strain) -> tuple[list[Strain], list[tuple[float, float, str]]]:
+    """Return the sound pieces, and (start, end, cause) for what is not finite or is zeroed."""
+    missing, zero = ~np.isfinite(strain.samples), strain.samples == 0
+    if not missing.any() and not zero.any():
+        return [strain], []
+    gated = np.zeros_like(zero)
+    taper = round(GATE_TAPER * strain.rate)
+    zero_runs = runs(zero)
+    for first, stop in zero_runs[np.diff(zero_runs)[:, 0] >= _ZERO_RUN]:
+        gated[max(0, first - taper) : stop + taper] = True
+    holes = [
+        (strain.start + first / strain.rate, strain.start + stop / strain.rate, cause)
+        for mask, cause in ((missing, "NaN in the strain"), (gated & ~missing, "zeroed strain"))
+        for first, stop in runs(mask).tolist()
+    ]
+    return [strain.cut(*piece) for piece in runs(~(missing | gated)).tolist()], holes

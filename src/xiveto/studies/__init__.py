@@ -1,0 +1,1 @@
+"""Background, safety and efficiency studies, on arrays and tables."""
