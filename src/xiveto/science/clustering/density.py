@@ -19,8 +19,8 @@ from xiveto.science.settings import Count, NotNegative, Positive, Whole
 
 # From benchmarks/tune_clustering.py, by the segment length in seconds that each was tuned at.
 TUNED: dict[float, dict[str, float]] = {
-    1: {"threshold": 2, "radius": 2, "aspect": 2, "neighbours": 5, "min_size": 8, "join": 8, "drift": 3},
-    4: {"threshold": 2, "radius": 2, "aspect": 8, "neighbours": 8, "min_size": 8, "join": 2, "drift": 30},
+    1: {"threshold": 2.25, "radius": 2.5, "aspect": 3, "neighbours": 5, "min_size": 10, "join": 8, "drift": 4},
+    4: {"threshold": 2.5, "radius": 2, "aspect": 12, "neighbours": 8, "min_size": 10, "join": 2, "drift": 40},
 }
 
 

@@ -16,7 +16,7 @@ from xiveto.science.jit import kernel
 from xiveto.science.pair import Pair
 from xiveto.science.settings import NotNegative, Positive, Whole
 
-_PATIENCE = 4  # pieces without gain after which a loud track is over; longer than a glitch's shadow
+_PATIENCE = 32  # columns without gain after which a loud track is over; longer than a glitch's shadow
 _LOUD = 60.0  # a score that Gaussian noise hardly ever reaches
 
 
@@ -26,14 +26,17 @@ class Seedless(Clustering):
     A track climbs or falls by at most `slope` bins a column. Its score is the sum of its
     pixels' SNR, less `toll` for each pixel and `bend` for each change of slope. The best track
     that ends at each knot is a candidate, and of those that overlap in time the best stays.
-    Pixels weigh equally, since the scatter of σ would cost a weak track a tenth of its SNR.
+
+    Pixels weigh equally, and each counts as SNR/√(1 + SNR²/`clip`²): the scatter of P′ gives
+    noise a heavy tail, which would otherwise set the threshold.
     """
 
     method: Literal["seedless"] = "seedless"
-    piece: Annotated[Whole, Field(ge=2, le=64)] = 8
+    piece: Annotated[Whole, Field(ge=2, le=64)] = 3
     slope: Annotated[NotNegative, Field(le=64)] = 3
-    toll: Positive = 0.7
-    bend: NotNegative = 1
+    toll: Positive = 0.6
+    bend: NotNegative = 1.5
+    clip: Positive = 4
 
     def find(self, pair: Pair, partners: Ints, masks: Bools) -> Iterator[list[Pixels]]:
         """Yield for each lag the tracks under each mask."""
@@ -55,14 +58,15 @@ class Seedless(Clustering):
             origin = first - int(index[first] % self.piece)
             scores, ends, back = _forward(
                 pair.steered, pair.j.parts, live, len(pair.grid.bins), origin, first, stop,
-                self.piece, steepest, self.toll, self.bend,
+                self.piece, steepest, self.toll, self.bend, self.clip,
             )  # fmt: skip
             _trace(scores, ends, back, origin, first, stop, self.piece, owner, bins)
         column = np.flatnonzero((owner >= 0) & (live >= 0) & pair.grid.usable[bins])
         row, partner = bins[column], live[column]
-        snr = (pair.steered[column, :, row] * pair.j.parts[partner, :, row]).sum(axis=1)
+        snr = (pair.steered[column, :, row] * pair.j.parts[partner, :, row]).sum(axis=1).astype(float)
+        snr /= np.sqrt(1 + (snr / self.clip) ** 2)
         label = np.unique(owner[column], return_inverse=True)[1]
-        return Pixels(label, column, row, snr.astype(float), np.ones(len(column)))
+        return Pixels(label, column, row, snr, np.ones(len(column)))
 
 
 _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are changes of slope plus one
@@ -71,7 +75,7 @@ _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are change
 @kernel
 def _forward(
     steered: Floats, other: Floats, partners: Ints, bins: int, origin: int, first: int, stop: int,
-    piece: int, steepest: int, toll: float, bend: float,
+    piece: int, steepest: int, toll: float, bend: float, clip: float,
 ) -> tuple[Floats, Ints, Ints]:  # fmt: skip
     """Return each knot's best score, its (slope, starting bin), and the back pointers."""
     pieces, slopes, width = -(-(stop - origin) // piece), 2 * steepest + 1, steered.shape[2]
@@ -83,7 +87,7 @@ def _forward(
     scores, ends = np.zeros(pieces), np.zeros((pieces, 2), np.int64)
     total, best = np.empty(width, np.float32), np.empty(width, np.float32)
     best_slope = np.empty(width, np.int32)
-    charge, zero = np.float32(bend), np.float32(0)
+    charge, softness, zero = np.float32(bend), np.float32(clip**-2), np.float32(0)
     record, stalled = 0.0, 0
     for knot in range(pieces):
         due = 0.0
@@ -97,7 +101,8 @@ def _forward(
             re_i, im_i = steered[column, 0], steered[column, 1]
             re_j, im_j = other[partners[column], 0], other[partners[column], 1]
             for k in range(width):
-                row[k] = re_i[k] * re_j[k] + im_i[k] * im_j[k]
+                pixel = re_i[k] * re_j[k] + im_i[k] * im_j[k]
+                row[k] = pixel / np.sqrt(np.float32(1) + pixel * pixel * softness)
         best[:] = 0
         for s in range(slopes):
             rise = s - steepest
@@ -123,8 +128,8 @@ def _forward(
         start = np.argmax(best)
         scores[knot], ends[knot, 0], ends[knot, 1] = best[start], best_slope[start], start
         # A loud track would otherwise coast on its score, and hide whatever comes after it.
-        record, stalled = (scores[knot], 0) if scores[knot] > max(record, _LOUD) else (record, stalled + 1)
-        if record and stalled == _PATIENCE:
+        record, stalled = (scores[knot], 0) if scores[knot] > max(record, _LOUD) else (record, stalled + piece)
+        if record and stalled >= _PATIENCE:
             new[:] = 0
             record = 0.0
         old, new = new, old

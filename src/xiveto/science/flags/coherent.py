@@ -1,0 +1,88 @@
+"""A flag that asks whether one detector's excess power has its echo in the other."""
+
+from typing import Literal
+
+import numpy as np
+
+from xiveto.science.arrays import Bools, Floats, Ints
+from xiveto.science.flags.base import Flag, blame, suspects
+from xiveto.science.jit import kernel
+from xiveto.science.pair import Pair
+from xiveto.science.settings import Fraction, NotNegative, Positive
+from xiveto.science.whitening import Whitened
+
+_SKIRT = 100  # a column with this many times less R than the next one only sees its edge
+
+
+class Coherent(Flag):
+    """Blame a detector with R > `ratio` when the other hears much less than a signal would give.
+
+    The spectrum of the detector D with the excess is a template t = s_D/√P′_O for the other, O.
+    A signal gives the matched filter z = |Σ t* w_O exp(±2πifτ)| / ‖t‖ a value near
+
+        μ = |ε_IJ|/ε_DD · Σ (P_D − P′_D)/P′_O / ‖t‖.
+
+    D is blamed when z < `share`·μ and z < μ − `margin`. The modulus frees the test from the
+    signal's phase, `share` from its polarisation, and `margin` from the noise.
+    """
+
+    method: Literal["coherent"] = "coherent"
+    ratio: Positive = 1.8
+    share: Fraction = 0.45
+    margin: NotNegative = 2
+
+    def verdicts(self, pair: Pair, partners: Ints) -> Ints:
+        """Test each detector that has an excess, so that coincident glitches fail too."""
+        out = np.zeros(partners.shape, np.int8)
+        high_i, high_j = pair.i.ratio > self.ratio, pair.j.ratio > self.ratio
+        for lags, columns, others in suspects(pair, partners, high_i, high_j):
+            in_i = high_i[columns] & self._unanswered(pair, columns, others, of_j=False)
+            in_j = high_j[others] & self._unanswered(pair, columns, others, of_j=True)
+            out[lags, columns] = blame(in_i, in_j)
+        return out
+
+    def _unanswered(self, pair: Pair, columns: Ints, others: Ints, *, of_j: bool) -> Bools:
+        # At the very edge of a window, the delay alone changes a signal's amplitude severalfold.
+        # Such a column takes the verdict of the overlapping one that holds the excess.
+        step = _towards_excess(pair.j, others) if of_j else _towards_excess(pair.i, columns)
+        columns = np.clip(columns + step, 0, len(pair.i.index) - 1)
+        others = np.clip(others + step, 0, len(pair.j.index) - 1)
+        heard, strength = _match(
+            pair.steered, pair.j.parts, pair.i.asd, pair.j.asd, pair.grid.usable, columns, others, of_j
+        )
+        own = (pair.response.jj if of_j else pair.response.ii)[columns]
+        expected = strength * np.abs(pair.response.ij[columns]) / np.maximum(own, 1e-30)
+        return np.asarray(heard < np.minimum(self.share * expected, expected - self.margin))
+
+
+def _towards_excess(side: Whitened, columns: Ints) -> Ints:
+    """Return −1 or +1 for columns in the skirt of the one before or after, and otherwise 0."""
+    near = np.clip(columns + np.array([[0], [-1], [1]]), 0, len(side.index) - 1)
+    overlaps = np.abs(side.index[near] - side.index[columns]) <= 1
+    loudness = side.ratio[near] * overlaps * np.array([[_SKIRT], [1], [1]])
+    return np.array([0, -1, 1])[loudness.argmax(axis=0)]
+
+
+@kernel
+def _match(
+    steered: Floats, other: Floats, asd_i: Floats, asd_j: Floats, usable: Bools,
+    columns: Ints, partners: Ints, of_j: bool,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """Return z, and μ without its factor of efficiencies."""
+    heard, strength = np.zeros(len(columns)), np.zeros(len(columns))
+    for n in range(len(columns)):
+        c, p = columns[n], partners[n]
+        overlap, norm, noise = 0j, 0.0, 0.0
+        for k in range(len(usable)):
+            w_i = complex(np.float64(steered[c, 0, k]), np.float64(steered[c, 1, k])) * 0.5**0.5
+            w_j = complex(np.float64(other[p, 0, k]), np.float64(other[p, 1, k]))
+            own, far = (w_j, w_i) if of_j else (w_i, w_j)
+            above, below = (asd_j[p, k], asd_i[c, k]) if of_j else (asd_i[c, k], asd_j[p, k])
+            if usable[k] and below > 0:
+                gain = np.float64(above) / below
+                overlap += gain * own.conjugate() * far
+                norm += gain**2 * (own.real**2 + own.imag**2)
+                noise += gain**2
+        if norm > 0:
+            heard[n], strength[n] = abs(overlap) / np.sqrt(norm), (norm - noise) / np.sqrt(norm)
+    return heard, strength

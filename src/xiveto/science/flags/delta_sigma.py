@@ -1,0 +1,64 @@
+"""The delta-sigma cut of stochastic searches, as pygwb applies it, for comparison."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from xiveto.science.arrays import Floats, Ints
+from xiveto.science.flags.base import Flag, blame
+from xiveto.science.pair import Pair
+from xiveto.science.settings import Number, Positive, Whole
+from xiveto.science.whitening import Whitened
+
+_HANN_BINS = 35 / 18  # Hann-windowed bins that make one independent one
+
+
+class DeltaSigma(Flag):
+    """Flag a column when |σ′ − σ| / σ′ ≥ `threshold` for any of the spectral indices `alphas`.
+
+    σ⁻² = Σ f^(2α−6) / (P_I P_J), and σ′ is the same with P′; each has the bias factor
+    √(1 + 2/N) for its N independent averages. 1/P has no mean for a single periodogram,
+    so both are first averaged over about `bins` bins. The overlap reduction function of an
+    isotropic background is left out: a point source has none.
+    """
+
+    method: Literal["delta-sigma"] = "delta-sigma"
+    threshold: Positive = 0.2
+    alphas: Annotated[tuple[Number, ...], Field(min_length=1)] = (-5, 0, 3)
+    bins: Annotated[Whole, Field(ge=8)] = 50
+
+    def deviations(self, pair: Pair, partners: Ints) -> Floats:
+        """Return the greatest |σ′ − σ| / σ′ over `alphas`, for each entry of `partners`."""
+        usable = np.flatnonzero(pair.grid.usable)
+        bands = np.array_split(usable, max(1, round(len(usable) / self.bins)))
+        centres = np.array([pair.grid.frequencies[band].mean() for band in bands])
+        weights = (centres / centres[0])[:, None] ** (2 * np.array(self.alphas) - 6)
+        averages = len(usable) / len(bands) / _HANN_BINS
+        bias = np.sqrt((1 + 2 / averages) / (1 + 2 / (averages * pair.grid.reach)))
+        (own_i, near_i), (own_j, near_j) = (_inverse_powers(side, bands) for side in (pair.i, pair.j))
+        out = np.zeros(partners.shape)
+        for row, lag in zip(out, partners, strict=True):
+            own, near = (
+                np.einsum("cb,cb,ba->ac", a, b[lag], weights) for a, b in ((own_i, own_j), (near_i, near_j))
+            )
+            row[:] = np.abs(1 - bias * np.sqrt(near / own)).max(axis=0)
+        return out
+
+    def verdicts(self, pair: Pair, partners: Ints) -> Ints:
+        """Flag, and blame the detector whose R is further from its Gaussian mean."""
+        flagged = (self.deviations(pair, partners) >= self.threshold) & (partners >= 0)
+        usual = pair.grid.reach / (pair.grid.reach - 1)
+        odd_i, odd_j = (np.abs(np.log(side.ratio / usual + 1e-300)) for side in (pair.i, pair.j))
+        in_i = odd_i >= odd_j[partners]
+        return blame(flagged & in_i, flagged & ~in_i)
+
+
+def _inverse_powers(side: Whitened, bands: list[Ints]) -> Floats:
+    """Return 1/P and 1/P′ of each band, as [P or P′, column, band]."""
+    out = np.empty((2, len(side.index), len(bands)))
+    for n, band in enumerate(bands):
+        near = side.asd[:, band].astype(float) ** 2
+        out[0, :, n] = (near * (side.parts[:, :, band] ** 2).sum(axis=1)).mean(axis=1)
+        out[1, :, n] = near.mean(axis=1)
+    return 1 / np.maximum(out, 1e-100)
