@@ -1,8 +1,10 @@
 """The pixel grid of an ft-map."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,12 @@ class Grid:
     neighbours: int = 4
     notches: tuple[tuple[float, float], ...] = ()
 
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> "Grid":
+        """Undo `dataclasses.asdict` and a trip through JSON."""
+        notches = tuple(map(tuple, fields["notches"]))
+        return cls(fields["segment"], tuple(fields["band"]), fields["neighbours"], notches)
+
     @property
     def hop(self) -> float:
         """Seconds between columns."""
@@ -43,6 +51,11 @@ class Grid:
     def settling(self) -> float:
         """Seconds in which the high-pass transient falls by e⁻⁵², below double precision."""
         return _CORNER / self.corner
+
+    @property
+    def shortest_stretch(self) -> float:
+        """Seconds of strain that one column needs, with its neighbours."""
+        return (self.reach + 1) * self.segment + 2 * self.settling
 
     @cached_property
     def bins(self) -> Ints:
@@ -85,6 +98,10 @@ class Grid:
             columns.start * self.hop - self.settling,
             (columns.stop + 1) * self.hop + self.settling,
         )
+
+    def livetime_span(self, columns: range) -> tuple[float, float]:
+        """Return the time that some columns stand for: the middle half of each."""
+        return (columns.start + 0.5) * self.hop, (columns.stop + 0.5) * self.hop
 
     def overlapping(self, index: Ints, spans: Floats) -> Bools:
         """Tell which columns overlap any of some sorted, disjoint (start, end) rows."""

@@ -1,8 +1,9 @@
 """The base of every group of settings: frozen, finite, and strict about keys."""
 
+import difflib
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 
 def _not_a_truth_value(value: Any) -> Any:
@@ -20,6 +21,14 @@ Count = Annotated[Whole, Field(ge=1)]
 Seed = Annotated[Whole, Field(ge=0)]
 
 
+class BadKeyError(ValueError):
+    """A fault in one key of a group, found while looking at the whole group."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class Settings(BaseModel):
     """Validated, immutable settings."""
 
@@ -27,3 +36,13 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
+                mend = f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
+                raise BadKeyError(key, f"unknown key; {mend}")
+        return given

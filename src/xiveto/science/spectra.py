@@ -31,6 +31,11 @@ class Spectra:
             np.concatenate([part.values for part in parts]),
         )
 
+    def distinct(self) -> "Spectra":
+        """Return each column once, in time order; of repeats, the first stays."""
+        index, rows = np.unique(self.index, return_index=True)
+        return Spectra(index, self.values[rows])
+
     def typical_asd(self) -> Floats:
         """Return the ASD, in `UNIT`, of the stationary noise: a median, which glitches hardly move."""
         if not len(self.index):

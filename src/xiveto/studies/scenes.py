@@ -24,6 +24,10 @@ _MARGIN = 8  # columns searched on each side of a signal
 _TRACK = 0.1  # a pixel is on the track if it has this share of its column's peak signal power
 
 
+class NoRoomError(ValueError):
+    """Holes in the data leave no stretch that can take the signal."""
+
+
 def gaussian_noise(asds: Sequence[Floats], grid: Grid) -> Noise:
     """Return Gaussian noise with these ASDs, which are in `spectra.UNIT`."""
     return lambda rng, columns: [gaussian_spectra(rng, asd, columns, grid) for asd in asds]
@@ -42,7 +46,7 @@ def shifted_noise(spectra: Sequence[Spectra], minimum: int) -> Noise:
             ends = j.index[fits_j[[0, -1]]]
             fits_i = fits_i[np.abs(i.index[fits_i, None] - ends).max(axis=1) >= minimum]
         if not len(fits_i) or not len(fits_j):
-            raise ValueError("no stretch of data is long enough to hold the signal and a time shift")
+            raise NoRoomError("no stretch of data is long enough to hold the signal and a time shift")
         at_i = rng.choice(fits_i)
         at_j = rng.choice(fits_j[np.abs(j.index[fits_j] - i.index[at_i]) >= minimum])
         return [i.values[at_i : at_i + columns], j.values[at_j : at_j + columns]]

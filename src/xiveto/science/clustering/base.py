@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class Clusters(NamedTuple):
 
 class Clustering(Settings):
     """A way to find clusters. They follow the data, and do not stop at the edges of maps."""
+
+    seconds_per_pixel: ClassVar[float] = 1e-9  # for one mask; sizes the requests to a scheduler
 
     def tuned_for(self, grid: Grid) -> Self:  # noqa: ARG002
         """Return these settings, with those left open filled in for a resolution."""
@@ -84,3 +86,12 @@ def _summarise(
     for k in range(count):
         total[k] = total[k] / np.sqrt(norm[k]) if norm[k] > 0 else 0.0
     return total, table
+
+
+@kernel
+def keep_loudest(loudest: Floats, map_of: Ints, snr: Floats, peak: Ints) -> None:
+    """Update [map, SNR or peak column]; a cluster belongs to the map that holds its peak."""
+    for k in range(len(snr)):
+        row = loudest[map_of[peak[k]]]
+        if snr[k] > row[0]:
+            row[0], row[1] = snr[k], peak[k]

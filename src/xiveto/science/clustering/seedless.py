@@ -5,7 +5,7 @@ between knots and bends by at most a bin a piece at each.
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -30,6 +30,8 @@ class Seedless(Clustering):
     Pixels weigh equally, and each counts as SNR/√(1 + SNR²/`clip`²): the scatter of P′ gives
     noise a heavy tail, which would otherwise set the threshold.
     """
+
+    seconds_per_pixel: ClassVar[float] = 8e-9
 
     method: Literal["seedless"] = "seedless"
     piece: Annotated[Whole, Field(ge=2, le=64)] = 3

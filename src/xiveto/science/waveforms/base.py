@@ -46,7 +46,8 @@ class Waveform:
         """Return h₊ and h× band-limited to another rate, and the seconds of padding before them."""
         if rate not in self._resampled:
             lead = math.ceil(self.rate)
-            # A whole number of seconds holds a whole number of samples at both rates.
+            # Whole seconds hold whole samples at both rates. A rate that is no whole number
+            # stretches the signal by up to half a sample in all.
             seconds = 8 * math.ceil((self.duration + 2) / 8)
             size, new_size = round(seconds * self.rate), round(seconds * rate)
             f = np.fft.rfftfreq(size, 1 / self.rate)

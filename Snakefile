@@ -1,0 +1,19 @@
+"""Search for long gravitational-wave transients: snakemake --configfile CONFIG."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/strain.smk"
+include: "workflow/rules/search.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/results.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.tables.output,
+        rules.report.output,

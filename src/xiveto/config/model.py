@@ -1,0 +1,106 @@
+"""The whole config."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from xiveto.config.search import Batch, Category, Cluster, Direction, Lags, Map
+from xiveto.config.studies import FalseGlitches, Injection, Reconstruction, Safety, Tuning
+from xiveto.io.values import Detector, Name, Span
+from xiveto.science.clustering import AnyClustering
+from xiveto.science.flags import AnyFlag
+from xiveto.science.settings import BadKeyError, Count, Seed, Settings
+from xiveto.sources import AnySource
+
+NO_FLAG = "none"
+Item = TypeVar("Item")
+# Sorted, so that the order in the file changes nothing.
+Named = Annotated[dict[Name, Item], AfterValidator(lambda named: dict(sorted(named.items())))]
+FlagMethod = Annotated[AnyFlag, Field(discriminator="method")]
+ClusteringMethod = Annotated[AnyClustering, Field(discriminator="method")]
+
+
+def _method_is_name(named: Any) -> Any:
+    if not isinstance(named, dict):
+        return named
+    return {
+        name: {"method": name} | (item or {}) if isinstance(item, dict | None) else item
+        for name, item in named.items()
+    }
+
+
+def _files_by_default(data: Any) -> Any:
+    return {"source": "files"} | data if isinstance(data, dict) and "files" in data else data
+
+
+class Config(Settings):
+    """Everything that a run needs; docs/config.md describes each key."""
+
+    detectors: Annotated[tuple[Detector, ...], Field(min_length=2)]
+    data: Annotated[AnySource, Field(discriminator="source"), BeforeValidator(_files_by_default)]
+    maps: Annotated[Named[Map], Field(min_length=1)]
+    directions: Annotated[Named[Direction], Field(min_length=1)]
+    lags: Lags = Lags()
+    flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": {}}  # type: ignore[dict-item]
+    clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {"density": {}}  # type: ignore[dict-item]
+    quality: Annotated[dict[Literal["cat1", "cat2", "cat3", "cat4"], Category], AfterValidator(lambda named: dict(sorted(named.items())))] = {}
+    on_source: Span | None = None
+    candidates: Annotated[Count, Field(le=100_000)] = 1000
+    injections: Named[Injection] = {}
+    safety: Named[Safety] = {}
+    reconstructions: Named[Reconstruction] = {}
+    tuning: Named[Tuning] = {}
+    false_glitches: FalseGlitches = FalseGlitches()
+    seed: Seed = 0
+    batch: Batch = Batch()
+    cluster: Cluster = Cluster()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_sections(cls, given: Any) -> Any:
+        """Treat a section whose lines are all commented out as left out."""
+        if not isinstance(given, dict):
+            return given
+        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.detectors)) < len(self.detectors):
+            raise BadKeyError("detectors", "a detector is listed twice; name two or more different ones")
+        if NO_FLAG in self.flags:
+            raise BadKeyError(f"flags.{NO_FLAG}", "this name stands for no flag; choose another")
+        for section, studies in (("safety", self.safety), ("reconstructions", self.reconstructions)):
+            for name, study in studies.items():
+                _refer(f"{section}.{name}.map", study.map, self.maps, needed=True)
+                _refer(f"{section}.{name}.direction", study.direction, self.points, needed=section != "safety")
+        for name, tuning in self.tuning.items():
+            _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
+            _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
+            _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
+        return self
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Every pair of detectors, in the order of the config."""
+        return list(itertools.combinations(self.detectors, 2))
+
+    @property
+    def points(self) -> dict[str, Direction]:
+        """The directions that are single points."""
+        return {name: direction for name, direction in self.directions.items() if direction.is_point}
+
+    @property
+    def provenance(self) -> str:
+        """What the tables say of the data."""
+        if self.data.source == "simulated":
+            return "simulated"
+        return "real with simulated signals" if self.injections else "real"
+
+
+def _refer(key: str, name: str | None, named: Mapping[str, Any], *, needed: bool) -> None:
+    """Check a reference; it may be left out where there is only one choice."""
+    if name not in named and (name is not None or (needed and len(named) != 1)):
+        fault = "is missing" if name is None else f"{name} is not among the choices"
+        raise BadKeyError(key, f"{fault}; use one of: {', '.join(named) or 'none is defined'}")

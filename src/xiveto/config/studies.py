@@ -1,0 +1,100 @@
+"""The parts of the config that inject signals."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
+
+from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time
+from xiveto.io.waveform import Tabulated
+from xiveto.science.settings import BadKeyError, Count, Fraction, NotNegative, Number, Positive, Seed, Settings
+from xiveto.science.waveforms import PRESETS, AnyModel
+
+Probability = Annotated[Positive, Field(lt=1)]
+Inclination = Annotated[NotNegative, Field(le=180)]
+
+
+def _expand(value: Any, info: ValidationInfo) -> Any:
+    """Let a name stand for a model with its defaults, and a path for a file."""
+    if isinstance(value, str):
+        value = {"path": value} if "." in value else {"model": value}
+    if not isinstance(value, dict):
+        return value
+    if "path" in value:
+        try:
+            path = TypeAdapter(File).validate_python(value["path"], context=info.context)
+        except ValueError:
+            raise BadKeyError("path", f"there is no file {value['path']}") from None
+        return {"model": "file"} | value | {"path": path}
+    model = str(value.get("model", "")).lower().replace("_", "-")
+    preset = PRESETS.get(model, {"model": model} if model else {})
+    return preset | {key: item for key, item in value.items() if key != "model"}
+
+
+WaveformModel = Annotated[AnyModel | Tabulated, Field(discriminator="model"), BeforeValidator(_expand)]
+
+
+def _random(value: Any) -> Any:
+    return None if value == "random" else value
+
+
+class Injection(Settings):
+    """A signal in the searched data; it starts at the geocentre at `time`."""
+
+    waveform: WaveformModel
+    ra: RightAscension
+    dec: Declination
+    distance: Positive
+    time: Time
+    inclination: Inclination = 0
+    psi: Number = 0
+
+
+class _Study(Settings):
+    waveform: WaveformModel
+    map: Name | None = None
+    direction: Name | None = None
+    noise: Literal["gaussian", "timeshift"] = "gaussian"
+    time: Time | None = None
+    seed: Seed = 0
+
+
+class Safety(_Study):
+    """Injections at `distances` in Mpc, from evenly spread `directions` or from one named `direction`.
+
+    An angle given as "random" is stored as None.
+    """
+
+    distances: Annotated[
+        tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted
+    ]
+    directions: Annotated[Count, Field(le=10**6)] = 312
+    realisations: Annotated[Count, Field(le=10_000)] = 20
+    inclination: Annotated[Inclination | None, BeforeValidator(_random)] = 0
+    psi: Annotated[Number | None, BeforeValidator(_random)] = 0
+    p_value: Probability = 1e-3
+
+
+class Reconstruction(_Study):
+    """One signal with a glitch in the first detector, `glitch_time` seconds after its start."""
+
+    distance: Positive
+    glitch_time: NotNegative
+    glitch_snr: Positive = 100
+
+
+class Tuning(Settings):
+    """A scan of a `flag`'s settings, on the map and injections of a `safety` study."""
+
+    flag: Name
+    safety: Name
+    scan: Annotated[dict[str, Annotated[tuple[Any, ...], Field(min_length=1), OneOrMore]], Field(min_length=1)]
+    clustering: Name | None = None
+    max_loss: Fraction = 0.01
+    loss_of: Literal["columns", "signals"] = "columns"
+    max_dead_time: Fraction = 0.01
+
+
+class FalseGlitches(Settings):
+    """Days of fresh Gaussian noise on which each flag's false glitch rate is measured."""
+
+    days: Annotated[NotNegative, Field(le=10_000)] = 0.5

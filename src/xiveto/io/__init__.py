@@ -1,0 +1,1 @@
+"""File formats: what users hand in, and what the workflow stores."""

@@ -1,0 +1,61 @@
+"""A job's stored result: HDF5 that carries a format version and the job's settings."""
+
+import contextlib
+import io
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import h5py
+import numpy as np
+
+from xiveto._version import FORMAT_VERSION, __version__
+from xiveto.errors import InputError
+from xiveto.io.atomic import write_bytes
+
+Group: TypeAlias = Any  # h5py.Group, which has no type hints
+
+
+@contextlib.contextmanager
+def creating(path: str | Path, settings: Mapping[str, Any]) -> Iterator[Group]:
+    """Yield a new file, which appears at `path` only once it is complete."""
+    # Built in memory: HDF5 reports a full disk late or not at all, and locks badly on NFS.
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, xiveto_version=__version__)
+        put_json(file, "settings", settings)
+        yield file
+    write_bytes(Path(path), buffer.getbuffer())
+
+
+@contextlib.contextmanager
+def opening(path: str | Path) -> Iterator[Group]:
+    """Yield a stored result."""
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError:
+        raise InputError(f"{path}: this stored result is damaged; delete it and run again") from None
+    with file:
+        version = file.attrs.get("format_version")
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
+            )
+        yield file
+
+
+def put(group: Group, **arrays: Any) -> None:
+    """Store arrays by name."""
+    for name, array in arrays.items():
+        group.create_dataset(name, data=np.asarray(array), track_times=False)
+
+
+def put_json(group: Group, name: str, value: Any) -> None:
+    """Store a value as JSON text."""
+    group.create_dataset(name, data=json.dumps(value, sort_keys=True), track_times=False)
+
+
+def get_json(group: Group, name: str) -> Any:
+    """Return a value that `put_json` stored."""
+    return json.loads(group[name][()])

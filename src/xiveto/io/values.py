@@ -1,0 +1,140 @@
+"""Single values of the config, in the spellings that people use."""
+
+import datetime as dt
+import glob
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+from xiveto.science.geometry import sites
+from xiveto.science.settings import BadKeyError, Number
+
+_SEXAGESIMAL = re.compile(
+    r"([+\-−]?)(\d+)\s*([:hd° ])\s*(\d+(?:\.\d*)?)(?:\s*[:m'′ ]\s*(?:(\d+(?:\.\d*)?)\s*[s\"″]?)?)?"
+)
+
+
+def _gps(value: Any) -> Any:
+    if not isinstance(value, str | dt.date) or re.fullmatch(r"\s*[\d.]+([eE]\+?\d+)?\s*", str(value)):
+        return value
+    import lal
+
+    try:
+        moment = dt.datetime.fromisoformat(str(value).removesuffix("UTC").strip())
+        moment = moment.astimezone(dt.UTC) if moment.tzinfo else moment
+    except ValueError:
+        raise ValueError(f"{value!r} is no GPS time, nor UTC like 2015-09-14 09:50:45") from None
+    if not 1981 <= moment.year <= 2047:
+        raise ValueError(f"{value} is outside the years 1981 to 2047")
+    return lal.UTCToGPS(moment.timetuple()) + moment.microsecond / 1e6
+
+
+def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
+    def convert(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if match := _SEXAGESIMAL.fullmatch(value.strip()):
+            sign, whole, unit, minutes, seconds = match.groups("0")
+            if max(float(minutes), float(seconds)) >= 60:
+                raise ValueError(f"minutes and seconds must be below 60 in {value!r}")
+            angle = int(whole) + float(minutes) / 60 + float(seconds) / 3600
+            hours = unit == "h" or (colons_are_hours and unit in ": ")
+            return angle * (15 if hours else 1) * (-1 if sign in ("-", "−") else 1)
+        return re.sub(r"\s*(deg|d|°)$", "", value.replace("−", "-"))
+
+    return convert
+
+
+def _detector(name: str) -> str:
+    name = name.strip().upper()
+    if name not in sites():
+        raise ValueError(f"LAL knows no detector {name}; use one of {', '.join(sorted(sites()))}")
+    return name
+
+
+def _folders(info: ValidationInfo) -> list[Path]:
+    return [Path(folder) for folder in (info.context or {}).get("folders", [])] + [Path.cwd()]
+
+
+def _existing(path: str, info: ValidationInfo) -> str:
+    for folder in _folders(info):
+        if (found := folder / Path(path).expanduser()).is_file():
+            return str(found.absolute())
+    raise ValueError(f"there is no file {path}")
+
+
+def matching(pattern: str) -> list[str]:
+    """Return the files that a path or glob names."""
+    if Path(pattern).is_file():
+        return [pattern]
+    return sorted(p for p in glob.iglob(pattern, recursive=True) if not Path(p).is_dir())  # noqa: PTH207
+
+
+def _anchored(pattern: str, info: ValidationInfo) -> str:
+    for folder in _folders(info):
+        for base in (folder.absolute(), Path(glob.escape(str(folder.absolute())))):
+            anchored = str(base / Path(pattern).expanduser())
+            if Path(anchored).is_file() or next(glob.iglob(anchored, recursive=True), None):  # noqa: PTH207
+                return anchored
+    raise ValueError(f"{pattern} matches no file")
+
+
+def _name(name: str) -> str:
+    if not name.strip() or len(name) > 100 or not name.isprintable():
+        raise ValueError("a name must be 1 to 100 printable characters")
+    return name
+
+
+def as_text(value: Any) -> Any:
+    """Let a name or an account that looks like a number stay text."""
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def as_list(value: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[1] <= span[0]:
+        raise ValueError(f"{span[1]:.15g} is not above {span[0]:.15g}, so the range is empty; give [low, high]")
+    return span
+
+
+def by_detector(value: Any) -> Any:
+    """Let one value stand for every detector, under the key "*"."""
+    if not isinstance(value, dict) or "file" in value:
+        return {"*": value}
+    named: dict[str, Any] = {}
+    for key, item in value.items():
+        try:
+            name = key if key == "*" else _detector(key)
+        except ValueError as error:
+            raise BadKeyError(key, str(error)) from None
+        if name in named:
+            raise BadKeyError(key, f"{name} is given twice; remove one")
+        named[name] = item
+    return dict(sorted(named.items()))
+
+
+def for_detector(values: dict[str, Any], detector: str) -> Any:
+    """Return a detector's entry in a mapping that `by_detector` made, or None."""
+    return values.get(detector, values.get("*"))
+
+
+PerDetector = BeforeValidator(by_detector)
+OneOrMore = BeforeValidator(as_list)
+Ordered = AfterValidator(_ordered)
+Sorted = AfterValidator(lambda items: tuple(sorted(set(items))))
+Text = Annotated[str, BeforeValidator(as_text)]
+Name = Annotated[Text, AfterValidator(_name)]
+Detector = Annotated[str, AfterValidator(_detector)]
+Time = Annotated[Number, Field(ge=0, le=2**31 - 2**20), BeforeValidator(_gps)]
+Span = Annotated[tuple[Time, Time], Ordered]
+RightAscension = Annotated[Number, Field(ge=-180, le=360), BeforeValidator(_degrees(colons_are_hours=True))]
+Declination = Annotated[Number, Field(ge=-90, le=90), BeforeValidator(_degrees(colons_are_hours=False))]
+File = Annotated[str, AfterValidator(_existing)]
+Glob = Annotated[str, AfterValidator(_anchored)]

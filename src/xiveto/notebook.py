@@ -1,0 +1,154 @@
+"""Analyse two time series in a notebook, with the code that the workflow runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from xiveto.config import NO_FLAG
+from xiveto.config.loading import explain
+from xiveto.config.model import FlagMethod
+from xiveto.config.search import Direction, Map
+from xiveto.errors import InputError
+from xiveto.io.strain.base import check_detector
+from xiveto.io.values import Detector
+from xiveto.science.arrays import Bools, Floats
+from xiveto.science.grid import Grid
+from xiveto.science.pair import Pair
+from xiveto.science.settings import Settings
+from xiveto.science.spectra import Spectra, filtered_spectra
+from xiveto.science.strain import Strain, split_at_holes
+from xiveto.science.whitening import whiten, with_neighbours
+
+__all__ = ["Maps", "analyse"]
+
+
+@dataclass(frozen=True)
+class Maps:
+    """The result of `analyse`. Notched bins, and columns lost to a gap, are NaN.
+
+    Attributes
+    ----------
+    snr, snr_xi
+        SNR and SNR_Ξ as gwpy Spectrograms, time × frequency.
+    y, sigma, xi
+        Y, σ and Ξ as gwpy Spectrograms, in strain²/Hz.
+    times
+        The GPS time at which each column's segment starts.
+    ratio_i, ratio_j
+        R in the first and the second detector.
+    flagged
+        Whether the flag removes each column.
+    """
+
+    snr: Any
+    snr_xi: Any
+    y: Any
+    sigma: Any
+    xi: Any
+    times: Floats
+    ratio_i: Floats
+    ratio_j: Floats
+    flagged: Bools
+
+
+class _Arguments(Settings):
+    detectors: Annotated[tuple[Detector, ...], Field(min_length=2, max_length=2)]
+    pixels: Map
+    direction: Direction
+    flag: FlagMethod | None
+
+
+def analyse(
+    strain_i: Any,
+    strain_j: Any,
+    *,
+    detectors: Sequence[str] = ("H1", "L1"),
+    ra: float | str,
+    dec: float | str,
+    segment: float = 1,
+    band: Sequence[float] = (100, 250),
+    flag: str | Mapping[str, Any] | None = "xi",
+    neighbours: int = 4,
+    notches: Sequence[Any] | str = (),
+    inclination: float | None = None,
+    psi: float = 0,
+) -> Maps:
+    """Make the ft-maps of two detectors' strain, and flag their glitches.
+
+    Parameters
+    ----------
+    strain_i, strain_j
+        gwpy TimeSeries, unwhitened and at any sample rates. The time that they share is analysed.
+    detectors
+        Their LAL prefixes.
+    ra, dec
+        The direction, in degrees or sexagesimal.
+    segment, band, neighbours, notches
+        The pixels, in seconds and Hz, as in an entry of the config's `maps`.
+    flag
+        The name of a method, a mapping like an entry of the config's `flags`, or None.
+    inclination, psi
+        Degrees. An inclination selects the polarised filter.
+
+    Raises
+    ------
+    InputError
+        If a setting is impossible, or the series share too little time for one column.
+    """
+    from gwpy.spectrogram import Spectrogram
+
+    given = {
+        "detectors": list(detectors),
+        "pixels": {"segment": segment, "band": list(band), "neighbours": neighbours, "notches": notches},
+        "direction": {"ra": ra, "dec": dec, "inclination": inclination, "psi": psi},
+        "flag": None if flag in (None, NO_FLAG) else {"method": flag} if isinstance(flag, str) else flag,
+    }
+    try:
+        arguments = _Arguments.model_validate(given)
+    except ValidationError as error:
+        raise InputError(explain(error, given).removeprefix("pixels.").removeprefix("direction.")) from None
+    grid, names = arguments.pixels.grid(), (arguments.detectors[0], arguments.detectors[1])
+    spectra = _spectra(strain_i, names[0], grid), _spectra(strain_j, names[1], grid)
+    index = np.intersect1d(*(with_neighbours(some.index, grid) for some in spectra))
+    if not len(index):
+        raise InputError(f"the series share no sound stretch of the {grid.shortest_stretch:g} s that one column needs")
+    response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
+    pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
+    lag, times = pair.unshifted(), np.arange(index[0], index[-1] + 1) * grid.hop
+
+    def spread(values: Floats, blank: Any = np.nan) -> Floats:
+        full = np.full((len(times), *values.shape[1:]), blank)
+        full[index - index[0]] = values
+        return full
+
+    def picture(values: Floats, name: str, unit: str = "") -> Any:
+        values = spread(np.where(grid.usable, values, np.nan))
+        return Spectrogram(values, unit, t0=times[0], dt=grid.hop, f0=grid.frequencies[0], df=1 / grid.segment, name=name)
+
+    (snr, snr_xi), sigma = pair.pixels(lag, lag), pair.sigma(lag, lag)
+    flagged = arguments.flag.verdicts(pair, lag[None])[0] > 0 if arguments.flag else np.zeros(len(lag), bool)
+    return Maps(
+        picture(snr, "SNR"),
+        picture(snr_xi, "SNR_Xi"),
+        picture(snr * sigma, "Y", "1/Hz"),
+        picture(sigma, "sigma", "1/Hz"),
+        picture(pair.xi(lag, lag), "Xi", "1/Hz"),
+        times,
+        spread(pair.i.ratio),
+        spread(pair.j.ratio),
+        spread(flagged, blank=False),
+    )
+
+
+def _spectra(series: Any, detector: str, grid: Grid) -> Spectra:
+    if not hasattr(series, "sample_rate"):
+        raise InputError(f"the strain of {detector} must be a gwpy TimeSeries, not {type(series).__name__}")
+    rate, name = float(series.sample_rate.to_value("Hz")), str(series.name or "")
+    check_detector(f"the series {name}", detector, name.partition(":")[0] if ":" in name else "")
+    if grid.band[1] > rate / 2:
+        raise InputError(f"band: {grid.band[1]:g} Hz is above the Nyquist frequency of {detector}, {rate / 2:g} Hz; lower it")
+    pieces, _ = split_at_holes(Strain(float(series.t0.to_value("s")), rate, np.asarray(series.value)))
+    return Spectra.join([filtered_spectra(piece, grid) for piece in pieces], grid)

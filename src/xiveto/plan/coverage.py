@@ -1,0 +1,85 @@
+"""Which time each detector has, which of it is analysed, and why the rest is lost."""
+
+from dataclasses import dataclass
+
+from xiveto.config import Config
+from xiveto.errors import InputError
+from xiveto.io.segments import Segments, as_array, segments
+from xiveto.science.arrays import Floats
+from xiveto.sources import Inventory
+from xiveto.sources.timeline import resolve
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """By detector: the strain, the time that it shares with any other, and losses by cause.
+
+    `vetoes` holds, for each data-quality category, the time that it and those before it remove.
+    """
+
+    inventories: dict[str, Inventory]
+    shared: dict[str, Segments]
+    lost: dict[str, dict[str, Segments]]
+    vetoes: dict[str, list[Floats]]
+
+    def coincident(self, pair: tuple[str, str]) -> Segments:
+        """Return the time that two detectors share."""
+        return self.shared[pair[0]] & self.shared[pair[1]]
+
+
+def survey(config: Config) -> Coverage:
+    """Look at the data, but read no strain."""
+    data = config.data
+    inventories = {name: data.inventory(name) for name in config.detectors}
+    _refuse_shared_files(inventories)
+    known = segments(s for i in inventories.values() for some in (i.present, *i.absent.values()) for s in some)
+    extent = known.extent() if known else (0, 0)
+    asked = segments([(data.start or extent[0], data.end or extent[1])])
+    usable, lost = {}, {}
+    for name, inventory in inventories.items():
+        wanted = resolve(data.segments, name)
+        left = asked if wanted is None else asked & wanted
+        causes = {**inventory.absent, "no file": left - inventory.present}
+        causes |= {f"fails {mask}": left - inventory.passing(mask) for mask in data.masks}
+        lost[name] = {}
+        for cause, spans in causes.items():
+            lost[name][cause], left = left & spans, left - spans
+        if not left:
+            raise InputError(
+                f"data: {name} has no usable time; check data.start, data.end, data.segments and "
+                f"data.masks against its data{_describe(inventory.present)}"
+            )
+        usable[name] = left
+    shared = {}
+    for name, own in usable.items():
+        shared[name] = own & segments(s for other in usable if other != name for s in usable[other])
+        lost[name]["no other detector"] = own - shared[name]
+        if not shared[name]:
+            spans = "; ".join(f"{other}{_describe(time)}" for other, time in usable.items())
+            raise InputError(f"data: no coincident time for {name}; give data that overlap: {spans}")
+    vetoes = {name: _vetoes(config, name, inventories[name], shared[name]) for name in shared}
+    return Coverage(inventories, shared, lost, vetoes)
+
+
+def _describe(spans: Segments) -> str:
+    return " (GPS {:.15g} to {:.15g})".format(*spans.extent()) if spans else ""
+
+
+def _refuse_shared_files(inventories: dict[str, Inventory]) -> None:
+    owners: dict[tuple[str, str | None], str] = {}
+    for name, inventory in inventories.items():
+        for file in inventory.files:
+            if (other := owners.setdefault((file.path, file.channel), name)) != name:
+                raise InputError(f"{file.path}: listed for both {other} and {name}; mend data.files")
+
+
+def _vetoes(config: Config, detector: str, inventory: Inventory, time: Segments) -> list[Floats]:
+    vetoed, cumulative = segments(), []
+    for category in config.quality.values():
+        vetoed = vetoed | (resolve(category.veto, detector) or segments())
+        if (kept := resolve(category.keep, detector)) is not None:
+            vetoed |= time - kept
+        if category.mask:
+            vetoed |= time - inventory.passing(category.mask)
+        cumulative.append(as_array(vetoed))
+    return cumulative

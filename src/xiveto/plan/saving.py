@@ -1,0 +1,30 @@
+"""Plan a config and store the plan where its jobs will look for it."""
+
+import json
+from collections import Counter
+from pathlib import Path
+
+from xiveto.config import Config
+from xiveto.plan.build import Plan
+from xiveto.plan.index import write_index
+from xiveto.plan.jobs import WORK, digest
+
+
+def index_path(config: Config) -> Path:
+    """Return where a config's plan is stored."""
+    return Path(WORK, "plans", f"{digest(config.model_dump(mode='json'))}.sqlite")
+
+
+def save_plan(plan: Plan) -> Path:
+    """Store a plan, and return its path."""
+    jobs = plan.jobs.by_path
+    header = {
+        "tables": plan.tables,
+        "report": plan.report,
+        "cluster": plan.config.cluster.model_dump(),
+        "counts": Counter(job.stage for job in jobs.values()),
+    }
+    path = index_path(plan.config)
+    rows = ((key, json.dumps(job.inputs), job.spec, job.cost.seconds, job.cost.memory) for key, job in jobs.items())
+    write_index(path, header, rows)
+    return path

@@ -1,0 +1,103 @@
+"""What every source of strain provides."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from xiveto.errors import InputError
+from xiveto.io.segments import Segments, segments
+from xiveto.io.strain import StrainFile
+from xiveto.io.values import OneOrMore, Time
+from xiveto.science.arrays import Floats
+from xiveto.science.settings import BadKeyError, Settings
+from xiveto.sources.timeline import Timeline
+
+
+def content_stamp(path: str) -> str:
+    """Return a digest of a small input file, for the identity of the jobs that read it."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def no_masks(name: str) -> Segments:
+    """Refuse to look up a mask."""
+    raise InputError(f"the mask {name} needs GWOSC HDF5 files or source: gwosc; give a segment file")
+
+
+@dataclass
+class Inventory:
+    """The strain that a source has for one detector.
+
+    Attributes
+    ----------
+    present
+        The time that files, or the simulation, cover.
+    absent
+        Time that is known to be unusable, by cause.
+    passing
+        Looks up the time that passes a GWOSC mask.
+    simulation
+        What a job needs to simulate the strain, if there are no files.
+    """
+
+    present: Segments
+    files: list[StrainFile] = field(default_factory=list)
+    absent: dict[str, Segments] = field(default_factory=dict)
+    passing: Callable[[str], Segments] = no_masks
+    simulation: dict[str, Any] | None = None
+
+    @cached_property
+    def _extents(self) -> Floats:
+        return np.array([(file.start, file.end) for file in self.files]).reshape(-1, 2)
+
+    def files_in(self, spans: Floats) -> list[StrainFile]:
+        """Return the files that overlap sorted, disjoint (start, end) rows."""
+        starts, ends = self._extents.T
+        near = np.flatnonzero((starts < spans[-1, 1]) & (ends > spans[0, 0]))
+        following = np.searchsorted(spans[:, 1], starts[near], "right")
+        return [self.files[n] for n in near[spans[following, 0] < ends[near]]]
+
+    def reader(self, spans: Floats) -> dict[str, Any]:
+        """Return what a job needs to read these spans; see `sources.open_reader`."""
+        if self.simulation:
+            return {"simulation": self.simulation}
+        return {"files": [asdict(file) for file in self.files_in(spans)]}
+
+    def slowest(self, spans: Floats) -> tuple[float, str]:
+        """Return the lowest sample rate in some spans, and where it is set."""
+        if self.simulation:
+            return self.simulation["rate"], "data.sample_rate"
+        return min((file.rate, file.path) for file in self.files_in(spans))
+
+
+class DataSource(Settings):
+    """Where strain comes from, and which of its time to use.
+
+    Only time between `start` and `end`, inside `segments` and passing all `masks` is analysed.
+    """
+
+    start: Time | None = None
+    end: Time | None = None
+    segments: Timeline | None = None
+    masks: Annotated[tuple[str, ...], OneOrMore] = ()
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.start is not None and self.end is not None and self.end <= self.start:
+            raise BadKeyError("end", f"the time range is empty; make it later than start, {self.start:.15g}")
+        return self
+
+    def window(self) -> Segments:
+        """Return the time between `start` and `end`."""
+        return segments([(self.start or 0, self.end or 2**31)])
+
+    @abstractmethod
+    def inventory(self, detector: str) -> Inventory:
+        """Find a detector's strain."""

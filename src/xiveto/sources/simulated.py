@@ -1,0 +1,78 @@
+"""Simulated strain: Gaussian noise, with glitches if wanted."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
+
+from xiveto.errors import InputError
+from xiveto.io.curves import read_asd
+from xiveto.io.values import File, PerDetector, Time, for_detector
+from xiveto.science.glitches import Glitches
+from xiveto.science.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
+from xiveto.science.settings import Seed, Whole
+from xiveto.science.strain import Strain
+from xiveto.sources.base import DataSource, Inventory, content_stamp
+
+_ALIASES = {"initial": "iligo", "advanced": "aligo"}
+
+
+def _design_or_file(name: str, info: ValidationInfo) -> str:
+    word = name.lower().removesuffix("-ligo").removesuffix("_ligo")
+    if (design := _ALIASES.get(word, word)) in DESIGNS:
+        return design
+    try:
+        return TypeAdapter(File).validate_python(name, context=info.context)
+    except ValueError:
+        raise ValueError(f"{name} is no design curve ({', '.join(DESIGNS)}) and no ASD file") from None
+
+
+def _switch(value: Any) -> Any:
+    return ({} if TypeAdapter(bool).validate_python(value) else None) if isinstance(value, bool | str) else value
+
+
+def noise_curve(noise: str) -> NoiseCurve:
+    """Return a design curve or the curve in a file."""
+    return design_curve(noise) if noise in DESIGNS else read_asd(noise)
+
+
+class Simulated(DataSource):
+    """`noise` is a design curve or an ASD file."""
+
+    source: Literal["simulated"] = "simulated"
+    start: Time
+    end: Time
+    seed: Seed = 0
+    noise: Annotated[dict[str, Annotated[str, AfterValidator(_design_or_file)]], PerDetector] = "iligo"  # type: ignore[assignment]
+    glitches: Annotated[Glitches | None, BeforeValidator(_switch)] = None
+    sample_rate: Annotated[Whole, Field(ge=128, le=65536)] = 4096
+
+    def inventory(self, detector: str) -> Inventory:
+        """Describe a detector's strain."""
+        noise = for_detector(self.noise, detector)
+        if noise is None:
+            raise InputError(f"data.noise: nothing is given for {detector}; add its curve")
+        noise_curve(noise)
+        simulation = {
+            "noise": noise,
+            "stamp": None if noise in DESIGNS else content_stamp(noise),
+            "rate": self.sample_rate,
+            "seed": self.seed,
+            "glitches": self.glitches and self.glitches.model_dump(mode="json"),
+        }
+        return Inventory(self.window(), simulation=simulation)
+
+
+class SimulationReader:
+    """Makes the strain that `Simulated.inventory` describes."""
+
+    def __init__(self, simulation: dict[str, Any], detector: str) -> None:
+        self._curve, self._seed, self._detector = noise_curve(simulation["noise"]), simulation["seed"], detector
+        self._noise = GaussianStrain(self._curve, simulation["rate"], self._seed, detector)
+        self._glitches = simulation["glitches"] and Glitches(**simulation["glitches"])
+
+    def read(self, start: float, end: float) -> list[Strain]:
+        """Return the strain in a span."""
+        strain = self._noise.read(start, end)
+        if self._glitches:
+            self._glitches.add_to(strain, self._curve, self._seed, self._detector)
+        return [strain]

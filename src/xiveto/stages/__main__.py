@@ -1,0 +1,61 @@
+"""Run one job: python -m xiveto.stages PLAN OUTPUT LOG."""
+
+import gc
+import importlib
+import os
+import resource
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from xiveto.errors import InputError
+from xiveto.io.atomic import sweep
+from xiveto.plan.index import Index
+
+FAILED = "xiveto: error: "
+
+
+def main(plan: str, output: str, log: str) -> int:
+    """Run the job whose result is `output`; on failure, the log's last line names the cause."""
+    # Set before NumPy loads: a job has one core unless the user says otherwise.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    stage, began = Path(output).parts[-3], time.monotonic()
+    try:
+        # Imports make many objects and no garbage; collecting among them slows the start.
+        gc.disable()
+        module = importlib.import_module(f"xiveto.stages.{stage}")
+        gc.freeze()
+        gc.enable()
+        sweep(Path(output))
+        module.run(Index(plan).spec(output), Path(output))
+    except InputError as error:
+        return _fail(log, str(error))
+    except OSError as error:
+        return _fail(log, f"{error.filename or output}: {error.strerror or error}; mend that and run again")
+    except MemoryError:
+        return _fail(log, "out of memory; lower batch.chunk")
+    except Exception as error:  # noqa: BLE001 - a bug: the log gets the traceback
+        return _fail(log, f"{type(error).__name__}: {error}", traceback.format_exc())
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    _write(log, f"done in {time.monotonic() - began:.2f} s, {usage.ru_utime + usage.ru_stime:.2f} s of CPU, {megabytes:.0f} MB\n")
+    return 0
+
+
+def _fail(log: str, cause: str, details: str = "") -> int:
+    _write(log, f"{details}{FAILED}{cause}\n")
+    print(f"{FAILED}{cause} (log: {log})", file=sys.stderr)
+    return 1
+
+
+def _write(log: str, text: str) -> None:
+    try:
+        Path(log).write_text(text, encoding="utf-8")
+    except OSError as error:
+        print(f"xiveto: cannot write {log}: {error.strerror}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

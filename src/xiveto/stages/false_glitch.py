@@ -1,0 +1,34 @@
+"""Count the columns that each flag removes from white Gaussian noise, at equal efficiencies."""
+
+from pathlib import Path
+
+import numpy as np
+
+from xiveto.io import store
+from xiveto.plan.jobs import Spec
+from xiveto.science.geometry import Response
+from xiveto.science.grid import Grid
+from xiveto.science.noise import gaussian_spectra
+from xiveto.science.pair import Pair
+from xiveto.science.seeds import stream
+from xiveto.science.spectra import Spectra
+from xiveto.science.whitening import whiten
+from xiveto.stages import parsing
+
+
+def run(spec: Spec, output: Path) -> None:
+    """Store the number of columns, and for each flag the flagged columns and their runs."""
+    grid, flags = Grid.from_json(spec["grid"]), [parsing.flag(item) for item in spec["flags"]]
+    first, stop, unit = spec["columns"]
+    counts = np.zeros((len(flags), 2), np.int64)
+    for start in range(first, stop, unit):
+        ones = np.ones(min(unit, stop - start))
+        index = np.arange(len(ones) + 2 * grid.reach)
+        rngs = [stream("false glitches", spec["seed"], grid.segment, start, side) for side in (0, 1)]
+        i, j = (whiten(Spectra(index, gaussian_spectra(rng, np.ones(len(grid.bins)), len(index), grid)), grid) for rng in rngs)
+        pair = Pair.towards(grid, i, j, Response(0 * ones, ones, ones, ones + 0j))
+        for count, flag in zip(counts, flags, strict=True):
+            flagged = np.flatnonzero(flag.verdicts(pair, pair.unshifted()[None]))
+            count += len(flagged), np.count_nonzero(np.diff(flagged, prepend=-2) > 1)
+    with store.creating(output, spec) as file:
+        store.put(file, columns=stop - first, counts=counts)

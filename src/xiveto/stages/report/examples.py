@@ -1,0 +1,137 @@
+"""The figures that show the flag at work: a glitch, quiet data and an injection."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xiveto.config.search import Direction
+from xiveto.plan.jobs import Spec
+from xiveto.report import pictures
+from xiveto.report.figure import Exhibit
+from xiveto.report.results import Results
+from xiveto.science.arrays import Ints
+from xiveto.science.clustering import Clustering, summarise
+from xiveto.science.flags import Flag, Xi
+from xiveto.science.geometry import Pointing, sidereal_time, sites
+from xiveto.science.glitches import glitch
+from xiveto.science.noise import NoiseCurve
+from xiveto.science.pair import Pair
+from xiveto.science.projection import Source
+from xiveto.science.seeds import stream
+from xiveto.science.spectra import UNIT, Spectra
+from xiveto.science.strain import Strain
+from xiveto.stages.inject import Setting
+from xiveto.stages.report.excerpts import Shelf, excerpt, flagged_columns, stretch_around
+from xiveto.stages.tables.signals import read_injections
+from xiveto.studies.safety import ratio_and_fraction
+from xiveto.studies.scenes import Scene, columns_needed
+
+SECTION = "The flag at work"
+_SHOWN = 20  # columns on each side of a glitch
+_SAMPLE_PIXELS = 1_200_000  # 8000 columns of the paper's 1 s maps
+_SHOWN_SNR = 12  # the example injection is at the distance whose brightest column is nearest this
+
+
+def examples(results: Results, search: Spec, shelf: Shelf, minimum: int, study: Spec | None, flag: Flag | None) -> Iterator[Exhibit]:
+    """Yield maps, histograms and the plane of the cut, from time-shifted data only."""
+    grid, name = shelf.grid, (search["map"], "".join(search["pair"]))
+    pointing = Direction(**results.config["directions"][search["direction"]]).pointings(shelf.detectors, grid.band[1])[0]
+    loudest = results["loudest"]
+    loudest = loudest[(loudest["map"] == name[0]) & (loudest.pair == name[1]) & (loudest.flag == "none")].nlargest(1, "snr", keep="first") if len(loudest) else loudest
+    excerpts, pixels, columns = [], {}, {}
+    cut = flag if isinstance(flag, Xi) else Xi()
+    for row in loudest.itertuples():
+        peak, partner = (round(time / grid.hop) - 1 for time in (row.time_i, row.time_j))
+        pair = shelf.pair(pointing, peak - _SHOWN, peak + _SHOWN + 1, partner - peak)
+        at = int(np.searchsorted(pair.i.index, peak))
+        excerpts.append(excerpt("The loudest time-shifted cluster", pair, stretch_around(pair, at, _SHOWN), flag))
+        half = _SAMPLE_PIXELS // len(grid.bins) // 2 + _SHOWN
+        samples = {"Time shifts": _off_source(results, shelf.pair(pointing, peak - half, peak + half, minimum))}
+        samples["Gaussian"] = _off_source(results, shelf.pair(pointing, peak - half, peak + half, minimum, gaussian=True))
+        for title, (sample, usable) in samples.items():
+            if len(usable):
+                columns[title] = ratio_and_fraction(sample, usable, usable, cut)
+                pixels[title] = sample.pixels(usable, usable)[1][:, grid.usable]
+        pixels["The column of the loudest time-shifted cluster"] = pair.pixels(np.array([at]), np.array([at]))[1][:, grid.usable]
+        sample, usable = samples["Time shifts"]
+        if len(usable):
+            excerpts.append(excerpt("Quiet time-shifted data", sample, _quietest(sample, usable), flag))
+    signals = {}
+    if study:
+        stored = [read_injections(paths, "samples", "brightest") for paths in study["results"]]
+        signals = {distance: item["samples"] for distance, item in zip(study["distances"], stored, strict=True)}
+        distance = study["distances"][np.argmin([abs(np.log(item["brightest"].mean() / _SHOWN_SNR)) for item in stored])]
+        scene = _overhead(Setting.load(study["scene"]), study["scene"]["time"], distance)
+        title = f"{study['study']} at {distance:g} Mpc"
+        excerpts.append(excerpt(title, scene.pair, scene.pair.unshifted(), flag))
+        pixels[title] = excerpts[-1].snr_xi[scene.inside][:, grid.usable]
+    if excerpts:
+        caption = (
+            f"{' / '.join(name)}: a glitch drives SNR_Ξ to ±1 in its own column and to ∓1 in its neighbours; "
+            "a signal leaves it near zero. Triangles mark flagged columns."
+        )
+        yield Exhibit(SECTION, ("maps", *name), caption, pictures.maps(excerpts))
+        caption = f"{' / '.join(name)}: the pixels' SNR_Ξ. The shaded windows are those that the xi flag counts."
+        yield Exhibit(SECTION, ("histograms", *name), caption, pictures.histograms(pixels, cut))
+    if columns:
+        caption = (
+            f"{' / '.join(name)}: a point a column. The xi flag removes those above and to the right of the lines, "
+            "unless the other detector's R is above the line too."
+        )
+        yield Exhibit(SECTION, ("cut", *name), caption, pictures.cut_plane(columns, signals, study["study"] if study else "", cut))
+
+
+def _off_source(results: Results, pair: Pair) -> tuple[Pair, Ints]:
+    window = results.config["on_source"] or []
+    on_source = pair.grid.overlapping(pair.i.index, window) | pair.grid.overlapping(pair.j.index, window)
+    return pair, np.flatnonzero(~on_source)
+
+
+def _quietest(pair: Pair, usable: Ints) -> Ints:
+    worst = np.full(len(pair.i.index), np.inf)
+    worst[usable] = np.maximum(pair.i.ratio, pair.j.ratio)[usable]
+    options = [stretch_around(pair, column, _SHOWN) for column in usable[::_SHOWN]]
+    return min(options, key=lambda near: (-len(near), worst[near].max()))
+
+
+def _overhead(setting: Setting, time: float, distance: float) -> Scene:
+    """Inject from the study's own direction, or else from above the middle of the pair."""
+    pointing = setting.pointing
+    if pointing is None:
+        x, y, z = sum(sites()[name].location for name in setting.detectors)
+        ra = np.arctan2(y, x) + sidereal_time(np.array([time]))[0]
+        pointing = Pointing(np.degrees(ra), np.degrees(np.arctan2(z, np.hypot(x, y))))
+    source = Source(pointing.ra, pointing.dec, distance, time)
+    return Scene.build(setting.waveform, source, setting.detectors, setting.grid, setting.noise, [stream("shown")], pointing=pointing)
+
+
+def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Clustering) -> Exhibit:
+    """Return a signal that a glitch interrupts, recovered without and with the flag."""
+    setting = Setting.load(spec)
+    grid, pointing = setting.grid, setting.pointing or Pointing(0, 0)
+    noise = setting.noise(stream("glitch colour"), columns_needed(spec["signal"]["duration"], grid))[0]
+    curve = NoiseCurve(grid.frequencies, Spectra(np.arange(len(noise)), noise).typical_asd() * UNIT)
+
+    def add_glitch(strain: Strain, detector: str) -> None:
+        if detector == setting.detectors[0]:
+            time, rng = spec["time"] + spec["glitch_time"], stream("reconstruction glitch", spec["seed"])
+            strain.add(glitch("burst", time, spec["glitch_snr"], round(strain.rate), curve, rng))
+
+    source = Source(pointing.ra, pointing.dec, spec["distance"], spec["time"])
+    rngs = [stream("reconstruction", spec["seed"])]
+    scene = Scene.build(setting.waveform, source, setting.detectors, grid, setting.noise, rngs, pointing=pointing, extra=add_glitch)
+    masks = np.array([flagged_columns(scene.pair, some) for some in (None, flag)])
+    found, facts = {}, []
+    for title, pixels in zip(("No flag", f"With the flag {flag_name}"), scene.search(method, masks), strict=True):
+        clusters, matches = summarise(pixels), scene.matches(pixels)
+        best = matches[np.argsort(-clusters.snr[matches])[:1]]
+        found[title] = kept = pixels.take(np.isin(pixels.label, best))
+        seconds = float(np.sum((clusters.last - clusters.first)[best] + 2)) * grid.hop
+        facts.append(f"{title}: {seconds:g} s recovered, with {np.count_nonzero(masks[1, kept.column])} pixels in flagged columns.")
+    title = f"{spec['study']} at {spec['distance']:g} Mpc"
+    caption = (
+        f"A simulated {setting.waveform.duration:.0f} s signal with a simulated glitch of SNR {spec['glitch_snr']:g} after "
+        f"{spec['glitch_time']:g} s, and the loudest cluster on its track. {' '.join(facts)}"
+    )
+    figure = pictures.tracks(excerpt(title, scene.pair, scene.pair.unshifted(), flag), found)
+    return Exhibit(SECTION, ("reconstruction", spec["study"], "".join(setting.detectors)), caption, figure)
