@@ -50,7 +50,7 @@ def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: st
     )  # fmt: skip
     axes.figure.colorbar(image, ax=axes, label=quantity, extend="both", pad=0.01)
     times = grid.centres(excerpt.index[excerpt.flagged]) - origin
-    axes.plot(times, np.ones(len(times)), "v", color="black", markersize=5, clip_on=False, transform=axes.get_xaxis_transform())
+    axes.plot(times, np.ones(len(times)), "v", color="black", markersize=5, clip_on=False, in_layout=False, transform=axes.get_xaxis_transform())
     axes.set(xlabel=f"Time [s] from GPS {origin:.0f}", ylabel="Frequency [Hz]", xlim=(start, end), title=title)
     axes.grid(visible=False)
 
