@@ -53,9 +53,13 @@ class Comparison:
         return np.array([flag.verdicts(pair, pair.unshifted()[None])[0] > 0 for flag in self.flags])
 
     def scenes(
-        self, waveform: Waveform, distance: float, *, inclined: bool = False,
+        self,
+        waveform: Waveform,
+        distance: float,
+        *,
+        inclined: bool = False,
         extra: Callable[[np.random.Generator], Callable[[Strain, str], None]] | None = None,
-    ) -> Iterator[Scene]:  # fmt: skip
+    ) -> Iterator[Scene]:
         """Yield a scene, of four realisations, for each direction."""
         for n, (ra, dec) in enumerate(self.directions):
             rng = stream(self.seed, "source", n)

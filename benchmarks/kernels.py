@@ -38,17 +38,21 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def numpy_lag(i: Spectra, j: Spectra, response: Response, lag: int) -> list[Floats]:
-    """Apply the paper's equations to one lag, and label what is above threshold, without and with the flag."""
+    """Apply the paper's equations to one lag, and label the loud pixels, without and with the flag."""
     ij, ii, jj = response.ij.real[:, None], response.ii[:, None], response.jj[:, None]
     spectra = i.values.astype(complex), np.roll(j.values, -lag, axis=0).astype(complex)
     powers = [np.abs(s) ** 2 for s in spectra]
-    near_i, near_j = (sum(p[8 + k : len(p) - 8 + k] for k in (-8, -6, -4, -2, 2, 4, 6, 8)) / 8 for p in powers)
+    near_i, near_j = (
+        sum(p[8 + k : len(p) - 8 + k] for k in (-8, -6, -4, -2, 2, 4, 6, 8)) / 8 for p in powers
+    )
     p_i, p_j = (p[8:-8] for p in powers)
     phase = np.exp(2j * np.pi * GRID.frequencies * response.delay[:, None])
     y = (spectra[0][8:-8].conj() * spectra[1][8:-8] * phase).real / ij
     variance = near_i * near_j / (2 * ij**2)
     xi = (p_i - near_i) / ii - (p_j - near_j) / jj
-    snr_xi = xi / np.sqrt((p_i**2 + near_i**2) / ii**2 + (p_j**2 + near_j**2) / jj**2 - 2 * ij**2 / (ii * jj) * y**2)
+    snr_xi = xi / np.sqrt(
+        (p_i**2 + near_i**2) / ii**2 + (p_j**2 + near_j**2) / jj**2 - 2 * ij**2 / (ii * jj) * y**2
+    )
     high_i, high_j = (p_i / near_i).mean(axis=1) > 2, (p_j / near_j).mean(axis=1) > 2
     plus, minus = ((np.abs(snr_xi - sign) < 0.05).mean(axis=1) >= 0.027 for sign in (1, -1))
     flagged = (plus & high_i & ~high_j) | (minus & high_j & ~high_i)
@@ -56,7 +60,9 @@ def numpy_lag(i: Spectra, j: Spectra, response: Response, lag: int) -> list[Floa
     sums = []
     for mask in (above, above & ~flagged[:, None]):
         labels = ndimage.label(mask, np.ones((3, 3)))[0].ravel()
-        sums.append(np.bincount(labels, (y / variance).ravel()) / np.sqrt(np.bincount(labels, 1 / variance.ravel())))
+        sums.append(
+            np.bincount(labels, (y / variance).ravel()) / np.sqrt(np.bincount(labels, 1 / variance.ravel()))
+        )
     return sums
 
 
@@ -91,7 +97,9 @@ def glitchy_data() -> tuple[list[Spectra], Pair]:
     """Return simulated data with the default glitches."""
     source = Simulated(start=START, end=START + SECONDS, glitches={}, sample_rate=1024)
     spectra = [
-        filtered_spectra(SimulationReader(source.inventory(name).simulation, name).read(START, START + SECONDS)[0], GRID)
+        filtered_spectra(
+            SimulationReader(source.inventory(name).simulation, name).read(START, START + SECONDS)[0], GRID
+        )
         for name in DETECTORS
     ]
     i, j = (whiten(some, GRID) for some in spectra)
@@ -103,7 +111,8 @@ def measure() -> dict[str, float]:
     spectra, pair = glitchy_data()
     seconds = {
         "numpy": best_time(lambda: numpy_lag(*spectra, pair.response, 72)),
-        "floor": best_time(lambda: [floor_lag(pair.steered, pair.j.parts, 72 + 2 * n) for n in range(LAGS)]) / LAGS,
+        "floor": best_time(lambda: [floor_lag(pair.steered, pair.j.parts, 72 + 2 * n) for n in range(LAGS)])
+        / LAGS,
         "density": best_time(lambda: xiveto_lags(pair, Density(), LAGS)) / LAGS,
         "seedless": best_time(lambda: xiveto_lags(pair, Seedless(), 4)) / 4,
     }

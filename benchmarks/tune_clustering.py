@@ -32,7 +32,13 @@ CHOICES = {
         "join": [0, 2, 4, 8, 12, 16],
         "drift": [2.5, 4, 8, 16, 40],
     },
-    "seedless": {"piece": [2, 3, 4, 6, 8], "slope": [2, 3, 5], "toll": [0.5, 0.6, 0.7, 0.8], "bend": [0.5, 1, 1.5, 2, 3], "clip": [2, 3, 4, 6, 100]},
+    "seedless": {
+        "piece": [2, 3, 4, 6, 8],
+        "slope": [2, 3, 5],
+        "toll": [0.5, 0.6, 0.7, 0.8],
+        "bend": [0.5, 1, 1.5, 2, 3],
+        "clip": [2, 3, 4, 6, 100],
+    },
 }
 
 
@@ -72,7 +78,9 @@ class Trial:
         cost = (time.process_time() - began) / self.partners.size / len(self.grid.bins) * 1e9
         threshold = np.quantile(loudest, 0.999)
         found = [
-            np.mean(s.recovered_snr(s.search(method, np.zeros((1, len(s.pair.i.index)), bool))[0]) > threshold)
+            np.mean(
+                s.recovered_snr(s.search(method, np.zeros((1, len(s.pair.i.index)), bool))[0]) > threshold
+            )
             for s in self.scenes
         ]
         # The area under the curve locates its middle with less scatter than one crossing.

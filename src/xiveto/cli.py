@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="xiveto", description="Search for long gravitational-wave transients, and flag the glitches that fake them."
+        prog="xiveto",
+        description="Search for long gravitational-wave transients, and flag the glitches that fake them.",
     )
     parser.add_argument("--version", action="version", version=f"xiveto {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -29,7 +30,11 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("config", type=Path, metavar="CONFIG")
     run = commands.add_parser("run", help="run the workflow; write results/ in the current folder")
     run.add_argument("config", type=Path, metavar="CONFIG")
-    run.add_argument("snakemake", nargs=argparse.REMAINDER, help="arguments for Snakemake, such as --cores 4 or --profile slurm")
+    run.add_argument(
+        "snakemake",
+        nargs=argparse.REMAINDER,
+        help="arguments for Snakemake, such as --cores 4 or --profile slurm",
+    )
     return parser
 
 
@@ -74,22 +79,33 @@ def _describe(plan: "Plan") -> str:
     for pair in plan.config.pairs:
         coincident = plan.coverage.coincident(pair)
         seconds = float(abs(coincident))
-        lines.append(f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) in {len(coincident)} stretch(es)")
+        lines.append(
+            f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
+            f"in {len(coincident)} stretch(es)"
+        )
         for name, maps in plan.maps.items():
             analysed = sum(abs(chunk.ranges) for chunk in maps.chunks[pair]) * maps.grid.hop
             lines.append(f"  {name}: {analysed:.15g} s can be analysed, in {len(maps.chunks[pair])} chunk(s)")
     for detector, causes in plan.coverage.lost.items():
-        lines += [f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans]
+        lines += [
+            f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans
+        ]
     jobs = plan.jobs.by_path.values()
     counts = ", ".join(f"{count} {stage}" for stage, count in Counter(job.stage for job in jobs).items())
     downloads = sum(job.cost.disk for job in jobs if job.stage == "fetch")
     disk = sum(job.cost.disk for job in jobs) - downloads
-    return "\n".join([
-        *lines,
-        f"Jobs: {len(jobs)} ({counts})",
-        f"Expected disk use: {disk / 1e9:.3g} GB" + (f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""),
-        f"Expected CPU time: {sum(job.cost.seconds + 1.5 for job in jobs if job.stage != 'fetch') / 3600:.2g} core-hours",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            *lines,
+            f"Jobs: {len(jobs)} ({counts})",
+            f"Expected disk use: {disk / 1e9:.3g} GB"
+            + (f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""),
+            (
+                "Expected CPU time: "
+                f"{sum(job.cost.seconds + 1.5 for job in jobs if job.stage != 'fetch') / 3600:.2g} core-hours"
+            ),
+        ]
+    )
 
 
 def _run(config: Path, passed: list[str]) -> int:
@@ -108,7 +124,11 @@ def _run(config: Path, passed: list[str]) -> int:
         os.chdir(taken.directory)
     status = run_snakemake(save_plan(plan), rest, ["xiveto", "run", str(config), *passed])
     # After a dry run, the summary may be that of another config.
-    if not status and all(Path(path).exists() for path in (plan.tables, plan.report, f"{RESULTS}/summary.txt")):
+    if not status and all(
+        Path(path).exists() for path in (plan.tables, plan.report, f"{RESULTS}/summary.txt")
+    ):
         print("\n" + Path(RESULTS, "summary.txt").read_text(encoding="utf-8"))
-        print(f"Report: {Path(RESULTS, 'report.html').absolute()}\nTables: {Path(RESULTS, 'tables').absolute()}")
+        print(
+            f"Report: {Path(RESULTS, 'report.html').absolute()}\nTables: {Path(RESULTS, 'tables').absolute()}"
+        )
     return status

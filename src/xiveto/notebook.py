@@ -112,9 +112,11 @@ def analyse(
         raise InputError(explain(error, given).removeprefix("pixels.").removeprefix("direction.")) from None
     grid, names = arguments.pixels.grid(), (arguments.detectors[0], arguments.detectors[1])
     spectra = _spectra(strain_i, names[0], grid), _spectra(strain_j, names[1], grid)
-    index = np.intersect1d(*(with_neighbours(some.index, grid) for some in spectra))
+    index = np.intersect1d(with_neighbours(spectra[0].index, grid), with_neighbours(spectra[1].index, grid))
     if not len(index):
-        raise InputError(f"the series share no sound stretch of the {grid.shortest_stretch:g} s that one column needs")
+        raise InputError(
+            f"the series share no sound stretch of the {grid.shortest_stretch:g} s that one column needs"
+        )
     response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
     pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
     lag, times = pair.unshifted(), np.arange(index[0], index[-1] + 1) * grid.hop
@@ -126,7 +128,9 @@ def analyse(
 
     def picture(values: Floats, name: str, unit: str = "") -> Any:
         values = spread(np.where(grid.usable, values, np.nan))
-        return Spectrogram(values, unit, t0=times[0], dt=grid.hop, f0=grid.frequencies[0], df=1 / grid.segment, name=name)
+        return Spectrogram(
+            values, unit, t0=times[0], dt=grid.hop, f0=grid.frequencies[0], df=1 / grid.segment, name=name
+        )
 
     (snr, snr_xi), sigma = pair.pixels(lag, lag), pair.sigma(lag, lag)
     flagged = arguments.flag.verdicts(pair, lag[None])[0] > 0 if arguments.flag else np.zeros(len(lag), bool)
@@ -149,6 +153,9 @@ def _spectra(series: Any, detector: str, grid: Grid) -> Spectra:
     rate, name = float(series.sample_rate.to_value("Hz")), str(series.name or "")
     check_detector(f"the series {name}", detector, name.partition(":")[0] if ":" in name else "")
     if grid.band[1] > rate / 2:
-        raise InputError(f"band: {grid.band[1]:g} Hz is above the Nyquist frequency of {detector}, {rate / 2:g} Hz; lower it")
+        raise InputError(
+            f"band: {grid.band[1]:g} Hz is above the Nyquist frequency of {detector}, "
+            f"{rate / 2:g} Hz; lower it"
+        )
     pieces, _ = split_at_holes(Strain(float(series.t0.to_value("s")), rate, np.asarray(series.value)))
     return Spectra.join([filtered_spectra(piece, grid) for piece in pieces], grid)

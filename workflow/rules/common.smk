@@ -1,9 +1,10 @@
-"""The plan names every job. A result's path holds a digest of all that decides it."""
+# The plan names every job. A result's path holds a digest of all that decides it.
 
-import sys
+from snakemake.settings.types import DeploymentMethod
 
 from xiveto import launch
 from xiveto.report.schema import TABLES
+from xiveto.scheduling import Requests
 
 PLAN = launch.open_plan(
     config,
@@ -11,9 +12,10 @@ PLAN = launch.open_plan(
     workflow.config_settings.config,
     on_node=not workflow.is_main_process,
 )
-# Globals, not params: Snakemake reruns a job when a param changes, and these decide no result.
-PYTHON = sys.executable
-INDEX = str(PLAN.path)
+# A global, not a param: Snakemake reruns a job when a param changes, and this decides no result.
+RUN = launch.job_command(
+    PLAN, conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+)
 
 
 wildcard_constraints:
@@ -33,4 +35,8 @@ def inputs(path):
 
 
 def needs(path):
-    return launch.resources(PLAN, lambda wildcards: path.format(**wildcards))
+    return Requests(PLAN, path).resources()
+
+
+def group_of(path):
+    return Requests(PLAN, path).group

@@ -12,10 +12,12 @@ rule tables:
         result=PLAN.header["tables"],
     log:
         log_of(PLAN.header["tables"]),
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(PLAN.header["tables"]),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"
 
 
 rule report:
@@ -32,7 +34,9 @@ rule report:
         result=PLAN.header["report"],
     log:
         log_of(PLAN.header["report"]),
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(PLAN.header["report"]),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"

@@ -6,10 +6,14 @@ rule flag:
         result=result("flag"),
     log:
         log_of(result("flag")),
+    group:
+        group_of(result("flag"))
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("flag")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"
 
 
 rule cluster:
@@ -20,10 +24,14 @@ rule cluster:
         result=result("cluster"),
     log:
         log_of(result("cluster")),
+    group:
+        group_of(result("cluster"))
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("cluster")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"
 
 
 rule gather:
@@ -34,7 +42,9 @@ rule gather:
         result=result("gather"),
     log:
         log_of(result("gather")),
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("gather")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"

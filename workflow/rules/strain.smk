@@ -7,10 +7,12 @@ rule fetch:
     log:
         log_of(result("fetch")),
     localrule: True
+    conda:
+        "../../envs/environment.yaml"
     resources:
         downloads=1,
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"
 
 
 rule ftmap:
@@ -21,7 +23,11 @@ rule ftmap:
         result=result("ftmap"),
     log:
         log_of(result("ftmap")),
+    group:
+        group_of(result("ftmap"))
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("ftmap")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"

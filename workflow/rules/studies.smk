@@ -6,10 +6,14 @@ rule inject:
         result=result("inject"),
     log:
         log_of(result("inject")),
+    group:
+        group_of(result("inject"))
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("inject")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"
 
 
 rule false_glitch:
@@ -20,7 +24,9 @@ rule false_glitch:
         result=result("false_glitch"),
     log:
         log_of(result("false_glitch")),
+    conda:
+        "../../envs/environment.yaml"
     resources:
         **needs(result("false_glitch")),
     shell:
-        "{PYTHON:q} -m xiveto.stages {INDEX:q} {output.result} {log}"
+        "{RUN} {output.result} {log}"

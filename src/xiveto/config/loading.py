@@ -39,7 +39,9 @@ def explain(error: ValidationError, given: Any, prefix: str = "") -> str:
     # Pydantic's path also holds the tags of unions, and keys that short forms added.
     keys = [prefix] if prefix else []
     for part in fault["loc"]:
-        if isinstance(given, dict) and (spelt := [key for key in given if str(key).upper() == str(part).upper()]):
+        if isinstance(given, dict) and (
+            spelt := [key for key in given if str(key).upper() == str(part).upper()]
+        ):
             key = part if part in given else spelt[0]
             keys.append(str(key))
             given = given[key]
@@ -58,7 +60,11 @@ def explain(error: ValidationError, given: Any, prefix: str = "") -> str:
         message = str(context["error"])
         keys += [str(context["error"].key)] if isinstance(context["error"], BadKeyError) else []
     elif kind in ("model_type", "dict_type", "model_attributes_type", "tuple_type"):
-        message = "should be a list, like [a, b]" if kind == "tuple_type" else "should be a mapping, like {key: value}"
+        message = (
+            "should be a list, like [a, b]"
+            if kind == "tuple_type"
+            else "should be a mapping, like {key: value}"
+        )
     elif not isinstance(fault["input"], dict | list | tuple):
         message += f", not {str(fault['input'])[:60]}"
     return f"{'.'.join(keys) or 'config'}: {message}"

@@ -10,14 +10,16 @@ from xiveto.config.search import Batch, Category, Cluster, Direction, Lags, Map
 from xiveto.config.studies import FalseGlitches, Injection, Reconstruction, Safety, Tuning
 from xiveto.io.values import Detector, Name, Span
 from xiveto.science.clustering import AnyClustering
-from xiveto.science.flags import AnyFlag
+from xiveto.science.clustering.density import Density
+from xiveto.science.flags import AnyFlag, Xi
 from xiveto.science.settings import BadKeyError, Count, Seed, Settings
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"
 Item = TypeVar("Item")
 # Sorted, so that the order in the file changes nothing.
-Named = Annotated[dict[Name, Item], AfterValidator(lambda named: dict(sorted(named.items())))]
+_ByName = AfterValidator(lambda named: dict(sorted(named.items())))
+Named = Annotated[dict[Name, Item], _ByName]
 FlagMethod = Annotated[AnyFlag, Field(discriminator="method")]
 ClusteringMethod = Annotated[AnyClustering, Field(discriminator="method")]
 
@@ -43,9 +45,11 @@ class Config(Settings):
     maps: Annotated[Named[Map], Field(min_length=1)]
     directions: Annotated[Named[Direction], Field(min_length=1)]
     lags: Lags = Lags()
-    flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": {}}  # type: ignore[dict-item]
-    clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {"density": {}}  # type: ignore[dict-item]
-    quality: Annotated[dict[Literal["cat1", "cat2", "cat3", "cat4"], Category], AfterValidator(lambda named: dict(sorted(named.items())))] = {}
+    flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": Xi()}
+    clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {
+        "density": Density()
+    }
+    quality: Annotated[dict[Literal["cat1", "cat2", "cat3", "cat4"], Category], _ByName] = {}
     on_source: Span | None = None
     candidates: Annotated[Count, Field(le=100_000)] = 1000
     injections: Named[Injection] = {}
@@ -63,7 +67,9 @@ class Config(Settings):
         """Treat a section whose lines are all commented out as left out."""
         if not isinstance(given, dict):
             return given
-        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        return {
+            key: value for key, value in given.items() if value is not None or key not in cls.model_fields
+        }
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -74,7 +80,9 @@ class Config(Settings):
         for section, studies in (("safety", self.safety), ("reconstructions", self.reconstructions)):
             for name, study in studies.items():
                 _refer(f"{section}.{name}.map", study.map, self.maps, needed=True)
-                _refer(f"{section}.{name}.direction", study.direction, self.points, needed=section != "safety")
+                _refer(
+                    f"{section}.{name}.direction", study.direction, self.points, needed=section != "safety"
+                )
         for name, tuning in self.tuning.items():
             _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)

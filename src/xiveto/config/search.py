@@ -64,9 +64,13 @@ class Map(Settings):
         hop = self.segment / 2
         if self.duration and (self.duration < self.segment or abs(self.duration / hop - self.columns) > 1e-6):
             nearest = max(2, self.columns) * hop
-            raise BadKeyError("duration", f"must be a multiple of half a segment, and a segment or more; try {nearest:g}")
+            raise BadKeyError(
+                "duration", f"must be a multiple of half a segment, and a segment or more; try {nearest:g}"
+            )
         if self.columns * self.segment * (self.band[1] - self.band[0]) > MAX_MAP_PIXELS:
-            raise BadKeyError("duration", f"a map has over {MAX_MAP_PIXELS:.0e} pixels; shorten it or narrow the band")
+            raise BadKeyError(
+                "duration", f"a map has over {MAX_MAP_PIXELS:.0e} pixels; shorten it or narrow the band"
+            )
         if self.band[0] * self.segment < 2:
             raise BadKeyError("band", f"must start at 2/segment = {2 / self.segment:g} Hz or above")
         if not self.grid().usable.any():
@@ -143,7 +147,12 @@ class Lags(Settings):
         if self.minimum and self.minimum < least:
             raise ValueError(f"must exceed a segment plus the light travel time, {least:.4g} s")
         minimum = self.minimum or _DEFAULT_SHIFT * (grid.reach + 1) * grid.segment
-        return Shifts(*(max(1, -int((1e-9 - seconds / grid.hop) // 1)) for seconds in (minimum, self.step or grid.segment)))
+        return Shifts(
+            *(
+                max(1, -int((1e-9 - seconds / grid.hop) // 1))
+                for seconds in (minimum, self.step or grid.segment)
+            )
+        )
 
 
 class Batch(Settings):

@@ -6,7 +6,16 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time
 from xiveto.io.waveform import Tabulated
-from xiveto.science.settings import BadKeyError, Count, Fraction, NotNegative, Number, Positive, Seed, Settings
+from xiveto.science.settings import (
+    BadKeyError,
+    Count,
+    Fraction,
+    NotNegative,
+    Number,
+    Positive,
+    Seed,
+    Settings,
+)
 from xiveto.science.waveforms import PRESETS, AnyModel
 
 Probability = Annotated[Positive, Field(lt=1)]
@@ -64,9 +73,7 @@ class Safety(_Study):
     An angle given as "random" is stored as None.
     """
 
-    distances: Annotated[
-        tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted
-    ]
+    distances: Annotated[tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted]
     directions: Annotated[Count, Field(le=10**6)] = 312
     realisations: Annotated[Count, Field(le=10_000)] = 20
     inclination: Annotated[Inclination | None, BeforeValidator(_random)] = 0
@@ -87,7 +94,9 @@ class Tuning(Settings):
 
     flag: Name
     safety: Name
-    scan: Annotated[dict[str, Annotated[tuple[Any, ...], Field(min_length=1), OneOrMore]], Field(min_length=1)]
+    scan: Annotated[
+        dict[str, Annotated[tuple[Any, ...], Field(min_length=1), OneOrMore]], Field(min_length=1)
+    ]
     clustering: Name | None = None
     max_loss: Fraction = 0.01
     loss_of: Literal["columns", "signals"] = "columns"

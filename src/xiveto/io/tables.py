@@ -43,4 +43,6 @@ def read_table(path: Path, text: Sequence[str]) -> Any:
 
     header = pd.read_csv(path, nrows=0).columns
     converters = {name: lambda cell: cell.removeprefix("'") for name in text if name in header}
-    return pd.read_csv(path, converters=converters)
+    # Only an empty cell is missing: "NA" may be a name.
+    missing = {name: [""] for name in header if name not in text}
+    return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=missing)

@@ -65,7 +65,9 @@ def _fields(line: str) -> list[str]:
     if len(words) > 1 and all(_WITH_COMMA.fullmatch(w) or _NUMBER.fullmatch(w) for w in words[:2]):
         return words
     for delimiter in ";\t,":
-        fields = [field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        fields = [
+            field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
         if len(fields) > 1 and (delimiter == "," or _looks_numeric(fields[0])):
             return fields
     return [word.strip('"') for word in words]

@@ -100,7 +100,9 @@ def as_list(value: Any) -> Any:
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
     if span[1] <= span[0]:
-        raise ValueError(f"{span[1]:.15g} is not above {span[0]:.15g}, so the range is empty; give [low, high]")
+        raise ValueError(
+            f"{span[1]:.15g} is not above {span[0]:.15g}, so the range is empty; give [low, high]"
+        )
     return span
 
 

@@ -85,7 +85,9 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: over {MAX_BYTES} bytes; put long lists into segment or cache files")
     text = read_text(path).replace("\xa0", " ")
-    if re.search(r"^\t+[^\s#]", text, re.MULTILINE) and not re.search(r"^\t* [ \t]*[^\s#]", text, re.MULTILINE):
+    if re.search(r"^\t+[^\s#]", text, re.MULTILINE) and not re.search(
+        r"^\t* [ \t]*[^\s#]", text, re.MULTILINE
+    ):
         text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.MULTILINE)
     builder = _Builder(path, yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     try:
@@ -99,6 +101,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         source = [*text.split("\n"), ""][line]
         hint = "; indent with spaces, not tabs" if "\t" in source else ""
         hint = hint or ("; quote text that starts with *" if "alias" in (error.context or "") else "")
+        hint = f" of {MAX_DEPTH}" if "nesting depth" in (error.problem or "") else hint
         raise InputError(f"{path}, line {line + 1}: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: {error}") from None

@@ -29,7 +29,9 @@ class Plan:
 def build_plan(config: Config) -> Plan:
     """Plan every job of a config."""
     coverage, jobs = survey(config), Jobs()
-    if config.on_source and not any(coverage.coincident(pair) & segments([config.on_source]) for pair in config.pairs):
+    if config.on_source and not any(
+        coverage.coincident(pair) & segments([config.on_source]) for pair in config.pairs
+    ):
         raise InputError("on_source: the window holds no coincident data; move it or add data")
     injections = _injections(config, coverage)
     maps = {name: plan_map(config, name, coverage, injections, jobs) for name in config.maps}
@@ -43,20 +45,30 @@ def build_plan(config: Config) -> Plan:
     def on_map(name: str | None) -> list[SearchPlanner]:
         return [planner for planner in planners if name in (None, planner.name)]
 
-    searches = [p.plan(name, config.flags, config.clustering, full=True) for p in planners for name in config.directions]
+    searches = [
+        p.plan(name, config.flags, config.clustering, full=True)
+        for p in planners
+        for name in config.directions
+    ]
     safety = [
         plan_safety(planner, name, config.flags, config.clustering)
         for name, study in config.safety.items()
         for planner in on_map(study.map)
     ]
-    spec = {
+    spec: Spec = {
         "version": __version__,
         "config": config.model_dump(mode="json", exclude={"cluster"}),
         "data": config.provenance,
-        "files": {name: [[f.url or f.path, f.stamp] for f in i.files] for name, i in coverage.inventories.items()},
+        "files": {
+            name: [[f.url or f.path, f.stamp] for f in i.files] for name, i in coverage.inventories.items()
+        },
         "searches": searches,
         "safety": safety,
-        "tuning": [plan_tuning(p, name) for name, t in config.tuning.items() for p in on_map(config.safety[t.safety].map)],
+        "tuning": [
+            plan_tuning(p, name)
+            for name, t in config.tuning.items()
+            for p in on_map(config.safety[t.safety].map)
+        ],
         "false_glitches": {
             name: plan_false_glitches(some, config.flags, config.false_glitches.days, config.seed, jobs)
             for name, some in maps.items()
@@ -68,9 +80,13 @@ def build_plan(config: Config) -> Plan:
     ftmaps = [path for some in spec["ftmaps"].values() for paths in some.values() for _, _, path in paths]
     inputs = [path for path, job in jobs.by_path.items() if job.stage in ("gather", "inject", "false_glitch")]
     inputs += [path for search in searches for path in search["zero_lag_flags"]] + ftmaps
-    tables = jobs.add("tables", "tables", spec, inputs, Cost(5 + 0.01 * len(inputs), 5e8, 2e5 * len(searches)))
+    tables = jobs.add(
+        "tables", "tables", spec, inputs, Cost(5 + 0.01 * len(inputs), 5e8, 2e5 * len(searches))
+    )
     reconstructions = [
-        _reconstruction(planner, name) for name, study in config.reconstructions.items() for planner in on_map(study.map)
+        _reconstruction(planner, name)
+        for name, study in config.reconstructions.items()
+        for planner in on_map(study.map)
     ]
     spec = {
         "tables": tables,
@@ -95,10 +111,19 @@ def _injections(config: Config, coverage: Coverage) -> list[Spec]:
 
 def _reconstruction(planner: SearchPlanner, name: str) -> Spec:
     study = planner.config.reconstructions[name]
-    scene = plan_scene(planner, f"reconstructions.{name}", study, study.direction or next(iter(planner.config.points)))
+    scene = plan_scene(
+        planner, f"reconstructions.{name}", study, study.direction or next(iter(planner.config.points))
+    )
     if study.glitch_time > scene["signal"]["duration"]:
-        raise InputError(f"reconstructions.{name}.glitch_time: the signal ends after {scene['signal']['duration']:g} s; lower it")
-    return scene | {"study": name, "map": planner.name} | study.model_dump(include={"distance", "glitch_time", "glitch_snr"})
+        raise InputError(
+            f"reconstructions.{name}.glitch_time: the signal ends after "
+            f"{scene['signal']['duration']:g} s; lower it"
+        )
+    return (
+        scene
+        | {"study": name, "map": planner.name}
+        | study.model_dump(include={"distance", "glitch_time", "glitch_snr"})
+    )
 
 
 def _lost(coverage: Coverage, maps: dict[str, MapPlan]) -> list[Spec]:

@@ -64,27 +64,33 @@ def plan_map(config: Config, name: str, coverage: Coverage, injections: list[Spe
             for number in _chunks_of(some.start, some.stop, width):
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
-    chunks = {}
+    chunks: dict[tuple[str, str], list[Chunk]] = {pair: [] for pair in config.pairs}
     for pair in config.pairs:
-        owned = defaultdict(list)
-        for first, stop in columns[pair[0]] & columns[pair[1]]:
-            for number in _chunks_of(int(first), int(stop), width):
-                owned[number].append((max(first, number * width), min(stop, (number + 1) * width)))
-        chunks[pair] = []
-        for number, ranges in owned.items():
+        for number, owned in _by_chunk(columns[pair[0]] & columns[pair[1]], width).items():
             window = number * width, (number + 1) * width
             for detector in pair:
                 if (detector, number) not in ftmaps:
                     ftmaps[detector, number] = _plan_ftmap(
                         name, grid, detector, window, stretches[detector, number], coverage, injections, jobs
                     )
-            chunks[pair].append(Chunk(number, window, segments(ranges), (ftmaps[pair[0], number], ftmaps[pair[1], number])))
+            chunks[pair].append(
+                Chunk(number, window, owned, (ftmaps[pair[0], number], ftmaps[pair[1], number]))
+            )
     if not ftmaps:
         raise InputError(
-            f"maps.{name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that one column and its "
+            f"maps.{name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that "
+            "one column and its "
             "neighbours need; shorten the segment or add data"
         )
     return MapPlan(grid, settings.columns, chunks, edges)
+
+
+def _by_chunk(columns: Segments, width: int) -> dict[int, Segments]:
+    owned = defaultdict(list)
+    for first, stop in columns:
+        for number in _chunks_of(int(first), int(stop), width):
+            owned[number].append((max(first, number * width), min(stop, (number + 1) * width)))
+    return {number: segments(ranges) for number, ranges in owned.items()}
 
 
 def _chunks_of(first: int, stop: int, width: int) -> range:
@@ -92,15 +98,25 @@ def _chunks_of(first: int, stop: int, width: int) -> range:
 
 
 def _plan_ftmap(
-    name: str, grid: Grid, detector: str, window: tuple[int, int], stretches: list[tuple[float, float]],
-    coverage: Coverage, injections: list[Spec], jobs: Jobs,
-) -> str:  # fmt: skip
+    name: str,
+    grid: Grid,
+    detector: str,
+    window: tuple[int, int],
+    stretches: list[tuple[float, float]],
+    coverage: Coverage,
+    injections: list[Spec],
+    jobs: Jobs,
+) -> str:
     pieces = []
     for start, end in stretches:
         some = grid.analysable(start, end)
-        made = range(max(some.start, window[0] - HALO) - grid.reach, min(some.stop, window[1] + HALO) + grid.reach)
+        made = range(
+            max(some.start, window[0] - HALO) - grid.reach, min(some.stop, window[1] + HALO) + grid.reach
+        )
         first, last = grid.strain_span(made)
-        pieces.append((made.start, made.stop, max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER)))
+        pieces.append(
+            (made.start, made.stop, max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER))
+        )
     spans = np.array(pieces)[:, 2:]
     inventory = coverage.inventories[detector]
     rate, origin = inventory.slowest(spans)
@@ -111,7 +127,13 @@ def _plan_ftmap(
         )
     reader = inventory.reader(spans)
     fetched = [
-        jobs.add("fetch", detector, {"file": file, "detector": detector}, (), Cost(30, 0, 8 * rate * (file["end"] - file["start"])))
+        jobs.add(
+            "fetch",
+            detector,
+            {"file": file, "detector": detector},
+            (),
+            Cost(30, 0, 8 * rate * (file["end"] - file["start"])),
+        )
         for file in reader.get("files", ())
         if file["url"]
     ]
@@ -131,6 +153,10 @@ def _plan_ftmap(
     pixels = sum(stop - first for first, stop, *_ in pieces) * len(grid.bins)
     samples = rate * float(np.diff(spans).sum())
     # Frames and text are decoded a file at a time.
-    whole = [f["end"] - f["start"] for f in reader.get("files", ()) if Path(f["path"]).suffix not in (".hdf5", ".h5")]
+    whole = [
+        f["end"] - f["start"]
+        for f in reader.get("files", ())
+        if Path(f["path"]).suffix not in (".hdf5", ".h5")
+    ]
     cost = Cost(60e-9 * samples, 32 * pixels + rate * 24 * max([1024, *whole]), 8 * pixels)
     return jobs.add("ftmap", f"{detector}-{window[0] * grid.hop:.0f}", spec, fetched, cost)

@@ -32,10 +32,13 @@ def survey(config: Config) -> Coverage:
     data = config.data
     inventories = {name: data.inventory(name) for name in config.detectors}
     _refuse_shared_files(inventories)
-    known = segments(s for i in inventories.values() for some in (i.present, *i.absent.values()) for s in some)
+    known = segments(
+        s for i in inventories.values() for some in (i.present, *i.absent.values()) for s in some
+    )
     extent = known.extent() if known else (0, 0)
     asked = segments([(data.start or extent[0], data.end or extent[1])])
-    usable, lost = {}, {}
+    usable = {}
+    lost: dict[str, dict[str, Segments]] = {}
     for name, inventory in inventories.items():
         wanted = resolve(data.segments, name)
         left = asked if wanted is None else asked & wanted

@@ -43,12 +43,16 @@ class Index:
         return float(self._field("memory", path))
 
 
-def write_index(path: Path, header: dict[str, Any], jobs: Iterable[tuple[str, str, str, float, float]]) -> None:
+def write_index(
+    path: Path, header: dict[str, Any], jobs: Iterable[tuple[str, str, str, float, float]]
+) -> None:
     """Store (path, inputs, spec, seconds, memory) rows."""
     with contextlib.closing(sqlite3.connect(":memory:")) as database:
         database.execute("CREATE TABLE header (value)")
         database.execute("INSERT INTO header VALUES (?)", (json.dumps(header),))
         database.execute("CREATE TABLE jobs (path PRIMARY KEY, seconds, memory, inputs, spec)")
-        database.executemany("INSERT INTO jobs (path, inputs, spec, seconds, memory) VALUES (?, ?, ?, ?, ?)", jobs)
+        database.executemany(
+            "INSERT INTO jobs (path, inputs, spec, seconds, memory) VALUES (?, ?, ?, ?, ?)", jobs
+        )
         database.commit()
         write_bytes(path, database.serialize())

@@ -25,6 +25,9 @@ def save_plan(plan: Plan) -> Path:
         "counts": Counter(job.stage for job in jobs.values()),
     }
     path = index_path(plan.config)
-    rows = ((key, json.dumps(job.inputs), job.spec, job.cost.seconds, job.cost.memory) for key, job in jobs.items())
+    rows = (
+        (key, json.dumps(job.inputs), job.spec, job.cost.seconds, job.cost.memory)
+        for key, job in jobs.items()
+    )
     write_index(path, header, rows)
     return path

@@ -74,12 +74,23 @@ class SearchPlanner:
         noises = ["timeshift", "gaussian"] if full and config.lags.gaussian else ["timeshift"]
         categories = list(config.quality) if full else []
         off_source = [self._off_source(chunk) for chunk in chunks]
-        batches = min(config.lags.count, sum(off_source) if config.lags.across_chunks else max(off_source, default=0)) / per_job
+        batches = (
+            min(
+                config.lags.count,
+                sum(off_source) if config.lags.across_chunks else max(off_source, default=0),
+            )
+            / per_job
+        )
         self.jobs.allow(len(chunks) * batches * (1 + len(methods)))
-        clustered: dict[str, dict[str, list[str]]] = {name: {"background": [], "zerolag": []} for name in methods}
+        clustered: dict[str, dict[str, list[str]]] = {
+            name: {"background": [], "zerolag": []} for name in methods
+        }
         zero_lag_flags = []
         for place, chunk in enumerate(chunks):
-            work = [(self._background(chunk, legs, noises), legs) for legs in self._batches(place, off_source, per_job)]
+            work = [
+                (self._background(chunk, legs, noises), legs)
+                for legs in self._batches(place, off_source, per_job)
+            ]
             if full and (zero_lag := self._zero_lag(chunk)):
                 work.append((zero_lag, []))
             for search, legs in work:
@@ -89,16 +100,24 @@ class SearchPlanner:
                 pixels = float(abs(chunk.ranges)) * len(grid.bins)
                 memory = _BYTES * len(grid.bins) * max(float(abs(some.ranges)) for some in involved)
                 rounds = points * len(search["noises"]) * pixels
-                label = f"{''.join(self.pair)}-{chunk.window[0] * grid.hop:.0f}-{'lags' if legs else 'zerolag'}"
+                label = (
+                    f"{''.join(self.pair)}-{chunk.window[0] * grid.hop:.0f}-{'lags' if legs else 'zerolag'}"
+                )
                 cost = Cost(rounds * (_SETUP + 2e-10 * lags * len(flags)), memory, 1e4 + rounds * lags * 3e-5)
                 flagged = self.jobs.add("flag", label, common | search, ftmaps, cost)
                 zero_lag_flags += [] if legs else [flagged]
                 vetoes = {str(some.number): self._vetoes(some) for some in involved} if categories else {}
                 variants = (len(flag_list) + 1) * (len(categories) + 1)
                 for name, method in methods.items():
-                    spec = {"flagged": flagged, "clustering": method.model_dump(mode="json"), "vetoes": vetoes}
+                    spec = {
+                        "flagged": flagged,
+                        "clustering": method.model_dump(mode="json"),
+                        "vetoes": vetoes,
+                    }
                     seconds = rounds * (_SETUP + method.seconds_per_pixel * lags * variants)
-                    cost = Cost(seconds, memory + 5e6 * variants, variants * min(4e5, 2e4 + rounds * lags * 1e-3))
+                    cost = Cost(
+                        seconds, memory + 5e6 * variants, variants * min(4e5, 2e4 + rounds * lags * 1e-3)
+                    )
                     path = self.jobs.add("cluster", label, spec, [flagged, *ftmaps], cost)
                     clustered[name]["background" if legs else "zerolag"].append(path)
         shape = {"flags": len(flag_list), "categories": len(categories), "points": points}
@@ -117,9 +136,19 @@ class SearchPlanner:
 
     def _gather(self, spec: Spec) -> str:
         inputs = spec["background"] + spec["zerolag"]
-        spec |= {"hop": self.maps.grid.hop, "map_columns": self.maps.map_columns, "candidates": self.config.candidates}
+        spec |= {
+            "hop": self.maps.grid.hop,
+            "map_columns": self.maps.map_columns,
+            "candidates": self.config.candidates,
+        }
         variants = (spec["flags"] + 1) * (spec["categories"] + 1)
-        return self.jobs.add("gather", "".join(self.pair), spec, inputs, Cost(0.02 * len(inputs), 1e7 * variants, 3e5 * variants))
+        return self.jobs.add(
+            "gather",
+            "".join(self.pair),
+            spec,
+            inputs,
+            Cost(0.02 * len(inputs), 1e7 * variants, 3e5 * variants),
+        )
 
     def _on_source(self, chunk: Chunk) -> tuple[int, int] | None:
         if not self.config.on_source:
@@ -176,4 +205,6 @@ class SearchPlanner:
     def _vetoes(self, chunk: Chunk) -> list[list[list[list[float]]]]:
         """Return [detector, category, segment, start or end]."""
         start, end = self.maps.grid.strain_span(range(*chunk.window))
-        return [[clip(spans, start, end).tolist() for spans in self.coverage.vetoes[name]] for name in self.pair]
+        return [
+            [clip(spans, start, end).tolist() for spans in self.coverage.vetoes[name]] for name in self.pair
+        ]

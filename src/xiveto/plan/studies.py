@@ -23,7 +23,9 @@ _UNIT_PIXELS = 2**22  # of Gaussian noise made at once
 _UNITS_A_JOB = 128
 
 
-def plan_scene(planner: SearchPlanner, key: str, study: Safety | Reconstruction, direction: str | None) -> Spec:
+def plan_scene(
+    planner: SearchPlanner, key: str, study: Safety | Reconstruction, direction: str | None
+) -> Spec:
     """Return what is needed to inject a study's signal into its noise."""
     grid, chunks = planner.maps.grid, planner.maps.chunks[planner.pair]
     stretches = planner.coverage.coincident(planner.pair)
@@ -31,7 +33,9 @@ def plan_scene(planner: SearchPlanner, key: str, study: Safety | Reconstruction,
     simulations = [planner.coverage.inventories[name].simulation for name in planner.pair]
     noise: Spec
     if study.noise == "gaussian" and simulations[0] and simulations[1]:
-        noise = {"curves": [[simulation["noise"], simulation["stamp"]] for simulation in simulations if simulation]}
+        noise = {
+            "curves": [[simulation["noise"], simulation["stamp"]] for simulation in simulations if simulation]
+        }
     else:
         minimum = planner.shifts().minimum if study.noise == "timeshift" else None
         needed = columns_needed(signal["duration"], grid) + minimum if minimum else 1
@@ -62,7 +66,7 @@ def plan_safety(
     flag_list, flag_places = anonymous(flags)
     tuned = planner.tuned(clustering)
     methods, method_places = anonymous(tuned)
-    spec = plan_scene(planner, f"safety.{name}", study, study.direction) | {
+    spec: Spec = plan_scene(planner, f"safety.{name}", study, study.direction) | {
         "flags": flag_list,
         "clustering": methods,
         **study.model_dump(include={"directions", "realisations", "inclination", "psi"}),
@@ -75,9 +79,15 @@ def plan_safety(
         for first in range(0, study.directions, config.batch.directions):
             stop = min(study.directions, first + config.batch.directions)
             injections = (stop - first) * study.realisations
-            cost = Cost(injections * pixels * per_pixel, 8e8 if "ftmaps" in spec["noise"] else 3e8, 2e4 + 100 * injections)
+            cost = Cost(
+                injections * pixels * per_pixel,
+                8e8 if "ftmaps" in spec["noise"] else 3e8,
+                2e4 + 100 * injections,
+            )
             job = spec | {"distance": distance, "batch": (first, stop)}
-            paths.append(planner.jobs.add("inject", "".join(planner.pair), job, spec["noise"].get("ftmaps", ()), cost))
+            paths.append(
+                planner.jobs.add("inject", "".join(planner.pair), job, spec["noise"].get("ftmaps", ()), cost)
+            )
     return {
         "study": name,
         "pair": planner.pair,

@@ -20,13 +20,18 @@ def _flag_name(flag: str) -> str:
 def _p_curve(axes: Axes, curve: Frame, label: str, tint: str, style: str, *, band: bool) -> None:
     axes.step(curve.snr, curve.p_value, where="pre", color=tint, linestyle=style, label=label, linewidth=1.4)
     if band:
-        axes.fill_between(curve.snr, curve.p_low, curve.p_high, step="pre", color=tint, alpha=0.13, linewidth=0)
+        axes.fill_between(
+            curve.snr, curve.p_low, curve.p_high, step="pre", color=tint, alpha=0.13, linewidth=0
+        )
 
 
 def _p_axes(axes: Axes, table: Frame, title: str) -> None:
     axes.axhline(1e-3, color="black", linestyle=":", linewidth=0.8)
     axes.set(xlabel="Cluster SNR", ylabel="p-value (fraction of maps)", title=title)
-    axes.set(xlim=(max(table.snr.min(), 2) / 1.1, max(table.snr.max(), 4) * 1.2), ylim=(min(table.p_value.min(), 1e-3) / 2, 1.3))
+    axes.set(
+        xlim=(max(table.snr.min(), 2) / 1.1, max(table.snr.max(), 4) * 1.2),
+        ylim=(min(table.p_value.min(), 1e-3) / 2, 1.3),
+    )
     log_axis(axes, "x")
     log_axis(axes, "y")
     legend(axes, loc="upper right")
@@ -43,7 +48,8 @@ def backgrounds(results: Results) -> Iterator[Exhibit]:
             _p_curve(axes, curve, label, colours[flag], "-" if shifted else "--", band=shifted)
         _p_axes(axes, search, " / ".join(key))
         caption = (
-            "The fraction of maps whose loudest cluster reaches an SNR, with 90% intervals on the time shifts. "
+            "The fraction of maps whose loudest cluster reaches an SNR, with 90% intervals on "
+            "the time shifts. "
             "Gaussian curves with and without a flag lie on each other unless the flag cuts into plain noise."
         )
         yield Exhibit("Background", ("background", *key), caption, figure)
@@ -56,10 +62,21 @@ def quality(results: Results) -> Iterator[Exhibit]:
         figure, (axes,) = panels(1, height=4.4)
         categories = ["none", *results.config["quality"]]
         for (category, flag), curve in search.groupby(["category", "flag"], sort=False):
-            label = f"{'No category' if category == 'none' else f'Up to {category.upper()}'}, {_flag_name(flag)}"
-            _p_curve(axes, curve, label, colour(categories.index(category)), "-" if flag == "none" else "--", band=False)
+            label = (
+                f"{'No category' if category == 'none' else f'Up to {category.upper()}'}, {_flag_name(flag)}"
+            )
+            _p_curve(
+                axes,
+                curve,
+                label,
+                colour(categories.index(category)),
+                "-" if flag == "none" else "--",
+                band=False,
+            )
         _p_axes(axes, search, " / ".join(key))
-        caption = "Time shifts with the data-quality categories applied in succession, without and with the flag."
+        caption = (
+            "Time shifts with the data-quality categories applied in succession, without and with the flag."
+        )
         yield Exhibit("Data quality", ("quality", *key), caption, figure)
 
 
@@ -67,7 +84,15 @@ def _fractions(axes: Axes, curve: Frame, column: str, label: str, tint: str, sty
     if curve[column].isna().all():
         return
     seen, unseen = curve[curve[column] > 0], curve[curve[column] == 0]
-    axes.plot(curve.distance, curve[column].where(curve[column] > 0), style, marker="o", markersize=3, color=tint, label=label)
+    axes.plot(
+        curve.distance,
+        curve[column].where(curve[column] > 0),
+        style,
+        marker="o",
+        markersize=3,
+        color=tint,
+        label=label,
+    )
     axes.vlines(seen.distance, seen[f"{column}_low"], seen[f"{column}_high"], color=tint, linewidth=1)
     axes.plot(unseen.distance, unseen[f"{column}_high"], "v", color=tint, markerfacecolor="none")
 
@@ -104,11 +129,30 @@ def efficiency(results: Results) -> Iterator[Exhibit]:
         for axes, (clustering, part) in zip(all_axes, study.groupby("clustering", sort=False), strict=True):
             for (noise, flag), curve in part.groupby(["noise", "flag"], sort=False):
                 if noise == "timeshift":
-                    axes.plot(curve.distance, curve.efficiency, "o-", markersize=3, color=colours[flag], label=f"Time shifts, {_flag_name(flag)}")
-                    axes.fill_between(curve.distance, curve.efficiency_low, curve.efficiency_high, color=colours[flag], alpha=0.13, linewidth=0)
+                    axes.plot(
+                        curve.distance,
+                        curve.efficiency,
+                        "o-",
+                        markersize=3,
+                        color=colours[flag],
+                        label=f"Time shifts, {_flag_name(flag)}",
+                    )
+                    axes.fill_between(
+                        curve.distance,
+                        curve.efficiency_low,
+                        curve.efficiency_high,
+                        color=colours[flag],
+                        alpha=0.13,
+                        linewidth=0,
+                    )
                 elif flag == "none":
                     axes.plot(curve.distance, curve.efficiency, "k--", linewidth=1, label="Gaussian, no flag")
-            axes.set(xlabel="Distance [Mpc]", ylabel="Fraction detected", ylim=(-0.03, 1.03), title=" / ".join([*key, clustering]))
+            axes.set(
+                xlabel="Distance [Mpc]",
+                ylabel="Fraction detected",
+                ylim=(-0.03, 1.03),
+                title=" / ".join([*key, clustering]),
+            )
             log_axis(axes, "x")
             legend(axes, loc="lower left")
         caption = f"Injections that pass the threshold for p = {study.p_value.iloc[0]:g} of each background."
@@ -123,13 +167,22 @@ def tuning(results: Results) -> Iterator[Exhibit]:
         for part, label, options in (
             (scan[~scan.allowed], "Beyond a limit", {"marker": "x", "color": "#777777"}),
             (scan[scan.allowed], "Within the limits", {"color": colour(1)}),
-            (scan[scan.recommended], "".join(scan[scan.recommended].setting), {"marker": "*", "s": 220, "color": colour(0)}),
+            (
+                scan[scan.recommended],
+                "".join(scan[scan.recommended].setting),
+                {"marker": "*", "s": 220, "color": colour(0)},
+            ),
         ):
             if len(part):
                 axes.scatter(100 * part.signal_loss, part.gain, label=label, **options)
         axes.axvline(100 * limits["max_loss"], color="black", linestyle=":", linewidth=0.8)
-        axes.set(xlabel=f"{limits['loss_of'].capitalize()} lost at the worst distance [%]", title=" / ".join(key))
+        axes.set(
+            xlabel=f"{limits['loss_of'].capitalize()} lost at the worst distance [%]", title=" / ".join(key)
+        )
         axes.set(ylabel=f"Gain in SNR at p = {scan.p_value.iloc[0]:g}")
         legend(axes, loc="best")
-        caption = "Each point is one setting of the flag. The star is the recommended one, and the line the limit on loss."
+        caption = (
+            "Each point is one setting of the flag. The star is the recommended one, and the line "
+            "the limit on loss."
+        )
         yield Exhibit("Threshold tuning", ("tuning", *key), caption, figure)

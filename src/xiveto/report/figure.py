@@ -26,17 +26,19 @@ class Exhibit:
 def use_style() -> None:
     """Set matplotlib up. Maths is off, so that a name with dollar signs stays text."""
     mpl.rcdefaults()
-    mpl.rcParams.update({
-        "text.parse_math": False,
-        "font.size": 10,
-        "axes.titlesize": 10,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "grid.color": "#e6e6e6",
-        "legend.fontsize": 8.5,
-        "legend.framealpha": 0.85,
-        "savefig.dpi": 110,
-    })  # fmt: skip
+    mpl.rcParams.update(
+        {
+            "text.parse_math": False,
+            "font.size": 10,
+            "axes.titlesize": 10,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "grid.color": "#e6e6e6",
+            "legend.fontsize": 8.5,
+            "legend.framealpha": 0.85,
+            "savefig.dpi": 110,
+        }
+    )
 
 
 def panels(count: int, columns: int = 2, height: float = 3.6) -> tuple[Figure, list[Axes]]:
@@ -60,13 +62,21 @@ def log_axis(axes: Axes, which: str) -> None:
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     decades = math.log10(high / low) if low > 0 else 9
-    axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 4, 5, 7)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e")))
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 4, 5, 7))
+    )
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e"))
+    )
     axis.set_minor_formatter(NullFormatter())
 
 
 def legend(axes: Axes, **options: Any) -> None:
     """Add a legend; matplotlib's own would skip names that start with an underscore."""
-    artists = [a for a in (*axes.lines, *axes.collections, *axes.patches) if not a.get_label().startswith(("_child", "_nolegend"))]
+    artists = [
+        a
+        for a in (*axes.lines, *axes.collections, *axes.patches)
+        if not a.get_label().startswith(("_child", "_nolegend"))
+    ]
     if artists := [artist for artist in artists if artist.get_label()]:
         axes.legend(artists, [artist.get_label() for artist in artists], **options)

@@ -13,7 +13,15 @@ from xiveto.io.names import slug
 from xiveto.report.figure import Exhibit
 from xiveto.report.results import Results, Table, number, percent
 
-_SECTIONS = ("Candidates", "Background", "Data quality", "Safety and efficiency", "Threshold tuning", "The flag at work", "Livetime")
+_SECTIONS = (
+    "Candidates",
+    "Background",
+    "Data quality",
+    "Safety and efficiency",
+    "Threshold tuning",
+    "The flag at work",
+    "Livetime",
+)
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
@@ -23,7 +31,9 @@ def write_page(results: Results, exhibits: Iterable[Exhibit], folder: Path) -> N
     (folder / "figures").mkdir(exist_ok=True)
     for exhibit in exhibits:
         if results.provenance["data"] != "real":
-            exhibit.figure.suptitle(f"Data: {results.provenance['data']}", x=0.995, ha="right", fontsize=8, color="#666666")
+            exhibit.figure.suptitle(
+                f"Data: {results.provenance['data']}", x=0.995, ha="right", fontsize=8, color="#666666"
+            )
         picture, name = io.BytesIO(), f"{slug(*exhibit.name)}.png"
         # The font lacks some scripts; the caption and the tables still show such names.
         with warnings.catch_warnings():
@@ -35,7 +45,11 @@ def write_page(results: Results, exhibits: Iterable[Exhibit], folder: Path) -> N
         figures[exhibit.section].append({"file": name, "caption": exhibit.caption, "png": encoded})
     tables = _tables(results)
     sections = [
-        {"title": title, "figures": figures[title], "tables": {k: t for k, t in tables.get(title, {}).items() if t[1]}}
+        {
+            "title": title,
+            "figures": figures[title],
+            "tables": {k: t for k, t in tables.get(title, {}).items() if t[1]},
+        }
         for title in _SECTIONS
     ]
     environment = jinja2.Environment(loader=jinja2.PackageLoader("xiveto.report", "."), autoescape=True)
@@ -68,7 +82,14 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
             "Candidates that pairs of detectors agree on": (
                 ["Search", "Pairs", "GPS start", "Length", "SNR", "p, a map"],
                 [
-                    [label(r), r.pairs, f"{r.start:.15g}", f"{r.end - r.start:g} s", number(r.snr), number(r.p_value)]
+                    [
+                        label(r),
+                        r.pairs,
+                        f"{r.start:.15g}",
+                        f"{r.end - r.start:g} s",
+                        number(r.snr),
+                        number(r.p_value),
+                    ]
                     for r in rows("coincidences")
                     if r.flag == results.main_flag and r.event <= 10
                 ],
@@ -78,7 +99,13 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
             "False glitch rate in Gaussian noise, with 90% intervals": (
                 ["Map", "Flag", "Days", "Fraction of columns", "Columns a day"],
                 [
-                    [r["map"], r.flag, number(r.days), _interval(r.fraction_low, r.fraction, r.fraction_high), _interval(r.per_day_low, r.per_day, r.per_day_high)]
+                    [
+                        r["map"],
+                        r.flag,
+                        number(r.days),
+                        _interval(r.fraction_low, r.fraction, r.fraction_high),
+                        _interval(r.per_day_low, r.per_day, r.per_day_high),
+                    ]
                     for r in rows("false_glitches")
                 ],
             )
@@ -86,14 +113,45 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
         "Data quality": {
             "Categories in succession": (
                 ["Search", "Up to", "Flag", "Dead time", "Flagged time in no category", "p", "SNR needed"],
-                [[label(r), r.category, r.flag, percent(r.dead_time), percent(r.uncovered), percent(r.p_value), number(r.snr, ".1f")] for r in rows("quality")],
+                [
+                    [
+                        label(r),
+                        r.category,
+                        r.flag,
+                        percent(r.dead_time),
+                        percent(r.uncovered),
+                        percent(r.p_value),
+                        number(r.snr, ".1f"),
+                    ]
+                    for r in rows("quality")
+                ],
             )
         },
         "Safety and efficiency": {
             "How far signals are seen; a dash means that the study's distances do not bracket it": (
-                ["Study", "Pair", "Clustering", "Background", "Flag", "p", "SNR needed", "50% at [Mpc]", "90% at [Mpc]"],
                 [
-                    [r.study, r.pair, r.clustering, r.noise, r.flag, percent(r.p_value), number(r.threshold, ".1f"), number(r.distance_50), number(r.distance_90)]
+                    "Study",
+                    "Pair",
+                    "Clustering",
+                    "Background",
+                    "Flag",
+                    "p",
+                    "SNR needed",
+                    "50% at [Mpc]",
+                    "90% at [Mpc]",
+                ],
+                [
+                    [
+                        r.study,
+                        r.pair,
+                        r.clustering,
+                        r.noise,
+                        r.flag,
+                        percent(r.p_value),
+                        number(r.threshold, ".1f"),
+                        number(r.distance_50),
+                        number(r.distance_90),
+                    ]
                     for r in rows("efficiency", "study", "pair", "clustering", "noise", "flag")
                 ],
             )
@@ -102,7 +160,15 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
             "Settings": (
                 ["Scan", "Setting", "SNR needed", "Gain", "Dead time", "Signal loss", "Verdict"],
                 [
-                    [r.study, r.setting, number(r.snr, ".1f"), number(r.gain, ".2f"), percent(r.dead_time), percent(r.signal_loss), "recommended" if r.recommended else "allowed" if r.allowed else "beyond a limit"]
+                    [
+                        r.study,
+                        r.setting,
+                        number(r.snr, ".1f"),
+                        number(r.gain, ".2f"),
+                        percent(r.dead_time),
+                        percent(r.signal_loss),
+                        "recommended" if r.recommended else "allowed" if r.allowed else "beyond a limit",
+                    ]
                     for r in rows("tuning")
                 ],
             )
@@ -110,8 +176,15 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
         "Livetime": {
             "Time analysed, summed over lags": (
                 ["Search", "Noise", "Seconds", "Maps", "Lags"],
-                [[label(r), r.noise, f"{r.seconds:,.0f}", f"{r.maps:,}", number(r.lags, ".6g")] for r in rows("livetime") if r.flag == "none"],
+                [
+                    [label(r), r.noise, f"{r.seconds:,.0f}", f"{r.maps:,}", number(r.lags, ".6g")]
+                    for r in rows("livetime")
+                    if r.flag == "none"
+                ],
             ),
-            "Time not analysed": (["Map", "Detector", "Cause", "Seconds"], [[*key, f"{seconds:,.1f}"] for key, seconds in lost.items()]),
+            "Time not analysed": (
+                ["Map", "Detector", "Cause", "Seconds"],
+                [[*key, f"{seconds:,.1f}"] for key, seconds in lost.items()],
+            ),
         },
     }

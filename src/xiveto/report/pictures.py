@@ -44,14 +44,29 @@ def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: st
     is_snr = quantity == "SNR"
     image = axes.imshow(
         _shrunk(np.where(grid.usable, values, np.nan), brightest=is_snr).T,
-        origin="lower", aspect="auto", interpolation="nearest", extent=(start, end, low, high),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(start, end, low, high),
         cmap=mpl.colormaps["viridis" if is_snr else "RdBu_r"].with_extremes(bad="#dddddd"),
-        vmin=0 if is_snr else -1.5, vmax=_SNR_RANGE if is_snr else 1.5,
-    )  # fmt: skip
+        vmin=0 if is_snr else -1.5,
+        vmax=_SNR_RANGE if is_snr else 1.5,
+    )
     axes.figure.colorbar(image, ax=axes, label=quantity, extend="both", pad=0.01)
     times = grid.centres(excerpt.index[excerpt.flagged]) - origin
-    axes.plot(times, np.ones(len(times)), "v", color="black", markersize=5, clip_on=False, in_layout=False, transform=axes.get_xaxis_transform())
-    axes.set(xlabel=f"Time [s] from GPS {origin:.0f}", ylabel="Frequency [Hz]", xlim=(start, end), title=title)
+    axes.plot(
+        times,
+        np.ones(len(times)),
+        "v",
+        color="black",
+        markersize=5,
+        clip_on=False,
+        in_layout=False,
+        transform=axes.get_xaxis_transform(),
+    )
+    axes.set(
+        xlabel=f"Time [s] from GPS {origin:.0f}", ylabel="Frequency [Hz]", xlim=(start, end), title=title
+    )
     axes.grid(visible=False)
 
 
@@ -94,17 +109,34 @@ def cut_plane(noise: Mapping[str, Floats], signals: Mapping[float, Floats], stud
     """Return R against F for noise and, if there are any, for injections by distance."""
     figure, all_axes = panels(2 if signals else 1, height=4)
     for n, (label, points) in enumerate(noise.items()):
-        all_axes[-1].scatter(100 * points[:, 1], points[:, 0], s=9, marker="x."[n % 2], linewidths=0.7, color=colour(2 * n), label=label)
+        all_axes[-1].scatter(
+            100 * points[:, 1],
+            points[:, 0],
+            s=9,
+            marker="x."[n % 2],
+            linewidths=0.7,
+            color=colour(2 * n),
+            label=label,
+        )
     all_axes[-1].set_title("Noise")
     for n, (distance, points) in enumerate(sorted(signals.items(), reverse=True)):
         tint = mpl.colormaps["plasma"](0.85 * n / max(1, len(signals) - 1))
-        all_axes[0].scatter(100 * points[:, 1], points[:, 0], s=6, linewidths=0, color=tint, label=f"{distance:g} Mpc")
+        all_axes[0].scatter(
+            100 * points[:, 1], points[:, 0], s=6, linewidths=0, color=tint, label=f"{distance:g} Mpc"
+        )
         all_axes[0].set_title(f"Injections: {study}")
     for axes in all_axes:
         axes.axhline(flag.ratio, color="black", linewidth=0.8)
         axes.axvline(100 * flag.fraction, color="black", linewidth=0.8)
-        axes.set_xscale("function", functions=(lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: x * np.abs(x)))
-        axes.set(xlabel="F, pixels in the window [%]", ylabel="R, of the louder detector", xlim=(-0.1, 103), xticks=[0, 1, 5, 10, 25, 50, 100])
+        axes.set_xscale(
+            "function", functions=(lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: x * np.abs(x))
+        )
+        axes.set(
+            xlabel="F, pixels in the window [%]",
+            ylabel="R, of the louder detector",
+            xlim=(-0.1, 103),
+            xticks=[0, 1, 5, 10, 25, 50, 100],
+        )
         log_axis(axes, "y")
         legend(axes, loc="upper left" if axes is all_axes[-1] else "upper right", markerscale=2)
     return figure

@@ -17,7 +17,11 @@ _TOP = 3
 
 def number(value: float, form: str = ".3g") -> str:
     """Format a number that may be missing."""
-    return "–" if value is None or math.isnan(value) else format(value, form).replace("e-0", "e-").replace("e+0", "e")
+    return (
+        "–"
+        if value is None or math.isnan(value)
+        else format(value, form).replace("e-0", "e-").replace("e+0", "e")
+    )
 
 
 def percent(value: float) -> str:
@@ -57,17 +61,38 @@ class Results:
         rows = []
         for _, row in table.iterrows():
             kept = "–" if math.isnan(row.dead_time) else f"{100 * (1 - row.dead_time):.2f}%"
-            rows.append([
-                self.label(row), row.flag, percent(row.p_value), number(row.snr, ".1f"), number(row.snr_gaussian, ".1f"),
-                number(row.gain, ".2f"), number(row.loudest, ".1f"), kept, percent(row.signal_loss),
-            ])  # fmt: skip
-        headings = ["Search", "Flag", "p", "SNR needed", "In Gaussian", "Gain", "Loudest shift", "Time kept", "Worst signal loss"]
+            rows.append(
+                [
+                    self.label(row),
+                    row.flag,
+                    percent(row.p_value),
+                    number(row.snr, ".1f"),
+                    number(row.snr_gaussian, ".1f"),
+                    number(row.gain, ".2f"),
+                    number(row.loudest, ".1f"),
+                    kept,
+                    percent(row.signal_loss),
+                ]
+            )
+        headings = [
+            "Search",
+            "Flag",
+            "p",
+            "SNR needed",
+            "In Gaussian",
+            "Gain",
+            "Loudest shift",
+            "Time kept",
+            "Worst signal loss",
+        ]
         return headings, rows
 
     def top_candidates(self) -> Frame:
         """Return the most significant candidates under the main flag, each event once."""
         table = self["candidates"]
-        ranked = table[table.flag == self.main_flag].sort_values(["p_value", "snr"], ascending=[True, False], kind="stable")
+        ranked = table[table.flag == self.main_flag].sort_values(
+            ["p_value", "snr"], ascending=[True, False], kind="stable"
+        )
         chosen: list[Any] = []
         for row in ranked.itertuples():
             if len(chosen) == _TOP:
@@ -81,32 +106,62 @@ class Results:
         rows = []
         for _, row in self.top_candidates().iterrows():
             bound = "< " if row.is_bound else ""
-            rows.append([
-                self.label(row), row.flag, f"{row.start:.15g}", f"{row.end - row.start:g} s",
-                f"{row.f_low:g}–{row.f_high:g} Hz", number(row.snr, ".1f"),
-                *(bound + number(row[name], ".2g") for name in ("p_value", "far", "p_search")),
-            ])  # fmt: skip
-        return ["Search", "Flag", "GPS start", "Length", "Band", "SNR", "p, a map", "FAR [Hz]", "p, whole search"], rows
+            rows.append(
+                [
+                    self.label(row),
+                    row.flag,
+                    f"{row.start:.15g}",
+                    f"{row.end - row.start:g} s",
+                    f"{row.f_low:g}–{row.f_high:g} Hz",
+                    number(row.snr, ".1f"),
+                    *(bound + number(row[name], ".2g") for name in ("p_value", "far", "p_search")),
+                ]
+            )
+        return [
+            "Search",
+            "Flag",
+            "GPS start",
+            "Length",
+            "Band",
+            "SNR",
+            "p, a map",
+            "FAR [Hz]",
+            "p, whole search",
+        ], rows
 
     def notes(self) -> Iterator[str]:
         """Yield what a reader must know before trusting the numbers."""
         if self.provenance["data"] != "real":
             yield f"The data are {self.provenance['data']}."
         asked, livetime = self.config["lags"]["count"], self["livetime"]
-        for name, lags in livetime[livetime.noise == "timeshift"].groupby("map", sort=False).lags.min().items():
+        for name, lags in (
+            livetime[livetime.noise == "timeshift"].groupby("map", sort=False).lags.min().items()
+        ):
             if lags < 0.99 * asked:
                 mend = "" if self.config["lags"]["across_chunks"] else "set lags.across_chunks or "
-                yield f"{name}: the data give {lags:.4g} of the {asked} lags on average; for more, {mend}lower lags.minimum."
+                yield (
+                    f"{name}: the data give {lags:.4g} of the {asked} lags on average; for more, "
+                    f"{mend}lower lags.minimum."
+                )
         for name, study in self.config["safety"].items():
             if name not in set(self["efficiency"].study):
-                yield f"{name}: no efficiency, as the background does not resolve p = {study['p_value']:g}; raise lags.count."
+                yield (
+                    f"{name}: no efficiency, as the background does not resolve p = "
+                    f"{study['p_value']:g}; raise lags.count."
+                )
         lost = self["lost"]
         faults = lost[lost.cause.isin(["NaN in the strain", "zeroed strain", "missing file"])]
-        for (detector, cause), seconds in faults.groupby(["detector", "cause", "map"]).seconds.sum().groupby(level=[0, 1]).max().items():
+        for (detector, cause), seconds in (
+            faults.groupby(["detector", "cause", "map"]).seconds.sum().groupby(level=[0, 1]).max().items()
+        ):
             yield f"{detector} lost {seconds:g} s to: {cause}. See tables/lost.csv."
         for name, scan in self["tuning"].groupby("study", sort=False):
             best = scan[scan.recommended].setting
-            yield f"{name}: " + (f"the recommended setting is {best.iloc[0]}." if len(best) else "no setting is resolved and within the limits.")
+            yield f"{name}: " + (
+                f"the recommended setting is {best.iloc[0]}."
+                if len(best)
+                else "no setting is resolved and within the limits."
+            )
 
 
 def as_text(results: Results) -> str:
@@ -115,7 +170,10 @@ def as_text(results: Results) -> str:
     def aligned(table: Table) -> str:
         lines = [table[0], *table[1]]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip() for line in lines)
+        return "\n".join(
+            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+            for line in lines
+        )
 
     blocks = [aligned(results.headline())]
     if (candidates := results.candidate_table())[1]:

@@ -33,7 +33,7 @@ def sidereal_time(gps: Floats) -> Floats:
 
     anchors, which = np.unique(np.floor(gps / _ANCHOR) * _ANCHOR, return_inverse=True)
     angles = np.array([lal.GreenwichMeanSiderealTime(float(t)) for t in anchors]) % (2 * np.pi)
-    return angles[which] + EARTH_RATE * (gps - anchors[which])
+    return np.asarray(angles[which] + EARTH_RATE * (gps - anchors[which]))
 
 
 def antenna(
@@ -93,9 +93,7 @@ class Pointing:
     def antenna(self, detector: str, gps: Floats) -> tuple[Floats, Floats, Floats]:
         """Return F₊, F× and the arrival time after the geocentre's, at GPS times."""
         turn = np.zeros_like(gps) if self.earth_fixed else sidereal_time(gps)
-        return antenna(
-            detector, np.radians(self.ra) - turn, np.radians(self.dec), np.radians(self.psi)
-        )
+        return antenna(detector, np.radians(self.ra) - turn, np.radians(self.dec), np.radians(self.psi))
 
     def response(self, detectors: tuple[str, str], gps: Floats) -> Response:
         """Return the response of a pair at GPS times."""
@@ -114,11 +112,9 @@ def pair_response(
 
     def efficiency(a: tuple[Floats, ...], b: tuple[Floats, ...]) -> Complexes:
         if inclination is None:
-            return (a[0] * b[0] + a[1] * b[1]) / 2 + 0j
+            return np.asarray((a[0] * b[0] + a[1] * b[1]) / 2 + 0j)
         plus, cross = amplitudes(inclination)
         g_a, g_b = (plus * f[0] - 1j * cross * f[1] for f in (a, b))
         return np.conj(g_a) * g_b / (plus**2 + cross**2)
 
-    return Response(
-        j[2] - i[2], efficiency(i, i).real.copy(), efficiency(j, j).real.copy(), efficiency(i, j)
-    )
+    return Response(j[2] - i[2], efficiency(i, i).real.copy(), efficiency(j, j).real.copy(), efficiency(i, j))

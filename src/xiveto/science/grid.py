@@ -112,4 +112,4 @@ class Grid:
 
     def centres(self, index: Ints) -> Floats:
         """Return the GPS times of the columns' centres."""
-        return (index + 1) * self.hop
+        return np.asarray((index + 1) * self.hop)

@@ -17,9 +17,7 @@ def highpass(strain: Floats, rate: float, corner: float) -> Floats:
     warped = np.tan(np.pi * corner / rate)
     damping = 2 * np.sin(np.pi * (2 * np.arange(ORDER // 2) + 1) / (2 * ORDER))
     norm = 1 / (1 + damping * warped + warped**2)
-    sections = np.stack(
-        [norm, 2 * (warped**2 - 1) * norm, (1 - damping * warped + warped**2) * norm], axis=1
-    )
+    sections = np.stack([norm, 2 * (warped**2 - 1) * norm, (1 - damping * warped + warped**2) * norm], axis=1)
     filtered = np.array(strain, dtype=np.float64)
     _filter_both_ways(filtered, sections)
     return filtered
@@ -32,9 +30,7 @@ def gain(frequencies: Floats, rate: float, corner: float) -> Floats:
 
 
 @inline
-def _biquad(
-    x: float, s1: float, s2: float, c: tuple[float, float, float]
-) -> tuple[float, float, float]:
+def _biquad(x: float, s1: float, s2: float, c: tuple[float, float, float]) -> tuple[float, float, float]:
     scaled = c[0] * x
     y = scaled + s1
     return y, (s2 - 2 * scaled) - c[1] * y, scaled - c[2] * y

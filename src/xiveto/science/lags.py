@@ -29,9 +29,7 @@ class Shifts:
 
 
 @kernel
-def _partners(
-    index_i: Ints, index_j: Ints, shifts: Ints, minimum: int, map_columns: int, out: Ints
-) -> None:
+def _partners(index_i: Ints, index_j: Ints, shifts: Ints, minimum: int, map_columns: int, out: Ints) -> None:
     for lag, shift in enumerate(shifts):
         row, partner, too_close = out[lag], shift, False
         for column in range(len(index_i)):

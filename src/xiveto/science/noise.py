@@ -28,7 +28,7 @@ class NoiseCurve:
     def __call__(self, frequencies: Floats) -> Floats:
         """Return the ASD in strain/√Hz."""
         where = np.log(np.maximum(frequencies, self.frequencies[0]))
-        return np.exp(np.interp(where, np.log(self.frequencies), np.log(self.values)))
+        return np.asarray(np.exp(np.interp(where, np.log(self.frequencies), np.log(self.values))))
 
 
 @functools.cache

@@ -52,9 +52,17 @@ class Pair:
         shape = (len(columns), len(self.grid.bins))
         snr, snr_xi = np.empty(shape), np.empty(shape)
         _pixels(
-            self.steered, self.j.parts, self.i.asd, self.j.asd, self.response.ii, self.response.jj,
-            columns.astype(np.int64), partners.astype(np.int64), snr, snr_xi,
-        )  # fmt: skip
+            self.steered,
+            self.j.parts,
+            self.i.asd,
+            self.j.asd,
+            self.response.ii,
+            self.response.jj,
+            columns.astype(np.int64),
+            partners.astype(np.int64),
+            snr,
+            snr_xi,
+        )
         snr_xi[:, ~self.grid.usable] = 0
         return snr, snr_xi
 
@@ -67,8 +75,7 @@ class Pair:
     def xi(self, columns: Ints, partners: Ints) -> Floats:
         """Return Ξ = (P_I − P′_I)/ε_II − (P_J − P′_J)/ε_JJ in strain²/Hz."""
         excess_i, excess_j = (
-            (np.abs(side.values(rows)).astype(float) ** 2 - 1)
-            * (side.asd[rows].astype(float) * UNIT) ** 2
+            (np.abs(side.values(rows)).astype(float) ** 2 - 1) * (side.asd[rows].astype(float) * UNIT) ** 2
             for side, rows in ((self.i, columns), (self.j, partners))
         )
         ii, jj = self.response.ii[columns, None], self.response.jj[columns, None]
@@ -88,9 +95,17 @@ def _steer(parts: Floats, start: Complexes, step: Complexes, out: Floats) -> Non
 
 @kernel
 def _pixels(
-    steered: Floats, other: Floats, asd_i: Floats, asd_j: Floats, ii: Floats, jj: Floats,
-    columns: Ints, partners: Ints, snr: Floats, snr_xi: Floats,
-) -> None:  # fmt: skip
+    steered: Floats,
+    other: Floats,
+    asd_i: Floats,
+    asd_j: Floats,
+    ii: Floats,
+    jj: Floats,
+    columns: Ints,
+    partners: Ints,
+    snr: Floats,
+    snr_xi: Floats,
+) -> None:
     for n in range(len(columns)):
         c, p = columns[n], partners[n]
         re_i, im_i, re_j, im_j = steered[c, 0], steered[c, 1], other[p, 0], other[p, 1]

@@ -40,11 +40,17 @@ def add_signal(strain: Strain, waveform: Waveform, source: Source, detector: str
     a_plus, a_cross = amplitudes(source.inclination)
     h_plus, h_cross, lead = waveform.at_rate(strain.rate)
     _project(
-        h_plus, h_cross, _kernel_table(),
-        plus * (a_plus / source.distance), cross * (a_cross / source.distance), delay * part.rate,
-        (part.start - knots[0]) / _KNOT, 1 / (part.rate * _KNOT),
-        (part.start - source.time + lead) * part.rate, part.samples,
-    )  # fmt: skip
+        h_plus,
+        h_cross,
+        _kernel_table(),
+        plus * (a_plus / source.distance),
+        cross * (a_cross / source.distance),
+        delay * part.rate,
+        (part.start - knots[0]) / _KNOT,
+        1 / (part.rate * _KNOT),
+        (part.start - source.time + lead) * part.rate,
+        part.samples,
+    )
 
 
 @functools.cache
@@ -56,9 +62,17 @@ def _kernel_table() -> Floats:
 
 @kernel
 def _project(
-    h_plus: Floats, h_cross: Floats, table: Floats, plus: Floats, cross: Floats, delay: Floats,
-    first_knot: float, knots_per_sample: float, first_sample: float, out: Floats,
-) -> None:  # fmt: skip
+    h_plus: Floats,
+    h_cross: Floats,
+    table: Floats,
+    plus: Floats,
+    cross: Floats,
+    delay: Floats,
+    first_knot: float,
+    knots_per_sample: float,
+    first_sample: float,
+    out: Floats,
+) -> None:
     for n in range(len(out)):
         along = first_knot + n * knots_per_sample
         knot = int(along)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 def _not_a_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("expected a number, not true or false")
+        raise ValueError("expected a number, not true or false")  # noqa: TRY004 - pydantic reports no other kind
     return value
 
 

@@ -54,25 +54,27 @@ def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tu
 
 
 def delay_grid(detectors: tuple[str, str], tolerance: float) -> list[Pointing]:
-    """Cover the sky with Earth-fixed pointings, one ring of equal delay each.
+    """Cover the sky with Earth-fixed pointings on rings of equal delay.
 
-    A ring is represented by its most sensitive direction. ε_IJ changes sign along some rings;
-    the other sign gets a pointing too where it is at least half as sensitive.
+    Along a ring, a source's ε_IJ takes different phases: either sign, and for a circularly
+    polarised source anything between. Each quarter of the circle gets the direction that is most
+    sensitive to it, unless that is under half as sensitive as the ring's best.
     """
     longitude, latitude = even_directions(_SKY_SAMPLES)
     i, j = (antenna(name, longitude, latitude) for name in detectors)
-    response = pair_response(i, j, None)
+    face_on = pair_response(i, j, inclination=0)
     baseline = light_time(detectors)
     rings = max(1, int(np.ceil(baseline / tolerance)))
     half_width = baseline / rings
-    efficiency = response.ij.real
+    # The real part is the unpolarised ε_IJ; turning the source over flips the imaginary part.
+    quarters = ((-face_on.ij.real, (None,)), (face_on.ij.real, (None,)), (np.abs(face_on.ij.imag), (0, 180)))
     pointings = []
     for delay in half_width * (2 * np.arange(rings) + 1) - baseline:
-        distance = np.abs(response.delay - delay)
+        distance = np.abs(face_on.delay - delay)
         ring = np.flatnonzero(distance <= max(half_width / 20, np.partition(distance, 16)[16]))
-        for sign in (-1, 1):
-            best = ring[np.argmax(sign * efficiency[ring])]
-            if sign * efficiency[best] >= np.abs(efficiency[ring]).max() / 2:
-                angles = np.degrees([longitude[best], latitude[best]]).round(6).tolist()
-                pointings.append(Pointing(angles[0], angles[1], earth_fixed=True))
+        for sensitivity, inclinations in quarters:
+            best = ring[np.argmax(sensitivity[ring])]
+            if sensitivity[best] >= np.abs(face_on.ij[ring]).max() / 2:
+                east, north = np.degrees([longitude[best], latitude[best]]).round(6).tolist()
+                pointings += [Pointing(east, north, angle, earth_fixed=True) for angle in inclinations]
     return pointings

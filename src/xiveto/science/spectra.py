@@ -62,8 +62,8 @@ def transform(strain: Strain, grid: Grid, columns: range, response: Floats | flo
     """
     index = np.arange(columns.start, columns.stop)
     length = grid.segment * strain.rate
-    offsets = (columns.start * grid.hop - strain.start) * strain.rate
-    offsets = offsets + np.arange(len(index)) * (length / 2)
+    first = (columns.start * grid.hop - strain.start) * strain.rate
+    offsets = first + np.arange(len(index)) * (length / 2)
     firsts = np.ceil(offsets - 0.01).astype(np.int64)
     late = firsts - offsets  # samples from each column's start to its first sample
     # The squared Hann window sums to 3/8 of its length.

@@ -44,7 +44,7 @@ def with_neighbours(index: Ints, grid: Grid) -> Ints:
     span = 2 * grid.reach
     if len(index) <= span:
         return index[:0]
-    return index[grid.reach : -grid.reach][index[span:] - index[:-span] == span]
+    return np.asarray(index[grid.reach : -grid.reach][index[span:] - index[:-span] == span])
 
 
 def whiten(spectra: Spectra, grid: Grid, index: Ints | None = None) -> Whitened:

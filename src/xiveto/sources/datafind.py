@@ -32,12 +32,16 @@ class Datafind(DataSource):
             raise InputError(f"data.frametypes: nothing is given for {detector}; add its frame type")
         span = math.floor(self.start), math.ceil(self.end)
         try:
-            urls = gwdatafind.find_urls(detector[0], frametype, *span, on_gaps="ignore", host=self.host, timeout=120)
+            urls = gwdatafind.find_urls(
+                detector[0], frametype, *span, on_gaps="ignore", host=self.host, timeout=120
+            )
         except Exception as error:  # noqa: BLE001 - the client passes on whatever went wrong
             raise InputError(
                 f"data.host: the datafind query for {frametype} failed ({type(error).__name__}: {error})"
             ) from None
         if not urls:
-            raise InputError(f"data.frametypes: the server has no {frametype} frames between data.start and data.end")
+            raise InputError(
+                f"data.frametypes: the server has no {frametype} frames between data.start and data.end"
+            )
         listed = [(path, span_in_name(path)) for path in map(local_path, urls)]
         return take_stock(listed, detector, for_detector(self.channels, detector), self.window())

@@ -24,7 +24,9 @@ class Files(DataSource):
     """`channels` names the frame channel, or the dataset in a gwpy HDF5 file with several."""
 
     source: Literal["files"] = "files"
-    files: Annotated[dict[str, Annotated[tuple[Glob, ...], Field(min_length=1), OneOrMore, Sorted]], PerDetector]
+    files: Annotated[
+        dict[str, Annotated[tuple[Glob, ...], Field(min_length=1), OneOrMore, Sorted]], PerDetector
+    ]
     channels: Channels = Field(default_factory=dict)
 
     def inventory(self, detector: str) -> Inventory:
@@ -64,7 +66,9 @@ def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, win
         status = Path(path).stat()
         files.append(dataclasses.replace(file, stamp=f"{status.st_size}:{status.st_mtime_ns}"))
     if missing and not files:
-        raise InputError(f"none of the {len(missing)} files listed for {detector} exists, such as {missing[0][0]}")
+        raise InputError(
+            f"none of the {len(missing)} files listed for {detector} exists, such as {missing[0][0]}"
+        )
     files = sorted(
         (f for f in files if f.start < window[0][1] and f.end > window[0][0]), key=lambda f: (f.start, f.path)
     )
@@ -74,9 +78,14 @@ def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, win
     def passing(name: str) -> Segments:
         for file in files:
             if name not in masks(file.path):
-                raise InputError(f"{file.path}: no mask {name}; it has {', '.join(masks(file.path)) or 'none'}")
+                raise InputError(
+                    f"{file.path}: no mask {name}; it has {', '.join(masks(file.path)) or 'none'}"
+                )
         return segments(span for file in files for span in masks(file.path)[name])
 
     recorded = segments(s for f in files for s in masks(f.path).get("DATA", [(f.start, f.end)]))
-    absent = {"missing file": segments(span for _, span in missing) - present, "no data in the file": present - recorded}
+    absent = {
+        "missing file": segments(span for _, span in missing) - present,
+        "no data in the file": present - recorded,
+    }
     return Inventory(present, files, absent, passing)

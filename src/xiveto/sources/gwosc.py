@@ -46,7 +46,8 @@ class Gwosc(DataSource):
                 answer = query(start, end)
         except Exception as error:  # noqa: BLE001 - the client passes on whatever went wrong
             raise InputError(
-                f"data.host: {self.host} gave no usable answer about {subject} ({type(error).__name__}: {error})"
+                f"data.host: {self.host} gave no usable answer about {subject} "
+                f"({type(error).__name__}: {error})"
             ) from None
         # An empty answer is not kept: the data may be released later.
         if answer:
@@ -63,12 +64,17 @@ class Gwosc(DataSource):
 
         def urls(start: int, end: int) -> list[str]:
             runs = datasets.find_datasets(detector, "run", (start, end), host=self.host)
-            found = (locate.get_run_urls(run, detector, start, end, "hdf5", self.sample_rate, self.host) for run in runs)
+            found = (
+                locate.get_run_urls(run, detector, start, end, "hdf5", self.sample_rate, self.host)
+                for run in runs
+            )
             return sorted({url for some in found for url in some if url})
 
         observing = passing("DATA")
         if not observing & self.window():
-            raise InputError(f"data.start, data.end: GWOSC has no {detector} data in this time; choose another")
+            raise InputError(
+                f"data.start, data.end: GWOSC has no {detector} data in this time; choose another"
+            )
         files = {}
         for url in self._ask(f"{detector} files at {self.sample_rate} Hz", urls):
             name = Path(urlparse(url).path).name

@@ -27,7 +27,9 @@ def _design_or_file(name: str, info: ValidationInfo) -> str:
 
 
 def _switch(value: Any) -> Any:
-    return ({} if TypeAdapter(bool).validate_python(value) else None) if isinstance(value, bool | str) else value
+    return (
+        ({} if TypeAdapter(bool).validate_python(value) else None) if isinstance(value, bool | str) else value
+    )
 
 
 def noise_curve(noise: str) -> NoiseCurve:
@@ -66,7 +68,11 @@ class SimulationReader:
     """Makes the strain that `Simulated.inventory` describes."""
 
     def __init__(self, simulation: dict[str, Any], detector: str) -> None:
-        self._curve, self._seed, self._detector = noise_curve(simulation["noise"]), simulation["seed"], detector
+        self._curve, self._seed, self._detector = (
+            noise_curve(simulation["noise"]),
+            simulation["seed"],
+            detector,
+        )
         self._noise = GaussianStrain(self._curve, simulation["rate"], self._seed, detector)
         self._glitches = simulation["glitches"] and Glitches(**simulation["glitches"])
 

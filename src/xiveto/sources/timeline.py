@@ -26,7 +26,9 @@ class TimeSource(Settings):
 
 def _as_sources(value: Any) -> Any:
     def is_time(item: Any) -> bool:
-        return isinstance(item, int | float) or (isinstance(item, str) and item[:4].isdigit() and item[4:5] == "-" and item[-1].isdigit())
+        return isinstance(item, int | float) or (
+            isinstance(item, str) and item[:4].isdigit() and item[4:5] == "-" and item[-1].isdigit()
+        )
 
     listed = isinstance(value, list | tuple) and not (value and all(map(is_time, value)))
     return value if listed else [value]

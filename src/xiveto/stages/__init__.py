@@ -1,1 +1,1 @@
-"""One module a rule. Each has `run(spec, output)`, which reads files, calls the science and writes one result."""
+"""One module a rule: its `run(spec, output)` reads files, calls the science and writes one result."""

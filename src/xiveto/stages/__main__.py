@@ -14,6 +14,7 @@ from xiveto.io.atomic import sweep
 from xiveto.plan.index import Index
 
 FAILED = "xiveto: error: "
+RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
 
 
 def main(plan: str, output: str, log: str) -> int:
@@ -23,6 +24,7 @@ def main(plan: str, output: str, log: str) -> int:
         os.environ.setdefault(name, "1")
     stage, began = Path(output).parts[-3], time.monotonic()
     try:
+        _write(log, f"{RUNNING}\n")
         # Imports make many objects and no garbage; collecting among them slows the start.
         gc.disable()
         module = importlib.import_module(f"xiveto.stages.{stage}")
@@ -40,7 +42,13 @@ def main(plan: str, output: str, log: str) -> int:
         return _fail(log, f"{type(error).__name__}: {error}", traceback.format_exc())
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    _write(log, f"done in {time.monotonic() - began:.2f} s, {usage.ru_utime + usage.ru_stime:.2f} s of CPU, {megabytes:.0f} MB\n")
+    _write(
+        log,
+        (
+            f"done in {time.monotonic() - began:.2f} s, {usage.ru_utime + usage.ru_stime:.2f} s of "
+            f"CPU, {megabytes:.0f} MB\n"
+        ),
+    )
     return 0
 
 

@@ -41,7 +41,11 @@ class _Search:
         self.pairing = Pairing(store.get_json(flagged, "settings"))
         self.method = parsing.clustering(spec["clustering"])
         search = self.pairing.spec
-        self.flags, self.chunk, self.width = len(search["flags"]), search["chunk"]["number"], search["map_columns"]
+        self.flags, self.chunk, self.width = (
+            len(search["flags"]),
+            search["chunk"]["number"],
+            search["map_columns"],
+        )
         self.block = block_columns(self.width, self.pairing.grid.hop)
         self.tallies: dict[tuple[str, int], Tally] = {}
 
@@ -56,7 +60,10 @@ class _Search:
         if self.spec["vetoes"] and lot.noise != "gaussian":
             in_i, in_j = self.spec["vetoes"][str(self.chunk)][0], self.spec["vetoes"][str(lot.other)][1]
             for spans_i, spans_j in zip(in_i, in_j, strict=True):
-                vetoed.append(grid.overlapping(lot.index_i, spans_i) | grid.overlapping(lot.index_j, spans_j)[lot.partners])
+                vetoed.append(
+                    grid.overlapping(lot.index_i, spans_i)
+                    | grid.overlapping(lot.index_j, spans_j)[lot.partners]
+                )
         return vetoed
 
     def _clusters(self, lot: Lot, counted: Bools, *, vetoes: bool) -> Iterator[tuple[int, int, int, Pixels]]:
@@ -74,7 +81,10 @@ class _Search:
             flagged = read_masks(self.flagged, lot, point, self.flags)
             masks = np.concatenate([flagged | veto[:, None] for veto in vetoed], axis=1)
             for variant in range(masks.shape[1]):
-                self._tally(lot, variant).columns += np.count_nonzero(counted), np.count_nonzero(masks[:, variant] & counted)
+                self._tally(lot, variant).columns += (
+                    np.count_nonzero(counted),
+                    np.count_nonzero(masks[:, variant] & counted),
+                )
             for lag, found in enumerate(self.method.find(pair, lot.partners, masks if vetoes else flagged)):
                 for variant, pixels in enumerate(found):
                     yield point, lag, variant, pixels
@@ -106,7 +116,13 @@ class _Search:
             shared = ~inner & (clusters.last >= first) & (clusters.first < stop)
             rows.append(_tagged(as_rows(clusters)[inner], point, flag))
             pieces.append(_tagged(np.column_stack(pixels.take(shared[pixels.label])), point, flag))
-        store.put(file, clusters=np.concatenate(rows), pieces=np.concatenate(pieces), window=(first, stop), chunk=self.chunk)
+        store.put(
+            file,
+            clusters=np.concatenate(rows),
+            pieces=np.concatenate(pieces),
+            window=(first, stop),
+            chunk=self.chunk,
+        )
 
 
 def _tagged(rows: Floats, point: int, flag: int) -> Floats:

@@ -25,10 +25,13 @@ def run(spec: Spec, output: Path) -> None:
         ones = np.ones(min(unit, stop - start))
         index = np.arange(len(ones) + 2 * grid.reach)
         rngs = [stream("false glitches", spec["seed"], grid.segment, start, side) for side in (0, 1)]
-        i, j = (whiten(Spectra(index, gaussian_spectra(rng, np.ones(len(grid.bins)), len(index), grid)), grid) for rng in rngs)
+        i, j = (
+            whiten(Spectra(index, gaussian_spectra(rng, np.ones(len(grid.bins)), len(index), grid)), grid)
+            for rng in rngs
+        )
         pair = Pair.towards(grid, i, j, Response(0 * ones, ones, ones, ones + 0j))
-        for count, flag in zip(counts, flags, strict=True):
+        for n, flag in enumerate(flags):
             flagged = np.flatnonzero(flag.verdicts(pair, pair.unshifted()[None]))
-            count += len(flagged), np.count_nonzero(np.diff(flagged, prepend=-2) > 1)
+            counts[n] += np.array([len(flagged), np.sum(np.diff(flagged, prepend=-2) > 1)])
     with store.creating(output, spec) as file:
         store.put(file, columns=stop - first, counts=counts)

@@ -27,14 +27,17 @@ def run(spec: Spec, output: Path) -> None:
         ensure(StrainFile(**file), detector)
     reader = open_reader(spec["reader"], detector, spec["pieces"][-1][3])
     signals = [(waveform(item["signal"]), Source(**item["source"])) for item in spec["injections"]]
-    parts, holes = [], {}
+    parts = []
+    holes: dict[str, Segments] = {}
     step = max(16, round(_BLOCK / grid.hop))
     for first, stop, earliest, latest in spec["pieces"]:
         for block in range(first, stop, step):
             columns = range(block, min(stop, block + step))
             start, end = grid.strain_span(columns)
             sound, found = [], []
-            for series in reader.read(max(earliest, start - 2 * GATE_TAPER), min(latest, end + 2 * GATE_TAPER)):
+            for series in reader.read(
+                max(earliest, start - 2 * GATE_TAPER), min(latest, end + 2 * GATE_TAPER)
+            ):
                 pieces, gaps = split_at_holes(series)
                 sound += pieces
                 found += gaps
@@ -46,18 +49,24 @@ def run(spec: Spec, output: Path) -> None:
             for piece in sound:
                 for signal, source in signals:
                     add_signal(piece, signal, source, detector)
-            parts.append(Spectra.join([filtered_spectra(piece, grid, columns) for piece in sound], grid).distinct())
+            parts.append(
+                Spectra.join([filtered_spectra(piece, grid, columns) for piece in sound], grid).distinct()
+            )
     spectra = Spectra.join(parts, grid)
     del parts
     with store.creating(output, spec) as file:
         store.put(file, index=spectra.index, values=spectra.values, asd=spectra.typical_asd())
         lost = _lost(spec, grid, spectra, holes)
-        store.put_json(file, "lost", {cause: as_array(spans).tolist() for cause, spans in lost.items() if spans})
+        store.put_json(
+            file, "lost", {cause: as_array(spans).tolist() for cause, spans in lost.items() if spans}
+        )
 
 
 def _lost(spec: Spec, grid: Grid, spectra: Spectra, holes: dict[str, Segments]) -> dict[str, Segments]:
     """Share out, by cause, the time of this chunk that was planned but cannot be analysed."""
-    planned = segments(grid.livetime_span(range(first + grid.reach, stop - grid.reach)) for first, stop, *_ in spec["pieces"])
+    planned = segments(
+        grid.livetime_span(range(first + grid.reach, stop - grid.reach)) for first, stop, *_ in spec["pieces"]
+    )
     index = with_neighbours(spectra.index, grid)
     stretches = np.split(index, np.flatnonzero(np.diff(index) > 1) + 1) if len(index) else []
     made = segments(grid.livetime_span(range(some[0], some[-1] + 1)) for some in stretches)

@@ -37,15 +37,25 @@ def run(spec: Spec, output: Path) -> None:
     for path in spec["zerolag"]:
         with store.opening(path) as file:
             add_tallies(file, tallies)
-            clusters, pieces, window, chunk = (file[name][()] for name in ("clusters", "pieces", "window", "chunk"))
+            clusters, pieces, window, chunk = (
+                file[name][()] for name in ("clusters", "pieces", "window", "chunk")
+            )
         for flag, zero_lag in enumerate(zero_lags):
-            zero_lag.add(clusters[clusters[:, -1] == flag, :-1], pieces[pieces[:, -1] == flag, :-1], tuple(window), chunk)
+            zero_lag.add(
+                clusters[clusters[:, -1] == flag, :-1],
+                pieces[pieces[:, -1] == flag, :-1],
+                tuple(window),
+                chunk,
+            )
     with store.creating(output, spec) as file:
         for flag, zero_lag in enumerate(zero_lags):
             zero_lag.settle(np.inf)
             if ("zerolag", flag) in tallies:
                 tallies["zerolag", flag].add_packed(**zero_lag.tally.packed())
-            store.put(file.require_group("candidates"), **{str(flag): best_pointings(zero_lag.kept, spec["candidates"])})
+            store.put(
+                file.require_group("candidates"),
+                **{str(flag): best_pointings(zero_lag.kept, spec["candidates"])},
+            )
         for (noise, variant), tally in tallies.items():
             store.put(file.create_group(f"tallies/{noise}/{variant}"), **tally.packed())
 

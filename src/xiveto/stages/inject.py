@@ -43,13 +43,17 @@ class Setting:
         """Generate the waveform and open the noise."""
         grid, origin, detectors = Grid.from_json(spec["grid"]), spec["noise"], tuple(spec["detectors"])
         if "curves" in origin:
-            noise = gaussian_noise([noise_curve(name)(grid.frequencies) / UNIT for name, _ in origin["curves"]], grid)
+            noise = gaussian_noise(
+                [noise_curve(name)(grid.frequencies) / UNIT for name, _ in origin["curves"]], grid
+            )
         elif origin["minimum"]:
             noise = shifted_noise([read_spectra(path) for path in origin["ftmaps"]], origin["minimum"])
         else:
             asds = [read_asd(path) for path in origin["ftmaps"]]
             if not all(asd.any() for asd in asds):
-                raise InputError("safety: the chunk that colours the noise holds no sound strain; set the study's time")
+                raise InputError(
+                    "safety: the chunk that colours the noise holds no sound strain; set the study's time"
+                )
             noise = gaussian_noise(asds, grid)
         pointing = spec["direction"] and Direction(**spec["direction"]).pointings(detectors, grid.band[1])[0]
         return cls(detectors, grid, parsing.waveform(spec["signal"]), noise, pointing)
@@ -68,27 +72,45 @@ def run(spec: Spec, output: Path) -> None:
     for direction in range(*spec["batch"]):
         # Streams leave out the distance: the same noise at each makes the curves smooth.
         rng = stream("source", spec["seed"], direction)
-        delay, inclination, psi = rng.random() * grid.hop, np.degrees(np.arccos(rng.uniform(-1, 1))), rng.uniform(0, 180)
+        delay, inclination, psi = (
+            rng.random() * grid.hop,
+            np.degrees(np.arccos(rng.uniform(-1, 1))),
+            rng.uniform(0, 180),
+        )
         ra, dec = (pointing.ra, pointing.dec) if pointing else sky[direction]
         source = Source(
-            ra, dec, spec["distance"], spec["time"] + delay,
+            ra,
+            dec,
+            spec["distance"],
+            spec["time"] + delay,
             inclination if spec["inclination"] is None else spec["inclination"],
             psi if spec["psi"] is None else spec["psi"],
-        )  # fmt: skip
+        )
         rngs = [stream("injection noise", spec["seed"], direction, n) for n in range(spec["realisations"])]
         for first in range(0, len(rngs), at_once):
             try:
                 scene = Scene.build(
-                    setting.waveform, source, setting.detectors, grid, setting.noise,
-                    rngs[first : first + at_once], pointing=pointing,
-                )  # fmt: skip
+                    setting.waveform,
+                    source,
+                    setting.detectors,
+                    grid,
+                    setting.noise,
+                    rngs[first : first + at_once],
+                    pointing=pointing,
+                )
             except NoRoomError as error:
                 raise InputError(f"safety: {error}; set the study's time, or noise: gaussian") from None
             measured = measure(scene, flags, methods)
-            for name, values in (measured | {"direction": np.full(len(measured["columns"]), direction)}).items():
+            for name, values in (
+                measured | {"direction": np.full(len(measured["columns"]), direction)}
+            ).items():
                 results[name].append(values)
             if not first and direction % -(-spec["directions"] // _SAMPLED[0]) == 0:
                 columns = rng.permutation(scene.signal_columns()[0])[: _SAMPLED[1]]
                 samples.append(ratio_and_fraction(scene.pair, columns, columns, shown))
     with store.creating(output, spec) as file:
-        store.put(file, samples=np.concatenate(samples), **{name: np.concatenate(parts) for name, parts in results.items()})
+        store.put(
+            file,
+            samples=np.concatenate(samples),
+            **{name: np.concatenate(parts) for name, parts in results.items()},
+        )

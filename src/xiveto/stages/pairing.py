@@ -67,22 +67,33 @@ class Pairing:
         if halo:
             return index
         (first, stop), (skip, resume) = chunk["window"], chunk["without"] or (0, 0)
-        return index[(index >= first) & (index < stop) & ((index < skip) | (index >= resume))]
+        return np.asarray(index[(index >= first) & (index < stop) & ((index < skip) | (index >= resume))])
 
     def _load(self, chunk: Spec, side: int, noise: str, columns: Ints) -> Whitened:
         path = chunk["ftmaps"][side]
         if noise != "gaussian":
             return whiten(read_spectra(path), self.grid, columns)
         index = _read_index(path)
-        rng = stream("gaussian", self.spec["seed"], self.detectors[side], self.grid.segment, self.grid.band, chunk["window"])
-        return whiten(Spectra(index, gaussian_spectra(rng, read_asd(path), len(index), self.grid)), self.grid, columns)
+        rng = stream(
+            "gaussian",
+            self.spec["seed"],
+            self.detectors[side],
+            self.grid.segment,
+            self.grid.band,
+            chunk["window"],
+        )
+        return whiten(
+            Spectra(index, gaussian_spectra(rng, read_asd(path), len(index), self.grid)), self.grid, columns
+        )
 
     def zero_lag(self) -> Lot:
         """Return the unshifted data, with the chunk's halo."""
         chunk = self.spec["chunk"]
         index = self._columns(chunk, halo=True)
         self._sides = [self._load(chunk, side, "zerolag", index) for side in (0, 1)]
-        return Lot("zerolag", "zerolag", chunk["number"], index, index, np.arange(len(index), dtype=np.int32)[None])
+        return Lot(
+            "zerolag", "zerolag", chunk["number"], index, index, np.arange(len(index), dtype=np.int32)[None]
+        )
 
     def background(self) -> Iterator[Lot]:
         """Yield the shifted data. A chunk that holes have shortened gives the lags that it can."""
@@ -98,7 +109,9 @@ class Pairing:
                 self._sides, self._only = self._sides[:1], None
                 self._sides.append(self._load(other, 1, noise, index_j))
                 for first in range(0, len(wanted), _LAGS_AT_ONCE):
-                    partners = shifts.partners(index_i, index_j, wanted[first : first + _LAGS_AT_ONCE], self.spec["map_columns"])
+                    partners = shifts.partners(
+                        index_i, index_j, wanted[first : first + _LAGS_AT_ONCE], self.spec["map_columns"]
+                    )
                     yield Lot(f"{noise}/{n}-{first}", noise, other["number"], index_i, index_j, partners)
 
     def pairs(self) -> Iterator[Pair]:
@@ -108,6 +121,8 @@ class Pairing:
             return
         i, j = self._sides
         for pointing in self.pointings:
-            pair = Pair.towards(self.grid, i, j, pointing.response(self.detectors, self.grid.centres(i.index)))
+            pair = Pair.towards(
+                self.grid, i, j, pointing.response(self.detectors, self.grid.centres(i.index))
+            )
             self._only = pair if len(self.pointings) == 1 else None
             yield pair

@@ -52,7 +52,7 @@ class Background:
         listed = self.tally.loudest[::-1, 0]
         # A full list may stop within a tie, so only what is above its last entry is exact.
         exact = np.unique(listed[listed > listed[0]] if len(listed) == LOUDEST else listed)
-        coarse = (totals > 0) & (EDGES <= listed[0]) if len(listed) == LOUDEST else np.zeros(len(EDGES), bool)
+        coarse = (totals > 0) & (listed[0] >= EDGES) if len(listed) == LOUDEST else np.zeros(len(EDGES), bool)
         counts = self._reaching[0].sum(axis=0)[coarse], len(listed) - np.searchsorted(listed, exact)
         return np.concatenate([EDGES[coarse], exact]), np.concatenate(counts)
 
@@ -62,11 +62,15 @@ class Background:
         exact = len(listed) - np.searchsorted(listed, snr)
         if len(listed) < LOUDEST:
             return exact.astype(float)
-        return np.where(snr > listed[0], exact, np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[0].sum(axis=0))))
+        return np.where(
+            snr > listed[0], exact, np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[0].sum(axis=0)))
+        )
 
     def independent(self, snr: Floats) -> Floats:
         """Return the effective number of independent maps at each SNR."""
-        return np.asarray(self.maps / self._effect[np.maximum(np.searchsorted(EDGES, snr, side="right") - 1, 0)])
+        return np.asarray(
+            self.maps / self._effect[np.maximum(np.searchsorted(EDGES, snr, side="right") - 1, 0)]
+        )
 
     def interval(self, snr: Floats) -> tuple[Floats, Floats]:
         """Return the 90% interval on p at each SNR."""
@@ -83,7 +87,7 @@ class Background:
         snr, counts = self.steps
         if not len(snr):
             return 0.0
-        return float(snr[min(np.count_nonzero(counts > allowed), len(snr) - 1)])
+        return float(snr[min(int(np.count_nonzero(counts > allowed)), len(snr) - 1)])
 
     def threshold_interval(self, p_value: float) -> tuple[float, float]:
         """Return the range of SNR whose interval holds this p; it may be open at the top."""

@@ -24,22 +24,25 @@ def best_pointings(rows: Floats, count: int) -> Floats:
         louder = kept[:size]
         if size < count and not np.any(
             (louder[:, POINT] != row[POINT])
-            & (louder[:, FIRST] <= row[LAST]) & (louder[:, LAST] >= row[FIRST])
-            & (louder[:, LOW] <= row[HIGH]) & (louder[:, HIGH] >= row[LOW])
-        ):  # fmt: skip
+            & (louder[:, FIRST] <= row[LAST])
+            & (louder[:, LAST] >= row[FIRST])
+            & (louder[:, LOW] <= row[HIGH])
+            & (louder[:, HIGH] >= row[LOW])
+        ):
             kept[size] = row
             size += 1
     return kept[:size]
 
 
 def events(candidates: Sequence[Mapping[str, Any]]) -> Ints:
-    """Number the candidates, loudest first, so that those of different pairs that agree share a number.
+    """Give candidates, which come loudest first, numbers that those of different pairs share if they agree.
 
     Two agree when they overlap in time and frequency. An event has at most one from each pair,
     and all of them agree with its loudest.
     """
     start, end, low, high, pair = (
-        np.array([candidate[key] for candidate in candidates]) for key in ("start", "end", "f_low", "f_high", "pair")
+        np.array([candidate[key] for candidate in candidates])
+        for key in ("start", "end", "f_low", "f_high", "pair")
     )
     numbers = np.zeros(len(candidates), np.int64)
     count = 0
@@ -48,7 +51,12 @@ def events(candidates: Sequence[Mapping[str, Any]]) -> Ints:
             count += 1
             numbers[n] = count
             agreeing = np.flatnonzero(
-                (numbers == 0) & (pair != pair[n]) & (start < end[n]) & (end > start[n]) & (low < high[n]) & (high > low[n])
+                (numbers == 0)
+                & (pair != pair[n])
+                & (start < end[n])
+                & (end > start[n])
+                & (low < high[n])
+                & (high > low[n])
             )
             numbers[agreeing[np.unique(pair[agreeing], return_index=True)[1]]] = count
     return numbers

@@ -12,8 +12,10 @@ from xiveto.studies.scenes import Scene
 
 
 def measure(scene: Scene, flags: Sequence[Flag], methods: Sequence[Clustering]) -> dict[str, Floats]:
-    """Return, with a row for each realisation:
+    """Flag and search a scene, and return arrays with a row for each realisation.
 
+    Returns
+    -------
     columns
         How many columns overlap the signal.
     brightest
@@ -33,9 +35,17 @@ def measure(scene: Scene, flags: Sequence[Flag], methods: Sequence[Clustering]) 
         masks[n + 1] = flag.verdicts(pair, pair.unshifted()[None])[0] > 0
         met[:, n, 2] = masks[n + 1, columns].sum(axis=1)
         if isinstance(flag, Xi):
-            met[:, n, 0] = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns])).sum(axis=1)
-            met[:, n, 1] = (np.maximum(*flag.fractions(snr_xi, bins)) >= flag.fraction).reshape(columns.shape).sum(axis=1)
-    recovered = [[scene.recovered_snr(pixels) for pixels in scene.search(method, masks)] for method in methods]
+            met[:, n, 0] = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns])).sum(
+                axis=1
+            )
+            met[:, n, 1] = (
+                (np.maximum(*flag.fractions(snr_xi, bins)) >= flag.fraction)
+                .reshape(columns.shape)
+                .sum(axis=1)
+            )
+    recovered = [
+        [scene.recovered_snr(pixels) for pixels in scene.search(method, masks)] for method in methods
+    ]
     return {
         "columns": np.full(len(columns), columns.shape[1]),
         "brightest": snr.sum(axis=1).reshape(columns.shape).max(axis=1) / np.sqrt(bins),

@@ -39,8 +39,7 @@ def shifted_noise(spectra: Sequence[Spectra], minimum: int) -> Noise:
     def draw(rng: np.random.Generator, columns: int) -> list[Complexes]:
         i, j = spectra
         fits_i, fits_j = (
-            np.flatnonzero(s.index[columns - 1 :] - s.index[: 1 - columns] == columns - 1)
-            for s in spectra
+            np.flatnonzero(s.index[columns - 1 :] - s.index[: 1 - columns] == columns - 1) for s in spectra
         )
         if len(fits_j):
             ends = j.index[fits_j[[0, -1]]]

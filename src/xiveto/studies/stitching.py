@@ -41,7 +41,11 @@ class Stitcher:
         for label, group in enumerate(done):
             # A chunk knows its own columns best; a neighbour only fills in those it left empty.
             owned = {column for (column, _), value in group.items() if value[2]}
-            pixels += [(label, *key, *value[:2]) for key, value in sorted(group.items()) if value[2] or key[0] not in owned]
+            pixels += [
+                (label, *key, *value[:2])
+                for key, value in sorted(group.items())
+                if value[2] or key[0] not in owned
+            ]
         table = np.array(pixels, dtype=float).reshape(-1, 5).T.copy()
         label, column, row = table[:3].astype(np.int64)
         return as_rows(summarise(Pixels(label, column, row, table[3], table[4])))

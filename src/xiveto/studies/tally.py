@@ -44,12 +44,14 @@ class Tally:
     def empty(cls) -> "Tally":
         """Return a tally of no maps."""
         trials = np.zeros((3, GROUPS), np.int64)
-        return cls(np.zeros((3, GROUPS, len(EDGES)), np.int64), trials, np.empty((0, 3)), np.zeros(2, np.int64))
+        return cls(
+            np.zeros((3, GROUPS, len(EDGES)), np.int64), trials, np.empty((0, 3)), np.zeros(2, np.int64)
+        )
 
     def add_maps(self, in_i: Ints, in_j: Ints, block: int, chunk: int) -> None:
         """Count maps, given a column of each in both detectors."""
-        for trials, columns in zip(self.trials, (in_i, in_j), strict=False):
-            trials += np.bincount(columns // block % GROUPS, minlength=GROUPS)
+        for side, columns in enumerate((in_i, in_j)):
+            self.trials[side] += np.bincount(columns // block % GROUPS, minlength=GROUPS)
         self.trials[2, chunk % GROUPS] += len(in_i)
 
     def add_clusters(self, snr: Floats, in_i: Ints, in_j: Ints, block: int, chunk: int | Ints) -> None:

@@ -34,5 +34,7 @@ def read_cache(path: str, detector: str) -> list[tuple[str, float, float]]:
         if detector[0] in site.upper():
             entries.append((str(Path(path).parent / local_path(url)), start, end))
     if not entries:
-        raise InputError(f"{path}: lists no file of {detector}, only of {', '.join(sorted(sites)) or 'nothing'}")
+        raise InputError(
+            f"{path}: lists no file of {detector}, only of {', '.join(sorted(sites)) or 'nothing'}"
+        )
     return entries

@@ -45,7 +45,9 @@ def _choose(file: Any, path: str, detector: str, channel: str | None) -> str:
     if _GWOSC in file:
         return _GWOSC
     series: list[str] = []
-    file.visititems(lambda name, item: series.append(name) if "dx" in item.attrs and "x0" in item.attrs else None)
+    file.visititems(
+        lambda name, item: series.append(name) if "dx" in item.attrs and "x0" in item.attrs else None
+    )
     if channel:
         chosen = [n for n in series if channel in (n, _text(file[n].attrs.get("channel")))]
     else:

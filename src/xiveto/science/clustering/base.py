@@ -66,9 +66,7 @@ def summarise(pixels: Pixels) -> Clusters:
 
 
 @kernel
-def _summarise(
-    label: Ints, column: Ints, row: Ints, snr: Floats, weight: Floats
-) -> tuple[Floats, Ints]:
+def _summarise(label: Ints, column: Ints, row: Ints, snr: Floats, weight: Floats) -> tuple[Floats, Ints]:
     count = label.max() + 1 if len(label) else 0
     total, norm, loudest = np.zeros(count), np.zeros(count), np.zeros(count)
     table = np.zeros((6, count), np.int64)

@@ -44,11 +44,11 @@ def _bit(at: int) -> Any:
 @kernel
 def lit_pixels(bits: Ints) -> Ints:
     """Return the positions of the set bits."""
-    total = 0
+    total = np.int64(0)
     for word in bits:
         total += np.int64(_popcount(word))
     found = np.empty(total + _UNROLL, np.int64)
-    size = 0
+    size = np.int64(0)
     for w in range(len(bits)):
         word = bits[w]
         end = size + np.int64(_popcount(word))
@@ -86,10 +86,10 @@ def grow(bits: Ints, cores: Ints, starts: Ints, masks: Ints, min_size: int) -> t
     free, is_core = bits.copy(), np.zeros_like(bits)
     for at in cores:
         is_core[at >> 6] |= _bit(at)
-    area = 0
+    area = np.int64(0)
     for mask in masks:
         area += np.int64(_popcount(mask))
-    room = min(len(cores) * area, 64 * len(bits))
+    room = min(len(cores) * int(area), 64 * len(bits))
     found, label = np.empty(room, np.int64), np.empty(room, np.int64)
     size = clusters = 0
     for seed in cores:

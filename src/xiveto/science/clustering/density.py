@@ -66,7 +66,9 @@ class Density(Clustering):
             cores = cores_among(plane.ravel(), among, near.starts, near.masks, tuned.neighbours)
             label, at = grow(plane.ravel(), cores, near.starts, near.masks, tuned.min_size)
             column, row = column_of_row[at // near.stride], at % near.stride - GUARD
-            values = _measure(column, row, lag, pair.steered, pair.j.parts, pair.i.asd, pair.j.asd, efficiency)
+            values = _measure(
+                column, row, lag, pair.steered, pair.j.parts, pair.i.asd, pair.j.asd, efficiency
+            )
             return cores, Pixels(label, column, row, *values)
 
         for plane, lag, lag_masks in zip(planes, partners, masks, strict=True):
@@ -93,9 +95,15 @@ def _together(some: Pixels, more: Pixels) -> Pixels:
 
 @kernel
 def _measure(
-    columns: Ints, bins: Ints, partners: Ints, steered: Floats, other: Floats,
-    asd_i: Floats, asd_j: Floats, efficiency: Floats,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    columns: Ints,
+    bins: Ints,
+    partners: Ints,
+    steered: Floats,
+    other: Floats,
+    asd_i: Floats,
+    asd_j: Floats,
+    efficiency: Floats,
+) -> tuple[Floats, Floats]:
     """Return each pixel's SNR and 1/σ, the latter up to a constant."""
     snr, weight = np.empty(len(columns)), np.empty(len(columns))
     for n in range(len(columns)):

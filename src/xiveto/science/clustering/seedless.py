@@ -59,9 +59,19 @@ class Seedless(Clustering):
             # Knots are fixed in GPS time, so neighbouring chunks try the same tracks.
             origin = first - int(index[first] % self.piece)
             scores, ends, back = _forward(
-                pair.steered, pair.j.parts, live, len(pair.grid.bins), origin, first, stop,
-                self.piece, steepest, self.toll, self.bend, self.clip,
-            )  # fmt: skip
+                pair.steered,
+                pair.j.parts,
+                live,
+                len(pair.grid.bins),
+                origin,
+                first,
+                stop,
+                self.piece,
+                steepest,
+                self.toll,
+                self.bend,
+                self.clip,
+            )
             _trace(scores, ends, back, origin, first, stop, self.piece, owner, bins)
         column = np.flatnonzero((owner >= 0) & (live >= 0) & pair.grid.usable[bins])
         row, partner = bins[column], live[column]
@@ -75,10 +85,20 @@ _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are change
 
 
 @kernel
-def _forward(
-    steered: Floats, other: Floats, partners: Ints, bins: int, origin: int, first: int, stop: int,
-    piece: int, steepest: int, toll: float, bend: float, clip: float,
-) -> tuple[Floats, Ints, Ints]:  # fmt: skip
+def _forward(  # noqa: C901 - one loop nest, so that it vectorises
+    steered: Floats,
+    other: Floats,
+    partners: Ints,
+    bins: int,
+    origin: int,
+    first: int,
+    stop: int,
+    piece: int,
+    steepest: int,
+    toll: float,
+    bend: float,
+    clip: float,
+) -> tuple[Floats, Ints, Ints]:
     """Return each knot's best score, its (slope, starting bin), and the back pointers."""
     pieces, slopes, width = -(-(stop - origin) // piece), 2 * steepest + 1, steered.shape[2]
     padded = width + 2 * steepest
@@ -126,11 +146,13 @@ def _forward(
                 target[k] = total[k]
             for k in range(width):
                 best_slope[k] = s if total[k] > best[k] else best_slope[k]
-                best[k] = total[k] if total[k] > best[k] else best[k]
+                best[k] = max(best[k], total[k])
         start = np.argmax(best)
         scores[knot], ends[knot, 0], ends[knot, 1] = best[start], best_slope[start], start
         # A loud track would otherwise coast on its score, and hide whatever comes after it.
-        record, stalled = (scores[knot], 0) if scores[knot] > max(record, _LOUD) else (record, stalled + piece)
+        record, stalled = (
+            (scores[knot], 0) if scores[knot] > max(record, _LOUD) else (record, stalled + piece)
+        )
         if record and stalled >= _PATIENCE:
             new[:] = 0
             record = 0.0
@@ -145,9 +167,16 @@ def _climb(rise: int, step: int, piece: int) -> int:
 
 @kernel
 def _trace(
-    scores: Floats, ends: Ints, back: Ints, origin: int, first: int, stop: int, piece: int,
-    owner: Ints, bins: Ints,
-) -> None:  # fmt: skip
+    scores: Floats,
+    ends: Ints,
+    back: Ints,
+    origin: int,
+    first: int,
+    stop: int,
+    piece: int,
+    owner: Ints,
+    bins: Ints,
+) -> None:
     """Follow tracks back from the best end down, and give each column a track and a bin."""
     steepest = back.shape[1] // 2
     taken = np.zeros(len(scores), np.bool_)

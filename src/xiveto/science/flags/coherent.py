@@ -60,14 +60,20 @@ def _towards_excess(side: Whitened, columns: Ints) -> Ints:
     near = np.clip(columns + np.array([[0], [-1], [1]]), 0, len(side.index) - 1)
     overlaps = np.abs(side.index[near] - side.index[columns]) <= 1
     loudness = side.ratio[near] * overlaps * np.array([[_SKIRT], [1], [1]])
-    return np.array([0, -1, 1])[loudness.argmax(axis=0)]
+    return np.asarray(np.array([0, -1, 1])[loudness.argmax(axis=0)])
 
 
 @kernel
 def _match(
-    steered: Floats, other: Floats, asd_i: Floats, asd_j: Floats, usable: Bools,
-    columns: Ints, partners: Ints, of_j: bool,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    steered: Floats,
+    other: Floats,
+    asd_i: Floats,
+    asd_j: Floats,
+    usable: Bools,
+    columns: Ints,
+    partners: Ints,
+    of_j: bool,  # noqa: FBT001 - kernels take no keywords
+) -> tuple[Floats, Floats]:
     """Return z, and μ without its factor of efficiencies."""
     heard, strength = np.zeros(len(columns)), np.zeros(len(columns))
     for n in range(len(columns)):

@@ -46,7 +46,5 @@ class Xi(Flag):
         for lags, columns, others in suspects(pair, partners, *high):
             only_i, only_j = self.lopsided(pair.i.ratio[columns], pair.j.ratio[others])
             plus, minus = self.fractions(pair.pixels(columns, others)[1], pair.grid.usable.sum())
-            out[lags, columns] = blame(
-                only_i & (plus >= self.fraction), only_j & (minus >= self.fraction)
-            )
+            out[lags, columns] = blame(only_i & (plus >= self.fraction), only_j & (minus >= self.fraction))
         return out

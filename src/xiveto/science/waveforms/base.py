@@ -53,8 +53,7 @@ class Waveform:
             f = np.fft.rfftfreq(size, 1 / self.rate)
             roll_off = np.sin(np.pi / 2 * np.clip((rate / 2 - f) / (0.05 * rate), 0, 1)) ** 2
             plus, cross = (
-                np.fft.irfft(np.fft.rfft(np.pad(h, (lead, 0)), size) * roll_off, new_size)
-                * (new_size / size)
+                np.fft.irfft(np.fft.rfft(np.pad(h, (lead, 0)), size) * roll_off, new_size) * (new_size / size)
                 for h in (self.plus, self.cross)
             )
             self._resampled[rate] = plus, cross, lead / self.rate

@@ -31,9 +31,7 @@ class Fragmentation(Model):
         reduced = mass * fragment / total
         radius = np.geomspace(self.radius, 6, 4001) * G * mass / C**2
         omega = np.sqrt(G * total / radius**3)
-        shrinking = (
-            self.alpha * self.eta**2 * omega + 64 / 5 * G**3 * reduced * total**2 / (C**5 * radius**4)
-        )
+        shrinking = self.alpha * self.eta**2 * omega + 64 / 5 * G**3 * reduced * total**2 / (C**5 * radius**4)
         folds = np.log(radius[0] / radius)
         time = CubicSpline(folds, 1 / shrinking).antiderivative()(folds)
         phase = CubicSpline(folds, 2 * omega / shrinking).antiderivative()(folds)

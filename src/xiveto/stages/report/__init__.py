@@ -54,7 +54,9 @@ def _exhibits(results: Results, plan: Spec, spec: Spec) -> Iterator[Exhibit]:
     for key, shelf in shelves.items():
         study = next((s for s in plan["safety"] if (s["map"], "".join(s["pair"])) == key), None)
         yield from examples(results, searches[key], shelf, spec["shifts"][key[0]], study, flag)
-    method = parsing.clustering(min(config["clustering"].values(), key=lambda item: item["method"] != "density"))
+    method = parsing.clustering(
+        min(config["clustering"].values(), key=lambda item: item["method"] != "density")
+    )
     for scene in spec["reconstructions"]:
         yield reconstruction(scene, results.main_flag, flag, method)
 
@@ -62,20 +64,35 @@ def _exhibits(results: Results, plan: Spec, spec: Spec) -> Iterator[Exhibit]:
 def _candidate(results: Results, rank: int, row: Any, shelf: Shelf, flag: Flag | None) -> Exhibit:
     grid, config = shelf.grid, results.config
     pointings = Direction(**config["directions"][row.direction]).pointings(shelf.detectors, grid.band[1])
-    pointing = min(pointings, key=lambda p: abs(p.response(shelf.detectors, np.array([row.time])).delay[0] - row.delay))
+    pointing = min(
+        pointings, key=lambda p: abs(p.response(shelf.detectors, np.array([row.time])).delay[0] - row.delay)
+    )
     columns, peak = grid.columns_within(row.start, row.end), round(row.time / grid.hop) - 1
     reach = _MOST_PIXELS // len(grid.bins) // 2 + _MARGIN
-    pair = shelf.pair(pointing, max(columns.start - _MARGIN, peak - reach), min(columns.stop + _MARGIN, peak + reach))
+    pair = shelf.pair(
+        pointing, max(columns.start - _MARGIN, peak - reach), min(columns.stop + _MARGIN, peak + reach)
+    )
     near = stretch_around(pair, int(np.searchsorted(pair.i.index, peak)), len(pair.i.index))
     pair = shelf.pair(pointing, pair.i.index[near[0]], pair.i.index[near[-1]] + 1)
     method = parsing.clustering(config["clustering"][row.clustering])
     masks = np.array([flagged_columns(pair, some) for some in (None, flag)])
     found = {}
     titles = "Clusters here, no flag", f"The candidate, with the flag {row.flag}" if flag else "The candidate"
-    for title, pixels in zip(titles, next(method.find(pair, pair.unshifted()[None], masks[None])), strict=True):
+    for title, pixels in zip(
+        titles, next(method.find(pair, pair.unshifted()[None], masks[None])), strict=True
+    ):
         frequencies = grid.frequencies[pixels.bin]
-        at_peak = (pair.i.index[pixels.column] == peak) & (frequencies >= row.f_low - 1e-3) & (frequencies < row.f_high)
-        found[title] = pixels if title == titles[0] else pixels.take(np.isin(pixels.label, pixels.label[at_peak]))
-    caption = f"Candidate {rank}, in {results.label(row)}: SNR {row.snr:.1f}, at a delay of {1000 * row.delay:.2f} ms."
+        at_peak = (
+            (pair.i.index[pixels.column] == peak)
+            & (frequencies >= row.f_low - 1e-3)
+            & (frequencies < row.f_high)
+        )
+        found[title] = (
+            pixels if title == titles[0] else pixels.take(np.isin(pixels.label, pixels.label[at_peak]))
+        )
+    caption = (
+        f"Candidate {rank}, in {results.label(row)}: SNR {row.snr:.1f}, at a delay of "
+        f"{1000 * row.delay:.2f} ms."
+    )
     figure = pictures.tracks(excerpt(f"Candidate {rank}", pair, pair.unshifted(), flag), found)
     return Exhibit("Candidates", ("candidate", str(rank)), caption, figure)

@@ -32,35 +32,57 @@ _SAMPLE_PIXELS = 1_200_000  # 8000 columns of the paper's 1 s maps
 _SHOWN_SNR = 12  # the example injection is at the distance whose brightest column is nearest this
 
 
-def examples(results: Results, search: Spec, shelf: Shelf, minimum: int, study: Spec | None, flag: Flag | None) -> Iterator[Exhibit]:
+def examples(
+    results: Results, search: Spec, shelf: Shelf, minimum: int, study: Spec | None, flag: Flag | None
+) -> Iterator[Exhibit]:
     """Yield maps, histograms and the plane of the cut, from time-shifted data only."""
     grid, name = shelf.grid, (search["map"], "".join(search["pair"]))
-    pointing = Direction(**results.config["directions"][search["direction"]]).pointings(shelf.detectors, grid.band[1])[0]
+    pointing = Direction(**results.config["directions"][search["direction"]]).pointings(
+        shelf.detectors, grid.band[1]
+    )[0]
     loudest = results["loudest"]
-    loudest = loudest[(loudest["map"] == name[0]) & (loudest.pair == name[1]) & (loudest.flag == "none")].nlargest(1, "snr", keep="first") if len(loudest) else loudest
+    loudest = (
+        loudest[(loudest["map"] == name[0]) & (loudest.pair == name[1]) & (loudest.flag == "none")].nlargest(
+            1, "snr", keep="first"
+        )
+        if len(loudest)
+        else loudest
+    )
     excerpts, pixels, columns = [], {}, {}
     cut = flag if isinstance(flag, Xi) else Xi()
     for row in loudest.itertuples():
         peak, partner = (round(time / grid.hop) - 1 for time in (row.time_i, row.time_j))
         pair = shelf.pair(pointing, peak - _SHOWN, peak + _SHOWN + 1, partner - peak)
         at = int(np.searchsorted(pair.i.index, peak))
-        excerpts.append(excerpt("The loudest time-shifted cluster", pair, stretch_around(pair, at, _SHOWN), flag))
+        excerpts.append(
+            excerpt("The loudest time-shifted cluster", pair, stretch_around(pair, at, _SHOWN), flag)
+        )
         half = _SAMPLE_PIXELS // len(grid.bins) // 2 + _SHOWN
-        samples = {"Time shifts": _off_source(results, shelf.pair(pointing, peak - half, peak + half, minimum))}
-        samples["Gaussian"] = _off_source(results, shelf.pair(pointing, peak - half, peak + half, minimum, gaussian=True))
+        samples = {
+            "Time shifts": _off_source(results, shelf.pair(pointing, peak - half, peak + half, minimum))
+        }
+        samples["Gaussian"] = _off_source(
+            results, shelf.pair(pointing, peak - half, peak + half, minimum, gaussian=True)
+        )
         for title, (sample, usable) in samples.items():
             if len(usable):
                 columns[title] = ratio_and_fraction(sample, usable, usable, cut)
                 pixels[title] = sample.pixels(usable, usable)[1][:, grid.usable]
-        pixels["The column of the loudest time-shifted cluster"] = pair.pixels(np.array([at]), np.array([at]))[1][:, grid.usable]
+        pixels["The column of the loudest time-shifted cluster"] = pair.pixels(
+            np.array([at]), np.array([at])
+        )[1][:, grid.usable]
         sample, usable = samples["Time shifts"]
         if len(usable):
             excerpts.append(excerpt("Quiet time-shifted data", sample, _quietest(sample, usable), flag))
     signals = {}
     if study:
         stored = [read_injections(paths, "samples", "brightest") for paths in study["results"]]
-        signals = {distance: item["samples"] for distance, item in zip(study["distances"], stored, strict=True)}
-        distance = study["distances"][np.argmin([abs(np.log(item["brightest"].mean() / _SHOWN_SNR)) for item in stored])]
+        signals = {
+            distance: item["samples"] for distance, item in zip(study["distances"], stored, strict=True)
+        }
+        distance = study["distances"][
+            np.argmin([abs(np.log(item["brightest"].mean() / _SHOWN_SNR)) for item in stored])
+        ]
         scene = _overhead(Setting.load(study["scene"]), study["scene"]["time"], distance)
         title = f"{study['study']} at {distance:g} Mpc"
         excerpts.append(excerpt(title, scene.pair, scene.pair.unshifted(), flag))
@@ -71,18 +93,26 @@ def examples(results: Results, search: Spec, shelf: Shelf, minimum: int, study: 
             "a signal leaves it near zero. Triangles mark flagged columns."
         )
         yield Exhibit(SECTION, ("maps", *name), caption, pictures.maps(excerpts))
-        caption = f"{' / '.join(name)}: the pixels' SNR_Ξ. The shaded windows are those that the xi flag counts."
+        caption = (
+            f"{' / '.join(name)}: the pixels' SNR_Ξ. The shaded windows are those that the xi flag counts."
+        )
         yield Exhibit(SECTION, ("histograms", *name), caption, pictures.histograms(pixels, cut))
     if columns:
         caption = (
-            f"{' / '.join(name)}: a point a column. The xi flag removes those above and to the right of the lines, "
+            f"{' / '.join(name)}: a point a column. The xi flag removes those above and to the "
+            "right of the lines, "
             "unless the other detector's R is above the line too."
         )
-        yield Exhibit(SECTION, ("cut", *name), caption, pictures.cut_plane(columns, signals, study["study"] if study else "", cut))
+        yield Exhibit(
+            SECTION,
+            ("cut", *name),
+            caption,
+            pictures.cut_plane(columns, signals, study["study"] if study else "", cut),
+        )
 
 
 def _off_source(results: Results, pair: Pair) -> tuple[Pair, Ints]:
-    window = results.config["on_source"] or []
+    window = np.array(results.config["on_source"] or [])
     on_source = pair.grid.overlapping(pair.i.index, window) | pair.grid.overlapping(pair.j.index, window)
     return pair, np.flatnonzero(~on_source)
 
@@ -98,11 +128,19 @@ def _overhead(setting: Setting, time: float, distance: float) -> Scene:
     """Inject from the study's own direction, or else from above the middle of the pair."""
     pointing = setting.pointing
     if pointing is None:
-        x, y, z = sum(sites()[name].location for name in setting.detectors)
+        x, y, z = np.sum([sites()[name].location for name in setting.detectors], axis=0)
         ra = np.arctan2(y, x) + sidereal_time(np.array([time]))[0]
         pointing = Pointing(np.degrees(ra), np.degrees(np.arctan2(z, np.hypot(x, y))))
     source = Source(pointing.ra, pointing.dec, distance, time)
-    return Scene.build(setting.waveform, source, setting.detectors, setting.grid, setting.noise, [stream("shown")], pointing=pointing)
+    return Scene.build(
+        setting.waveform,
+        source,
+        setting.detectors,
+        setting.grid,
+        setting.noise,
+        [stream("shown")],
+        pointing=pointing,
+    )
 
 
 def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Clustering) -> Exhibit:
@@ -119,18 +157,33 @@ def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Cluste
 
     source = Source(pointing.ra, pointing.dec, spec["distance"], spec["time"])
     rngs = [stream("reconstruction", spec["seed"])]
-    scene = Scene.build(setting.waveform, source, setting.detectors, grid, setting.noise, rngs, pointing=pointing, extra=add_glitch)
+    scene = Scene.build(
+        setting.waveform,
+        source,
+        setting.detectors,
+        grid,
+        setting.noise,
+        rngs,
+        pointing=pointing,
+        extra=add_glitch,
+    )
     masks = np.array([flagged_columns(scene.pair, some) for some in (None, flag)])
     found, facts = {}, []
-    for title, pixels in zip(("No flag", f"With the flag {flag_name}"), scene.search(method, masks), strict=True):
+    for title, pixels in zip(
+        ("No flag", f"With the flag {flag_name}"), scene.search(method, masks), strict=True
+    ):
         clusters, matches = summarise(pixels), scene.matches(pixels)
         best = matches[np.argsort(-clusters.snr[matches])[:1]]
         found[title] = kept = pixels.take(np.isin(pixels.label, best))
         seconds = float(np.sum((clusters.last - clusters.first)[best] + 2)) * grid.hop
-        facts.append(f"{title}: {seconds:g} s recovered, with {np.count_nonzero(masks[1, kept.column])} pixels in flagged columns.")
+        facts.append(
+            f"{title}: {seconds:g} s recovered, with {np.count_nonzero(masks[1, kept.column])} "
+            "pixels in flagged columns."
+        )
     title = f"{spec['study']} at {spec['distance']:g} Mpc"
     caption = (
-        f"A simulated {setting.waveform.duration:.0f} s signal with a simulated glitch of SNR {spec['glitch_snr']:g} after "
+        f"A simulated {setting.waveform.duration:.0f} s signal with a simulated glitch of SNR "
+        f"{spec['glitch_snr']:g} after "
         f"{spec['glitch_time']:g} s, and the loudest cluster on its track. {' '.join(facts)}"
     )
     figure = pictures.tracks(excerpt(title, scene.pair, scene.pair.unshifted(), flag), found)

@@ -32,15 +32,23 @@ class Shelf:
         paths = [path for a, b, path in self.ftmaps[self.detectors[side]] if a < stop and b > first]
         return Spectra.join([read_spectra(path, *wanted) for path in paths], self.grid).distinct()
 
-    def pair(self, pointing: Pointing, first: int, stop: int, shift: int = 0, *, gaussian: bool = False) -> Pair:
+    def pair(
+        self, pointing: Pointing, first: int, stop: int, shift: int = 0, *, gaussian: bool = False
+    ) -> Pair:
         """Return a range of I's columns, each with the column of J that is `shift` later."""
         sides = [self.spectra(0, first, stop), self.spectra(1, first + shift, stop + shift)]
         if gaussian:
             sides = [
-                Spectra(s.index, gaussian_spectra(stream("shown", n), s.typical_asd(), len(s.index), self.grid)) if len(s.index) else s
+                Spectra(
+                    s.index, gaussian_spectra(stream("shown", n), s.typical_asd(), len(s.index), self.grid)
+                )
+                if len(s.index)
+                else s
                 for n, s in enumerate(sides)
             ]
-        index = np.intersect1d(with_neighbours(sides[0].index, self.grid), with_neighbours(sides[1].index, self.grid) - shift)
+        index = np.intersect1d(
+            with_neighbours(sides[0].index, self.grid), with_neighbours(sides[1].index, self.grid) - shift
+        )
         i, j = whiten(sides[0], self.grid, index), whiten(sides[1], self.grid, index + shift)
         return Pair.towards(self.grid, i, j, pointing.response(self.detectors, self.grid.centres(index)))
 
@@ -53,9 +61,15 @@ def flagged_columns(pair: Pair, flag: Flag | None) -> Bools:
 def stretch_around(pair: Pair, column: int, reach: int) -> Ints:
     """Return the columns within reach of one that no gap parts from it."""
     near = np.arange(max(0, column - reach), min(len(pair.i.index), column + reach + 1))
-    return near[pair.i.index[near] - pair.i.index[column] == near - column]
+    return np.asarray(near[pair.i.index[near] - pair.i.index[column] == near - column])
 
 
 def excerpt(title: str, pair: Pair, columns: Ints, flag: Flag | None) -> Excerpt:
     """Return consecutive columns, ready to draw."""
-    return Excerpt(title, pair.grid, pair.i.index[columns], *pair.pixels(columns, columns), flagged_columns(pair, flag)[columns])
+    return Excerpt(
+        title,
+        pair.grid,
+        pair.i.index[columns],
+        *pair.pixels(columns, columns),
+        flagged_columns(pair, flag)[columns],
+    )

@@ -58,13 +58,20 @@ def _rows(spec: Spec, folder: Path) -> searches.Rows:
 
 
 def _search_rows(
-    spec: Spec, of_pairs: list[Spec], studies: list[signals.Injections], losses: dict[tuple[str, str], dict[str, float]]
+    spec: Spec,
+    of_pairs: list[Spec],
+    studies: list[signals.Injections],
+    losses: dict[tuple[str, str], dict[str, float]],
 ) -> searches.Rows:
     config = spec["config"]
-    wanted = {"timeshift": True, "gaussian": config["lags"]["gaussian"], "zerolag": config["lags"]["zero_lag"]}
+    wanted = {
+        "timeshift": True,
+        "gaussian": config["lags"]["gaussian"],
+        "zerolag": config["lags"]["zero_lag"],
+    }
     noises = [noise for noise in wanted if wanted[noise]]
     for n, clustering in enumerate(config["clustering"]):
-        found = defaultdict(list)
+        found: dict[str, list[searches.Row]] = defaultdict(list)
         for search in of_pairs:
             summary = searches.Summary.load(search, clustering)
             yield from searches.background_rows(summary, noises, with_livetime=not n)
@@ -82,7 +89,7 @@ def _search_rows(
 
 
 def _lost_rows(spec: Spec) -> searches.Rows:
-    lost = defaultdict(list)
+    lost: dict[tuple[str, str, str], list[list[float]]] = defaultdict(list)
     for item in spec["lost"]:
         lost[item["map"], item["detector"], item["cause"]] += item["spans"]
     for name, of_detectors in spec["ftmaps"].items():

@@ -17,10 +17,18 @@ from xiveto.sources.base import content_stamp
 def _small_inputs(value: Any, key: str = "") -> set[str]:
     """Return the segment, notch, ASD and waveform files that a config names."""
     if isinstance(value, dict):
-        return {path for name, item in value.items() for path in _small_inputs(item, key if key == "noise" else name)}
+        return {
+            path
+            for name, item in value.items()
+            for path in _small_inputs(item, key if key == "noise" else name)
+        }
     if isinstance(value, list):
         return {path for item in value for path in _small_inputs(item, key)}
-    return {value} if key in ("file", "path", "noise") and isinstance(value, str) and Path(value).is_absolute() else set()
+    return (
+        {value}
+        if key in ("file", "path", "noise") and isinstance(value, str) and Path(value).is_absolute()
+        else set()
+    )
 
 
 def write_provenance(spec: Spec, folder: Path) -> None:
@@ -33,12 +41,16 @@ def write_provenance(spec: Spec, folder: Path) -> None:
         "data": spec["data"],
         "stage_revisions": REVISIONS,
         "python": platform.python_version(),
-        "packages": dict(sorted((item.name.lower(), item.version) for item in metadata.distributions() if item.name)),
+        "packages": dict(
+            sorted((item.name.lower(), item.version) for item in metadata.distributions() if item.name)
+        ),
         "config": spec["config"],
         "strain_files": {
             detector: [{"path": path, "size:mtime_ns": stamp} for path, stamp in files]
             for detector, files in spec["files"].items()
         },
-        "other_files": {path: {"sha256": content_stamp(path)} for path in sorted(_small_inputs(spec["config"]))},
+        "other_files": {
+            path: {"sha256": content_stamp(path)} for path in sorted(_small_inputs(spec["config"]))
+        },
     }
     write_bytes(folder / "provenance.json", json.dumps(record, indent=1).encode())

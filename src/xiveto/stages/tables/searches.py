@@ -87,7 +87,13 @@ def _curve(background: Background) -> Iterator[Row]:
     snr, counts = background.steps
     if len(snr):
         for value, count, low, high in zip(snr, counts, *background.interval(snr), strict=True):
-            yield {"snr": value, "p_value": count / background.maps, "p_low": low, "p_high": high, "maps_reaching": count}
+            yield {
+                "snr": value,
+                "p_value": count / background.maps,
+                "p_low": low,
+                "p_high": high,
+                "maps_reaching": count,
+            }
 
 
 def background_rows(summary: Summary, noises: list[str], *, with_livetime: bool) -> Rows:
@@ -119,16 +125,20 @@ def comparison_rows(summary: Summary, losses: dict[str, float]) -> Rows:
     for flag in summary.flags:
         background = summary.background("timeshift", flag)
         snr = background.threshold(p_value)
-        yield "comparison", summary.key | {
-            "flag": flag,
-            "p_value": p_value,
-            "snr": snr,
-            "gain": gain(before, snr),
-            "snr_gaussian": summary.background("gaussian", flag).threshold(p_value),
-            "loudest": background.tally.loudest[:, 0].max() if len(background.tally.loudest) else None,
-            "dead_time": summary.dead_time(flag),
-            "signal_loss": losses.get(flag),
-        }
+        yield (
+            "comparison",
+            summary.key
+            | {
+                "flag": flag,
+                "p_value": p_value,
+                "snr": snr,
+                "gain": gain(before, snr),
+                "snr_gaussian": summary.background("gaussian", flag).threshold(p_value),
+                "loudest": background.tally.loudest[:, 0].max() if len(background.tally.loudest) else None,
+                "dead_time": summary.dead_time(flag),
+                "signal_loss": losses.get(flag),
+            },
+        )
 
 
 def quality_rows(summary: Summary) -> Rows:
@@ -141,13 +151,17 @@ def quality_rows(summary: Summary) -> Rows:
             key = summary.key | {"category": category, "flag": flag}
             seconds, vetoed = summary.seconds(background)
             by_flag = summary.seconds(summary.background("timeshift", flag))[1]
-            yield "quality", key | {
-                "seconds": seconds,
-                "seconds_vetoed": round(vetoed, 3),
-                "dead_time": vetoed / seconds if seconds else None,
-                "uncovered": (vetoed - by_category) / by_flag if by_flag else None,
-                "p_value": p_value,
-                "snr": background.threshold(p_value),
-            }
+            yield (
+                "quality",
+                key
+                | {
+                    "seconds": seconds,
+                    "seconds_vetoed": round(vetoed, 3),
+                    "dead_time": vetoed / seconds if seconds else None,
+                    "uncovered": (vetoed - by_category) / by_flag if by_flag else None,
+                    "p_value": p_value,
+                    "snr": background.threshold(p_value),
+                },
+            )
             for row in _curve(background):
                 yield "quality_background", key | row

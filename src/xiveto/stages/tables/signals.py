@@ -60,7 +60,9 @@ class Injections:
                 blank = dict.fromkeys((name, f"{name}_low", f"{name}_high"))
                 row |= blank if hits.min() < 0 else self._fraction(name, result, hits, result["columns"])
             row |= self._fraction("false_dismissal", result, met[:, 2] > 0, np.ones(len(met)))
-            rows.append(row | {"is_upper_limit": not met[:, 2].any(), "brightest_snr": result["brightest"].mean()})
+            rows.append(
+                row | {"is_upper_limit": not met[:, 2].any(), "brightest_snr": result["brightest"].mean()}
+            )
         return rows
 
     def efficiency(self, summary: Summary, noise: str, flag: str) -> list[Row]:
@@ -88,14 +90,17 @@ class Injections:
 
 
 def tuning_rows(tuning: Spec) -> Rows:
-    """Yield each setting of a scan. The greatest gain within the limits is recommended; ties go to the safer."""
+    """Yield a scan's settings, and recommend the greatest gain within the limits; ties go to the safer."""
     injections, p_value = Injections.load(tuning["safety"]), tuning["safety"]["p_value"]
     summary = Summary.load(tuning["search"], *tuning["search"]["summaries"])
     before = summary.background("timeshift", NO_FLAG).threshold(p_value)
     lost = {"columns": "fraction_flagged", "signals": "false_dismissal"}[tuning["loss_of"]]
     rows = []
     for setting in tuning["search"]["flags"]:
-        snr, dead_time = summary.background("timeshift", setting).threshold(p_value), summary.dead_time(setting)
+        snr, dead_time = (
+            summary.background("timeshift", setting).threshold(p_value),
+            summary.dead_time(setting),
+        )
         loss = max(row[lost] for row in injections.safety(setting))
         curve = injections.efficiency(summary, "timeshift", setting)
         rows.append(
@@ -103,7 +108,11 @@ def tuning_rows(tuning: Spec) -> Rows:
             | {"study": tuning["study"], "flag": tuning["flag"], "setting": setting, "p_value": p_value}
             | {"snr": snr, "gain": gain(before, snr), "dead_time": dead_time, "signal_loss": loss}
             | {"distance_50": curve[0]["distance_50"] if curve else None}
-            | {"allowed": loss <= tuning["max_loss"] and dead_time is not None and dead_time <= tuning["max_dead_time"]}
+            | {
+                "allowed": loss <= tuning["max_loss"]
+                and dead_time is not None
+                and dead_time <= tuning["max_dead_time"]
+            }
         )
     usable = [row for row in rows if row["allowed"] and row["snr"] is not None]
     best = min(usable, key=lambda row: (row["snr"], row["signal_loss"], row["dead_time"]), default=None)
@@ -120,16 +129,21 @@ def false_glitch_rows(name: str, study: Spec) -> Rows:
     for flag, place in study["flags"].items() if columns else ():
         flagged, runs = np.asarray(counts)[place]
         # Overlapping columns are flagged together, so the runs are the independent events.
-        low, high = map(float, clopper_pearson(flagged / columns, columns * runs / flagged if flagged else columns))
+        low, high = map(
+            float, clopper_pearson(flagged / columns, columns * runs / flagged if flagged else columns)
+        )
         fractions = {"": flagged / columns, "_low": low, "_high": high}
-        yield "false_glitches", {
-            "map": name,
-            "flag": flag,
-            "days": columns * study["hop"] / 86400,
-            "columns": columns,
-            "flagged": flagged,
-            "runs": runs,
-            "is_upper_limit": not flagged,
-            **{f"fraction{end}": value for end, value in fractions.items()},
-            **{f"per_day{end}": value * 86400 / study["hop"] for end, value in fractions.items()},
-        }
+        yield (
+            "false_glitches",
+            {
+                "map": name,
+                "flag": flag,
+                "days": columns * study["hop"] / 86400,
+                "columns": columns,
+                "flagged": flagged,
+                "runs": runs,
+                "is_upper_limit": not flagged,
+                **{f"fraction{end}": value for end, value in fractions.items()},
+                **{f"per_day{end}": value * 86400 / study["hop"] for end, value in fractions.items()},
+            },
+        )

@@ -27,14 +27,18 @@ def candidates(summary: Summary, flag: str, direction: Direction, vetoes: Spec) 
     if not len(clusters):
         return []
     background = summary.background("timeshift", flag)
-    significance = {name: np.full(len(clusters), np.nan) for name in ("p_value", "far", "p_low", "p_high", "p_search")}
+    significance = {
+        name: np.full(len(clusters), np.nan) for name in ("p_value", "far", "p_low", "p_high", "p_search")
+    }
     reaching = background.reaching(clusters[:, SNR])
     if background.maps:
         # Beyond the loudest time shift, what one more would have given is the bound.
         significance["p_value"] = np.maximum(reaching, 1) / background.maps
         significance["far"] = np.maximum(reaching, 1) / summary.seconds(background)[0]
         significance["p_low"], significance["p_high"] = background.interval(clusters[:, SNR])
-        significance["p_search"] = 1 - (1 - significance["p_value"]) ** summary.background("zerolag", flag).maps
+        significance["p_search"] = (
+            1 - (1 - significance["p_value"]) ** summary.background("zerolag", flag).maps
+        )
     pointings, times = direction.pointings(detectors, grid.band[1]), grid.centres(clusters[:, PEAK])
     delays = np.empty(len(clusters))
     for point in np.unique(clusters[:, POINT]):
@@ -51,10 +55,25 @@ def candidates(summary: Summary, flag: str, direction: Direction, vetoes: Spec) 
         rows.append(
             summary.key
             | {name: values[n] for name, values in significance.items()}
-            | {"flag": flag, "snr": snr, "is_bound": bool(background.maps and not reaching[n]), "pixels": int(size)}
-            | {"start": starts[n], "end": ends[n], "time": times[n], "delay": delays[n], "vetoed_by": vetoed[n]}
+            | {
+                "flag": flag,
+                "snr": snr,
+                "is_bound": bool(background.maps and not reaching[n]),
+                "pixels": int(size),
+            }
+            | {
+                "start": starts[n],
+                "end": ends[n],
+                "time": times[n],
+                "delay": delays[n],
+                "vetoed_by": vetoed[n],
+            }
             | {"f_low": grid.frequencies[int(low)], "f_high": grid.frequencies[int(high)] + 1 / grid.segment}
-            | ({"ra": None, "dec": None} if pointing.earth_fixed else {"ra": pointing.ra, "dec": pointing.dec})
+            | (
+                {"ra": None, "dec": None}
+                if pointing.earth_fixed
+                else {"ra": pointing.ra, "dec": pointing.dec}
+            )
         )
     return rows
 
@@ -74,21 +93,30 @@ def candidate_rows(found: list[Row], detectors: Sequence[str]) -> Rows:
                 for a, b, c in itertools.combinations(detectors, 3)
                 if {a + b, b + c, a + c} <= delays.keys()
             ]
-            yield "coincidences", rows[0] | {
-                "event": event,
-                "pairs": " ".join(sorted(delays)),
-                **{name: min(row[name] for row in rows) for name in ("start", "f_low")},
-                **{name: max(row[name] for row in rows) for name in ("end", "f_high")},
-                "snr": float(np.sqrt(sum(row["snr"] ** 2 for row in rows))),
-                # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
-                "p_value": np.minimum(1, np.min([row["p_value"] for row in rows]) * len(detectors) * (len(detectors) - 1) / 2),
-                "delay_closure": max(closures, key=abs, default=None),
-            }
+            yield (
+                "coincidences",
+                rows[0]
+                | {
+                    "event": event,
+                    "pairs": " ".join(sorted(delays)),
+                    **{name: min(row[name] for row in rows) for name in ("start", "f_low")},
+                    **{name: max(row[name] for row in rows) for name in ("end", "f_high")},
+                    "snr": float(np.sqrt(sum(row["snr"] ** 2 for row in rows))),
+                    # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
+                    "p_value": np.minimum(
+                        1,
+                        np.min([row["p_value"] for row in rows]) * len(detectors) * (len(detectors) - 1) / 2,
+                    ),
+                    "delay_closure": max(closures, key=abs, default=None),
+                },
+            )
 
 
 def _spans(grid: Grid, index: Ints) -> Segments:
     breaks = np.flatnonzero(np.diff(index, prepend=-np.inf, append=np.inf) > 1)
-    return segments(zip(index[breaks[:-1]] * grid.hop, index[breaks[1:] - 1] * grid.hop + grid.segment, strict=True))
+    return segments(
+        zip(index[breaks[:-1]] * grid.hop, index[breaks[1:] - 1] * grid.hop + grid.segment, strict=True)
+    )
 
 
 def flagged_rows(search: Spec, folder: Path, data: str) -> Rows:
@@ -100,20 +128,29 @@ def flagged_rows(search: Spec, folder: Path, data: str) -> Rows:
         known, active = segments(), {detector: segments() for detector in sides.values()}
         for path in search["zero_lag_flags"]:
             with store.opening(path) as file:
-                analysed, listed, verdicts, ratios = (file[name][()] for name in ("analysed", "listed", "verdicts", "ratios"))
+                analysed, listed, verdicts, ratios = (
+                    file[name][()] for name in ("analysed", "listed", "verdicts", "ratios")
+                )
             known |= _spans(grid, analysed)
             for bit, detector in sides.items():
                 active[detector] |= _spans(grid, listed[verdicts[place] & bit > 0])
             for n in np.flatnonzero(verdicts[place]):
                 start = listed[n] * grid.hop
-                yield "flagged", key | {
-                    "detector": " ".join(name for bit, name in sides.items() if verdicts[place, n] & bit),
-                    "start": start,
-                    "end": start + grid.segment,
-                    "ratio_i": ratios[0, n],
-                    "ratio_j": ratios[1, n],
-                }
-        name, comment = slug(search["map"], search["direction"], flag, pair), f"xiveto glitch flag, from {data} data"
+                yield (
+                    "flagged",
+                    key
+                    | {
+                        "detector": " ".join(name for bit, name in sides.items() if verdicts[place, n] & bit),
+                        "start": start,
+                        "end": start + grid.segment,
+                        "ratio_i": ratios[0, n],
+                        "ratio_j": ratios[1, n],
+                    },
+                )
+        name, comment = (
+            slug(search["map"], search["direction"], flag, pair),
+            f"xiveto glitch flag, from {data} data",
+        )
         for detector, spans in active.items():
             write_segwizard(folder / f"{name}_{detector}.txt", spans, comment)
         lists = {detector: (known, spans) for detector, spans in active.items()}

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CONFIG ?= config/config.yaml
+BIN := .venv/bin
+
+.PHONY: run test test-slurm test-install lint benchmark lock
+
+run: .venv  ## Run the demo, or CONFIG=FILE
+	@$(BIN)/xiveto run "$(CONFIG)"
+
+test: .venv  ## Tests on real data need XIVETO_TEST_DATA
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup
+
+test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
+	$(BIN)/pytest -m slurm
+
+test-install: .venv  ## Installs the wheel, and the git URL, outside the checkout
+	$(BIN)/pytest -m install
+
+lint: .venv
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	folder=$$(mktemp -d) && $(BIN)/snakemake --lint --directory "$$folder" && rm -r "$$folder"
+
+benchmark: .venv
+	$(BIN)/python benchmarks/run.py
+
+lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--generate-hashes --no-header --no-annotate --quiet --output-file envs/requirements.txt
+
+# The stamp is written last, so an interrupted install is taken up again.
+.PHONY: .venv
+.venv: .venv/installed
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("xiveto needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --require-hashes --no-deps -r envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@

@@ -1,0 +1,65 @@
+# A xiveto config. As it stands it searches an hour of simulated data:
+#
+#     xiveto check config.yaml
+#     xiveto run config.yaml
+#
+# Times are GPS or UTC, frequencies Hz, angles degrees or sexagesimal, distances Mpc.
+# Paths are relative to this file. Only detectors, data, maps and directions are required.
+
+detectors: [H1, L1]
+
+data:
+  source: simulated
+  start: 1126256640
+  end: 1126260240
+  noise: aligo          # or iligo, or a file of frequency and ASD
+  glitches: true
+
+# For real data, replace the section above with one of these.
+#
+# data:
+#   source: files       # GWOSC or gwpy HDF5, GWF, GWOSC text, or LAL caches
+#   files: {H1: ["strain/H-*.hdf5"], L1: ["strain/L-*.hdf5"]}
+#   segments: {H1: H1-science.txt, L1: L1-science.txt}    # optional
+#
+# data:
+#   source: gwosc
+#   start: 2015-09-14 09:00:00
+#   end: 2015-09-14 10:00:00
+#
+# data:
+#   source: datafind
+#   start: 1238166018
+#   end: 1238252418
+#   frametypes: {H1: H1_HOFT_C01, L1: L1_HOFT_C01}
+#   channels: {H1: "H1:DCS-CALIB_STRAIN_C01", L1: "L1:DCS-CALIB_STRAIN_C01"}
+
+maps:
+  # Pixels of 1 s by 1 Hz; each 12 s is one trial.
+  adi-1s: {segment: 1, band: [100, 250], duration: 12}
+  # low: {segment: 4, band: [40, 100], notches: [[59.5, 60.5]]}
+
+directions:
+  grb: {ra: 120, dec: 35}
+  # error-box: {ra: "08:00:00", dec: "+35:00:00", radius: 5}
+  # anywhere: {sky: all}
+
+lags:
+  count: 100            # time shifts; the smallest p is about 1 / (count × maps)
+  zero_lag: true        # false keeps the box closed
+
+flags:                  # each is compared with no flag
+  xi: {method: xi, fraction: 0.027, ratio: 2}
+  # coherent: {method: coherent}
+
+clustering:
+  density: {method: density}
+  # seedless: {method: seedless}
+
+# Is the flag safe for your signal, and how far is the signal seen?
+# safety:
+#   adi: {waveform: adi, map: adi-1s, distances: [20, 50, 100, 200, 400, 800]}
+
+# For --profile slurm or --profile htcondor.
+# cluster: {account: my-account, partition: short}
+# cluster: {accounting_group: ligo.dev.o4.burst.allsky.stamp}

@@ -1,0 +1,31 @@
+# xiveto run CONFIG --profile htcondor
+# The accounting group goes in the config's `cluster` section.
+# xiveto's environment and the working folder must be on a shared file system.
+executor: htcondor
+default-resources:
+  # Jobs inherit no environment, and die without a PATH.
+  environment: "'PATH=/usr/local/bin:/usr/bin:/bin'"
+  htcondor_request_disk_mb: 64
+jobs: 500
+cores: 1  # in each submission
+local-cores: 4  # for downloads, on the submit host
+retries: 2
+latency-wait: 60
+scheduler: greedy
+rerun-incomplete: true
+resources:
+  downloads: 4
+# Short jobs of a rule run one after another, about ten minutes of them in one submission.
+group-components:
+  ftmap_4: 4
+  ftmap_16: 16
+  ftmap_64: 64
+  flag_4: 4
+  flag_16: 16
+  flag_64: 64
+  cluster_4: 4
+  cluster_16: 16
+  cluster_64: 64
+  inject_4: 4
+  inject_16: 16
+  inject_64: 64

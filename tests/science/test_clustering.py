@@ -1,0 +1,125 @@
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import reference
+from support.making import DETECTORS, GRID, START, WELL_PLACED, as_sets, design_noise, verdicts, white_pair
+
+from xiveto.science.clustering import summarise
+from xiveto.science.clustering.density import Density
+from xiveto.science.clustering.seedless import Seedless
+from xiveto.science.flags import Xi
+from xiveto.science.glitches import glitch
+from xiveto.science.grid import Grid
+from xiveto.science.lags import Shifts
+from xiveto.science.noise import design_curve
+from xiveto.science.projection import Source
+from xiveto.science.seeds import stream
+from xiveto.science.waveforms.adi import Adi
+from xiveto.studies.scenes import Scene
+
+settings = st.builds(
+    Density,
+    threshold=st.floats(1.5, 3),
+    radius=st.floats(0.5, 3.5),
+    aspect=st.floats(0.5, 8.5),
+    neighbours=st.integers(1, 6),
+    min_size=st.integers(1, 10),
+    join=st.integers(0, 8),
+    drift=st.floats(0, 6),
+)
+
+
+def find(method, pair, mask=None):
+    mask = np.zeros(len(pair.i.index), bool) if mask is None else mask
+    return next(method.find(pair, pair.unshifted()[None], mask[None, None]))[0]
+
+
+@given(
+    settings,
+    st.integers(0, 1000),
+    st.sampled_from([5, 31, 32, 33, 96, 150]),
+    st.integers(0, 79),
+    st.floats(0, 0.2),
+)
+def test_density_is_the_plain_reference(method, seed, bins, shift, share):
+    pair = white_pair(80, seed, Grid(1, (100, 100 + bins)))
+    lag = np.roll(pair.unshifted(), -shift)
+    masks = np.array([np.zeros(80, bool), stream(seed).random(80) < share])
+    snr, sigma = pair.pixels(pair.unshifted(), lag)[0], pair.sigma(pair.unshifted(), lag)
+    for mask, pixels in zip(masks, next(method.find(pair, lag[None], masks[None])), strict=True):
+        found = as_sets(pixels)
+        assert set(found) == set(reference.density_clusters(snr, mask, method))
+        expected = [reference.cluster_snr(cluster, snr * sigma, sigma) for cluster in found]
+        np.testing.assert_allclose(summarise(pixels).snr, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", [Density(threshold=0.1, neighbours=1), Seedless(toll=0.01)])
+def test_no_cluster_crosses_a_gap_in_the_data(method):
+    pair = white_pair(200, "gap")
+    index = pair.i.index + 20 * (np.arange(200) >= 100)
+    clusters = summarise(find(method, dataclasses.replace(pair, i=dataclasses.replace(pair.i, index=index))))
+    assert clusters.size.max() > 50
+    assert ((clusters.first < 100) == (clusters.last < 100)).all()
+
+
+@pytest.mark.parametrize("method", [Density(), Seedless()])
+@pytest.mark.parametrize("loudness", [60, 3000])
+def test_a_track_that_crosses_a_flagged_glitch_stays_one_cluster(method, loudness):
+    def add_glitch(strain, detector):
+        if detector == "H1":
+            strain.add(glitch("burst", START + 18.2, loudness, 1024, design_curve("iligo"), stream(6)))
+
+    source = Source(WELL_PLACED.ra, WELL_PLACED.dec, 22, START)
+    scene = Scene.build(
+        Adi().generate(), source, DETECTORS, GRID, design_noise(), [stream(7)], extra=add_glitch
+    )
+    flagged = verdicts(Xi(), scene.pair) > 0
+    pixels = find(method, scene.pair, flagged)
+    clusters = summarise(pixels)
+    loudest = clusters.snr.argmax()
+    assert flagged.any()
+    assert not flagged[pixels.column].any()
+    assert clusters.first[loudest] < np.flatnonzero(flagged)[0] - 20
+    assert clusters.last[loudest] > np.flatnonzero(flagged)[-1] + 20
+
+
+def test_seedless_finds_the_best_of_all_tracks():
+    """Try every track of a small map, one by one."""
+    method, bins, pieces = Seedless(piece=2, slope=1, toll=0.2, bend=0.3), 6, 4
+    for seed in range(5):
+        pair = white_pair(2 * pieces, seed, Grid(1, (100, 100 + bins)))
+        snr = pair.pixels(pair.unshifted(), pair.unshifted())[0]
+        snr = snr / np.sqrt(1 + (snr / method.clip) ** 2)
+        scored = []
+        for first, stop in itertools.combinations(range(pieces + 1), 2):
+            for knots in itertools.product(range(bins), repeat=stop - first + 1):
+                rises = np.diff(knots)
+                if np.abs(rises).max() <= 2 and np.abs(np.diff(rises)).max(initial=0) <= 1:
+                    rows = np.floor(np.interp(np.arange(2 * len(rises)) / 2, range(len(knots)), knots) + 0.5)
+                    total = snr[np.arange(2 * first, 2 * stop), rows.astype(int)].sum()
+                    score = total - method.toll * len(rows) - method.bend * np.count_nonzero(np.diff(rises))
+                    scored.append((score, total / np.sqrt(len(rows))))
+        assert np.isclose(summarise(find(method, pair)).snr, max(scored)[1], rtol=1e-5).any()
+
+
+def test_seedless_leaves_out_notches():
+    grid = Grid(1, (100, 250), notches=((120, 200),))
+    pixels = find(Seedless(toll=0.2), white_pair(400, "notch", grid))
+    assert len(pixels.bin) > 100
+    assert grid.usable[pixels.bin].all()
+
+
+@given(st.integers(5, 60), st.integers(5, 60), st.integers(0, 30), st.integers(3, 12), st.integers(1, 4))
+def test_lags_never_repeat_a_pair_or_come_too_close(size, other_size, gap, minimum, step):
+    shifts, own, seen = Shifts(minimum, step), np.arange(size), []
+    for other in (own, size + gap + np.arange(other_size)):
+        for lag in shifts.partners(own, other, shifts.available(len(other), own=other is own), 4):
+            seen += zip(own[lag >= 0], other[lag[lag >= 0]], strict=True)
+            assert other is not own or (lag >= 0).all()
+            assert all(len({p >= 0 for p in lag[first : first + 4]}) == 1 for first in range(0, size, 4))
+    assert len(set(seen)) == len(seen)
+    assert all(abs(a - b) >= minimum for a, b in seen)

@@ -1,0 +1,43 @@
+"""A change to a stage's numbers must come with a new revision, or users' stored results would be reused."""
+
+import h5py
+import numpy as np
+import pytest
+from support.making import START
+from support.running import run_here, simulated
+
+from xiveto.plan.jobs import REVISIONS
+
+# These pin the code to its revision; that the numbers are right is for the other tests to show.
+RECORDED = {}
+CONFIG = simulated(
+    300,
+    data={"glitches": {"rate": 0.05}},
+    directions={"d": {"ra": 24.6, "dec": 39.5}},
+    flags={"xi": {}, "coherent": {}, "delta-sigma": {}},
+    clustering={"density": {}, "seedless": {}},
+    injections={"i": {"waveform": "adi", "ra": 20, "dec": 40, "distance": 15, "time": START + 50}},
+    safety={"s": {"waveform": "fragmentation", "distances": [7], "directions": 4, "realisations": 4}},
+    false_glitches={"days": 0.01},
+)
+
+
+def fingerprint(paths):
+    total = 0
+    for path in paths:
+        with h5py.File(path) as file:
+            names = []
+            file.visit(names.append)
+            for item in (file[name] for name in names):
+                if isinstance(item, h5py.Dataset) and item.dtype.kind != "O":
+                    total += np.log1p(np.log1p(np.abs(item[()].astype(complex))).sum())
+    return total
+
+
+def test_each_stages_numbers_belong_to_its_revision():
+    results = run_here(CONFIG)
+    found = {
+        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in RECORDED
+    }
+    advice = f"raise the changed stages in xiveto.plan.jobs.REVISIONS, then record {found}"
+    assert found == {stage: pytest.approx(entry, rel=1e-7) for stage, entry in RECORDED.items()}, advice
