@@ -1,4 +1,7 @@
-"""Simulated initial LIGO noise, shared by the benchmarks."""
+"""What the benchmarks share: a clock, and simulated initial LIGO noise."""
+
+import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,3 +37,13 @@ def gaussian_pair(grid: Grid, seconds: float, seed: str) -> Pair:
     """Return a pair that is ready to search."""
     i, j = (whiten(spectra, grid) for spectra in gaussian_spectra_pair(grid, seconds, seed))
     return Pair.towards(grid, i, j, WELL_PLACED.response(DETECTORS, grid.centres(i.index)))
+
+
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    """Return the least CPU time of several runs, the first of which may compile."""
+    times = []
+    for _ in range(repeats):
+        began = time.process_time()
+        work()
+        times.append(time.process_time() - began)
+    return min(times)

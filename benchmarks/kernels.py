@@ -1,11 +1,8 @@
 """The cost of one more lag: plain NumPy, the compiled floor, and xiveto, on the same glitchy data."""
 
-import time
-from collections.abc import Callable
-
 import numba
 import numpy as np
-from common import DETECTORS, START, WELL_PLACED
+from common import DETECTORS, START, WELL_PLACED, best_time
 from scipy import ndimage
 
 from xiveto.science.arrays import Floats
@@ -25,16 +22,6 @@ from xiveto.sources.simulated import Simulated, SimulationReader
 GRID = Grid(1, (100, 250))
 SECONDS = 8192
 LAGS = 32
-
-
-def best_time(work: Callable[[], object], repeats: int = 5) -> float:
-    """Return the least CPU time of several runs, the first of which may compile."""
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
 
 
 def numpy_lag(i: Spectra, j: Spectra, response: Response, lag: int) -> list[Floats]:

@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
+from scipy import signal
 from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import on_files, plan_of, run_here, table, table_bytes
 
@@ -30,6 +31,10 @@ def pixels(config, folder):
     }
     pair = Shelf(Grid(1, (100, 250)), DETECTORS, ftmaps).pair(Pointing(112, -72), 0, 2**40)
     return np.array(pair.pixels(pair.unshifted(), pair.unshifted()))
+
+
+def differences(maps, expected):
+    return np.sqrt(np.mean((maps - expected) ** 2, axis=(1, 2)) / np.mean(expected**2, axis=(1, 2)))
 
 
 def test_every_real_format_is_read_as_gwpy_reads_it(data):
@@ -64,9 +69,17 @@ def test_gw150914_gives_the_same_maps_from_every_format(data, tmp_path):
 
     low = read("4", "4_*.hdf5", "4_*.hdf5")
     np.testing.assert_array_equal(read("gwf", "4_*.gwf", "4_*.gwf"), low)
-    for other in (read("16", "16_*", "16_*"), read("mixed", "16_*", "4_*.gwf")):
-        differences = np.sqrt(np.mean((other - low) ** 2, axis=(1, 2)) / np.mean(low**2, axis=(1, 2)))
-        assert differences.max() < 0.01, differences
+    high = read("16", "16_*", "16_*")
+    assert (differences(high, low) < 0.01).all()
+
+    # GWOSC's own downsampling turns the phase by up to 0.1 rad, so mixed rates need a copy without that.
+    (path,) = data.glob("strain/formats/L-L1_LOSC_16_*")
+    copy = signal.resample_poly(TimeSeries.read(path, format="hdf5.gwosc").value, 1, 8, window=("kaiser", 12))
+    files = {
+        "H1": data / "strain/formats/H-H1_LOSC_16_*",
+        "L1": write_gwosc(tmp_path, "L1", Strain(1126259446, 2048, copy)),
+    }
+    assert (differences(pixels(on_files(files), tmp_path / "mixed"), high) < 0.01).all()
 
 
 def test_a_start_that_is_no_whole_second(data):

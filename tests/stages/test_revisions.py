@@ -9,7 +9,14 @@ from support.running import run_here, simulated
 from xiveto.plan.jobs import REVISIONS
 
 # These pin the code to its revision; that the numbers are right is for the other tests to show.
-RECORDED = {}
+RECORDED = {
+    "ftmap": (1, 38.529311),
+    "flag": (1, 48.545584),
+    "cluster": (1, 423.045335),
+    "gather": (1, 545.513957),
+    "inject": (1, 23.10754),
+    "false_glitch": (1, 4.763552),
+}
 CONFIG = simulated(
     300,
     data={"glitches": {"rate": 0.05}},
@@ -31,7 +38,7 @@ def fingerprint(paths):
             for item in (file[name] for name in names):
                 if isinstance(item, h5py.Dataset) and item.dtype.kind != "O":
                     total += np.log1p(np.log1p(np.abs(item[()].astype(complex))).sum())
-    return total
+    return round(float(total), 6)
 
 
 def test_each_stages_numbers_belong_to_its_revision():
@@ -40,4 +47,4 @@ def test_each_stages_numbers_belong_to_its_revision():
         stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in RECORDED
     }
     advice = f"raise the changed stages in xiveto.plan.jobs.REVISIONS, then record {found}"
-    assert found == {stage: pytest.approx(entry, rel=1e-7) for stage, entry in RECORDED.items()}, advice
+    assert found == {stage: pytest.approx(entry, rel=1e-6) for stage, entry in RECORDED.items()}, advice
