@@ -11,6 +11,7 @@ from support.making import DETECTORS, GRID, START, WELL_PLACED, as_sets, design_
 from xiveto.science.clustering import summarise
 from xiveto.science.clustering.density import Density
 from xiveto.science.clustering.seedless import Seedless
+from xiveto.science.clustering.track_pixels import TrackPixels
 from xiveto.science.flags import Xi
 from xiveto.science.glitches import glitch
 from xiveto.science.grid import Grid
@@ -89,7 +90,7 @@ def test_a_track_that_crosses_a_flagged_glitch_stays_one_cluster(method, loudnes
 
 def test_seedless_finds_the_best_of_all_tracks():
     """Try every track of a small map, one by one."""
-    method, bins, pieces = Seedless(piece=2, slope=1, toll=0.2, bend=0.3), 6, 4
+    method, bins, pieces = Seedless(piece=2, slope=1, toll=0.2, bend=0.3, auto_power=0, smoothing=0), 6, 4
     for seed in range(5):
         pair = white_pair(2 * pieces, seed, Grid(1, (100, 100 + bins)))
         snr = pair.pixels(pair.unshifted(), pair.unshifted())[0]
@@ -104,6 +105,24 @@ def test_seedless_finds_the_best_of_all_tracks():
                     score = total - method.toll * len(rows) - method.bend * np.count_nonzero(np.diff(rises))
                     scored.append((score, total / np.sqrt(len(rows))))
         assert np.isclose(summarise(find(method, pair)).snr, max(scored)[1], rtol=1e-5).any()
+
+
+def test_track_pixels_follow_their_equation():
+    pair, values = white_pair(90, "pixels"), np.empty((90, 160), np.float32)
+    lag = np.roll(pair.unshifted(), -7)
+    TrackPixels(pair, 30, 0.5, 6).fill(lag, values)
+    gains, excess = [], []
+    for side in (pair.i, pair.j):
+        near = side.asd.astype(float) ** 2
+        inverse = [
+            np.mean([1 / near[k] for k in range(c - 30, c + 31, 3) if 0 <= k < 90], axis=0) for c in range(90)
+        ]
+        gains.append(np.minimum(near * inverse, 2))
+        power = np.abs(side.values()) ** 2 * gains[-1]
+        excess.append(power - power.mean(axis=1, keepdims=True))
+    snr = pair.pixels(pair.unshifted(), lag)[0] * np.sqrt(gains[0] * gains[1][lag])
+    x = (snr + 0.5 * (excess[0] + excess[1][lag])) / np.sqrt(1.5)
+    np.testing.assert_allclose(values[:, :150], x / np.sqrt(1 + x**2 / 36), atol=1e-5)
 
 
 def test_seedless_leaves_out_notches():

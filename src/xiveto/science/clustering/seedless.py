@@ -12,6 +12,7 @@ from pydantic import Field
 
 from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels
+from xiveto.science.clustering.track_pixels import TrackPixels
 from xiveto.science.jit import kernel
 from xiveto.science.pair import Pair
 from xiveto.science.settings import NotNegative, Positive, Whole
@@ -24,43 +25,48 @@ class Seedless(Clustering):
     """Tracks of one pixel a column, with knots every `piece` columns.
 
     A track climbs or falls by at most `slope` bins a column. Its score is the sum of its
-    pixels' SNR, less `toll` for each pixel and `bend` for each change of slope. The best track
+    pixels, less `toll` for each pixel and `bend` for each change of slope. The best track
     that ends at each knot is a candidate, and of those that overlap in time the best stays.
 
-    Pixels weigh equally, and each counts as SNR/√(1 + SNR²/`clip`²): the scatter of P′ gives
-    noise a heavy tail, which would otherwise set the threshold.
+    A track's SNR is the sum of its N pixels over √N. See `track_pixels` for `smoothing`,
+    `auto_power` and `clip`.
     """
 
-    seconds_per_pixel: ClassVar[float] = 8e-9
+    seconds_per_pixel: ClassVar[float] = 1e-8
 
     method: Literal["seedless"] = "seedless"
-    piece: Annotated[Whole, Field(ge=2, le=64)] = 3
+    piece: Annotated[Whole, Field(ge=2, le=64)] = 4
     slope: Annotated[NotNegative, Field(le=64)] = 3
-    toll: Positive = 0.6
+    toll: Positive = 0.65
     bend: NotNegative = 1.5
-    clip: Positive = 4
+    clip: Positive = 6
+    auto_power: NotNegative = 0.5
+    smoothing: Annotated[Whole, Field(ge=0, le=32)] = 30
 
     def find(self, pair: Pair, partners: Ints, masks: Bools) -> Iterator[list[Pixels]]:
         """Yield for each lag the tracks under each mask."""
+        pixels, values = (
+            TrackPixels(pair, self.smoothing, self.auto_power, self.clip),
+            np.empty_like(pair.steered[:, 0]),
+        )
         for lag, lag_masks in zip(partners, masks, strict=True):
+            pixels.fill(lag, values)
             found: list[Pixels] = []
             for n, mask in enumerate(lag_masks):
                 same = [k for k in range(n) if np.array_equal(mask, lag_masks[k])]
-                found.append(found[same[0]] if same else self._tracks(pair, lag, mask))
+                found.append(found[same[0]] if same else self._tracks(pair, values, (lag >= 0) & ~mask))
             yield found
 
-    def _tracks(self, pair: Pair, partners: Ints, mask: Bools) -> Pixels:
+    def _tracks(self, pair: Pair, values: Floats, live: Bools) -> Pixels:
         index = pair.i.index
         steepest = min(round(self.slope * self.piece), len(pair.grid.bins) - 1)
-        live = np.where(mask, -1, partners).astype(np.int64)
         edges = np.flatnonzero(np.diff(index, prepend=-1, append=-1) != 1)
         owner, bins = np.full(len(index), -1), np.zeros(len(index), np.int64)
         for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
             # Knots are fixed in GPS time, so neighbouring chunks try the same tracks.
             origin = first - int(index[first] % self.piece)
             scores, ends, back = _forward(
-                pair.steered,
-                pair.j.parts,
+                values,
                 live,
                 len(pair.grid.bins),
                 origin,
@@ -70,15 +76,12 @@ class Seedless(Clustering):
                 steepest,
                 self.toll,
                 self.bend,
-                self.clip,
             )
             _trace(scores, ends, back, origin, first, stop, self.piece, owner, bins)
-        column = np.flatnonzero((owner >= 0) & (live >= 0) & pair.grid.usable[bins])
-        row, partner = bins[column], live[column]
-        snr = (pair.steered[column, :, row] * pair.j.parts[partner, :, row]).sum(axis=1).astype(float)
-        snr /= np.sqrt(1 + (snr / self.clip) ** 2)
+        column = np.flatnonzero((owner >= 0) & live & pair.grid.usable[bins])
+        row = bins[column]
         label = np.unique(owner[column], return_inverse=True)[1]
-        return Pixels(label, column, row, snr, np.ones(len(column)))
+        return Pixels(label, column, row, values[column, row].astype(float), np.ones(len(column)))
 
 
 _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are changes of slope plus one
@@ -86,9 +89,8 @@ _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are change
 
 @kernel
 def _forward(  # noqa: C901 - one loop nest, so that it vectorises
-    steered: Floats,
-    other: Floats,
-    partners: Ints,
+    values: Floats,
+    live: Bools,
     bins: int,
     origin: int,
     first: int,
@@ -97,10 +99,9 @@ def _forward(  # noqa: C901 - one loop nest, so that it vectorises
     steepest: int,
     toll: float,
     bend: float,
-    clip: float,
 ) -> tuple[Floats, Ints, Ints]:
     """Return each knot's best score, its (slope, starting bin), and the back pointers."""
-    pieces, slopes, width = -(-(stop - origin) // piece), 2 * steepest + 1, steered.shape[2]
+    pieces, slopes, width = -(-(stop - origin) // piece), 2 * steepest + 1, values.shape[1]
     padded = width + 2 * steepest
     snr = np.zeros((piece, padded), np.float32)
     # Scores by slope and by the bin at which a piece ends; the borders stay zero.
@@ -109,22 +110,20 @@ def _forward(  # noqa: C901 - one loop nest, so that it vectorises
     scores, ends = np.zeros(pieces), np.zeros((pieces, 2), np.int64)
     total, best = np.empty(width, np.float32), np.empty(width, np.float32)
     best_slope = np.empty(width, np.int32)
-    charge, softness, zero = np.float32(bend), np.float32(clip**-2), np.float32(0)
+    charge, zero = np.float32(bend), np.float32(0)
     record, stalled = 0.0, 0
     for knot in range(pieces):
         due = 0.0
         for step in range(piece):
             column = origin + knot * piece + step
             row = snr[step, steepest : steepest + width]
-            if column < first or column >= stop or partners[column] < 0:
+            if column < first or column >= stop or not live[column]:
                 row[:] = 0
                 continue
             due += toll
-            re_i, im_i = steered[column, 0], steered[column, 1]
-            re_j, im_j = other[partners[column], 0], other[partners[column], 1]
+            source = values[column]
             for k in range(width):
-                pixel = re_i[k] * re_j[k] + im_i[k] * im_j[k]
-                row[k] = pixel / np.sqrt(np.float32(1) + pixel * pixel * softness)
+                row[k] = source[k]
         best[:] = 0
         for s in range(slopes):
             rise = s - steepest
