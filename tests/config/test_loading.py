@@ -32,6 +32,7 @@ def load(content, tmp_path):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        ("# Zürich\n" + CLEAN).encode("cp1252"),
         CLEAN.replace("\n", "\r\n\r\n"),
         CLEAN.replace("  ", "\t"),
         CLEAN.replace("H1, L1", "h1, l1"),
@@ -62,7 +63,7 @@ BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         (CLEAN + "maps: {}\n", "line 12: the key maps is given twice"),
         (CLEAN.replace("  end", "\tend"), "line 5: .*indent with spaces"),
         (CLEAN + "x: [1\n", "line 13"),
-        (("# Zürich\n" + CLEAN).encode("cp1252"), "line 1: not UTF-8"),
+        (CLEAN.replace("170817", "Zürich").encode("cp1252"), "line 9: not UTF-8"),
         ("", "expected one mapping"),
         ("a: " + "[" * 5000 + "]" * 5000, "nest.* 20"),
         ("a: " + "[" * 21 + "]" * 21, "nested more than 20"),

@@ -11,11 +11,11 @@ from xiveto.plan.jobs import REVISIONS
 # These pin the code to its revision; that the numbers are right is for the other tests to show.
 RECORDED = {
     "ftmap": (1, 38.529311),
-    "flag": (1, 48.545584),
-    "cluster": (1, 423.045335),
-    "gather": (1, 545.513957),
-    "inject": (1, 23.10754),
-    "false_glitch": (1, 4.763552),
+    "flag": (1, 48.54426),
+    "cluster": (1, 420.98251),
+    "gather": (1, 541.745311),
+    "inject": (1, 23.14549),
+    "false_glitch": (1, 4.65814),
 }
 CONFIG = simulated(
     300,

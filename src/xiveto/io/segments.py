@@ -10,7 +10,7 @@ from igwn_segments import segment, segmentlist
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import replacing
-from xiveto.io.text import Row, read_bytes, read_rows, read_text
+from xiveto.io.text import Row, read_rows, read_text
 from xiveto.science.arrays import Floats
 
 Segments: TypeAlias = Any  # a coalesced igwn_segments.segmentlist, which has no type hints
@@ -35,7 +35,7 @@ def clip(spans: Floats, start: float, end: float) -> Floats:
 
 def read_segments(path: str, detector: str, flag: str | None = None) -> Segments:
     """Read a list; `detector` and `flag` choose among the lists of an XML file."""
-    if read_bytes(path).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"<":
+    if path.endswith(".xml") or read_text(path, only_numbers_matter=True).lstrip().startswith("<"):
         return _read_xml(path, detector, flag)
     rows = read_rows(path)
     for row in rows:

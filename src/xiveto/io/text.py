@@ -19,6 +19,7 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SPREADSHEET_ERROR = re.compile(r'[\s"]*#(N/A|(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?)')
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": None, "\x1a": None})
 
 
@@ -34,7 +35,7 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def read_text(path: str | Path, *, only_numbers_matter: bool = False) -> str:
-    """Decode UTF-8, -16 or -32. A legacy code page cannot be told, so it passes only round numbers."""
+    """Decode UTF-8, -16 or -32. A legacy code page cannot be told, so it passes only where unread."""
     raw = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
@@ -42,7 +43,7 @@ def read_text(path: str | Path, *, only_numbers_matter: bool = False) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        if not only_numbers_matter:
+        if not only_numbers_matter and not re.sub(rb"(?m)(^|\s)#.*", b"", raw).isascii():
             line = raw.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
         text = raw.decode("latin-1")
@@ -87,10 +88,19 @@ def _number(field: str, where: str, *, decimal_commas: bool) -> float:
     return float(field.replace(",", ""))
 
 
+def _is_header(fields: list[str]) -> bool:
+    """Tell a title from a damaged first row: it has at most one number, and that a small whole one."""
+    numbers = [field for field in fields if _looks_numeric(field)]
+    small = all(re.fullmatch(r"\d{1,4}", number) for number in numbers)
+    return len(numbers) <= 1 and small and not re.match(r"[+-]?\.?\d", fields[0])
+
+
 def read_rows(path: str | Path) -> list[Row]:
     """Return the rows of a table, without comments, headers, or labels that follow the numbers."""
     lines = []
     for n, line in enumerate(read_text(path, only_numbers_matter=True).split("\n"), 1):
+        if _SPREADSHEET_ERROR.match(line):
+            raise InputError(f"{path}, line {n}: a spreadsheet error stands in place of a number")
         content = line.translate(_TYPOGRAPHY).partition("#")[0].strip().lstrip(",;")
         if content.strip(',;" \t') and not content.startswith("%"):
             lines.append((n, content, _fields(content)))
@@ -111,7 +121,7 @@ def read_rows(path: str | Path) -> list[Row]:
                 raise InputError(f"{where}: {fields[count]!r} is not a number")
             numbers = [_number(f, where, decimal_commas=decimal_commas) for f in fields[:count]]
             rows.append(Row(n, numbers))
-        elif content not in headers and (rows or sum(numeric) > 1 or re.match(r"[+-]?\.?\d", content)):
+        elif content not in headers and (rows or not _is_header(fields)):
             raise InputError(f"{path}, line {n}: expected numbers, found {content[:40]!r}")
         else:
             headers.add(content)

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels
+from xiveto.science.clustering.joining import join_tracks
 from xiveto.science.clustering.track_pixels import TrackPixels
 from xiveto.science.jit import kernel
 from xiveto.science.pair import Pair
@@ -81,6 +82,8 @@ class Seedless(Clustering):
         column = np.flatnonzero((owner >= 0) & live & pair.grid.usable[bins])
         row = bins[column]
         label = np.unique(owner[column], return_inverse=True)[1]
+        # A signal that bends more sharply than a track can is found in abutting pieces.
+        label = join_tracks(label, column, row, index, np.zeros_like(live), 0, 2, self.slope)
         return Pixels(label, column, row, values[column, row].astype(float), np.ones(len(column)))
 
 

@@ -24,7 +24,7 @@ class TrackPixels:
     def __init__(self, pair: Pair, smoothing: int, auto_power: float, clip: float) -> None:
         i, j = (_rewhitening(side, pair.grid.usable, smoothing) for side in (pair.i, pair.j))
         self._data = pair.steered, *i, pair.j.parts, *j
-        self._settings = auto_power, clip
+        self._settings = float(auto_power), float(clip)
 
     def fill(self, partners: Ints, out: Floats) -> None:
         """Write [column, padded bin], with zeros in notches and in columns without a partner."""

@@ -24,12 +24,16 @@ class Coherent(Flag):
 
     D is blamed when z < `share`·μ and z < μ − `margin`. The modulus frees the test from the
     signal's phase, `share` from its polarisation, and `margin` from the noise.
+
+    Where ε_IJ passes through zero, only a linearly polarised signal can hide from one detector.
+    So |ε_IJ| is taken as at least `circular` times √(ε_II ε_JJ), its value for a circular one.
     """
 
     method: Literal["coherent"] = "coherent"
-    ratio: Positive = 1.8
+    ratio: Positive = 1.9
     share: Fraction = 0.45
     margin: NotNegative = 2
+    circular: Fraction = 0.75
 
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:
         """Test each detector that has an excess, so that coincident glitches fail too."""
@@ -50,8 +54,9 @@ class Coherent(Flag):
         heard, strength = _match(
             pair.steered, pair.j.parts, pair.i.asd, pair.j.asd, pair.grid.usable, columns, others, of_j
         )
-        own = (pair.response.jj if of_j else pair.response.ii)[columns]
-        expected = strength * np.abs(pair.response.ij[columns]) / np.maximum(own, 1e-30)
+        response = pair.response.take(columns)
+        shared = np.maximum(np.abs(response.ij), self.circular * np.sqrt(response.ii * response.jj))
+        expected = strength * shared / np.maximum(response.jj if of_j else response.ii, 1e-30)
         return np.asarray(heard < np.minimum(self.share * expected, expected - self.margin))
 
 
