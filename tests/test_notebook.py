@@ -86,7 +86,9 @@ def test_the_fast_path_is_the_plain_reference_on_real_glitches(data, event, shif
     found = next(method.find(pair, lag, masks[None]))
     assert summarise(found[0]).snr.max() > 100
     for mask, pixels in zip(masks, found, strict=True):
-        assert set(as_sets(pixels)) == set(reference.density_clusters(expected.snr, mask, method))
+        assert set(as_sets(pixels)) == set(
+            reference.density_clusters(expected.snr, mask, (expected.r_i, expected.r_j), method)
+        )
         snr = [reference.cluster_snr(cluster, expected.y, expected.sigma) for cluster in as_sets(pixels)]
         np.testing.assert_allclose(summarise(pixels).snr, snr, rtol=1e-4)
 

@@ -65,18 +65,14 @@ def _with_profile(arguments: Sequence[str]) -> list[str]:
         for word in arguments
         for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
-    on_cluster = False
     for n, word in enumerate(words[1:], 1):
-        if words[n - 1] == "--profile" and Path(word).name in CLUSTER_PROFILES:
-            on_cluster = True
-            if word in CLUSTER_PROFILES:
-                if not importlib.util.find_spec(f"snakemake_executor_plugin_{word}"):
-                    raise InputError(
-                        f"--profile {word} needs the package snakemake-executor-plugin-{word}; install it"
-                    )
-                words[n] = str(profiles / word)
-    # The local profile would override a cluster's, and cap it at this machine's cores.
-    return ["--workflow-profile", "none" if on_cluster else str(profiles / "default"), *words]
+        if words[n - 1] == "--profile" and word in (*CLUSTER_PROFILES, "default"):
+            plugin = f"snakemake-executor-plugin-{word}"
+            if word in CLUSTER_PROFILES and not importlib.util.find_spec(plugin.replace("-", "_")):
+                raise InputError(f"--profile {word} needs the package {plugin}; install it")
+            words[n] = str(profiles / word)
+    # The local profile would override any other, and give a cluster's jobs this machine's cores.
+    return ["--workflow-profile", "none" if "--profile" in words else str(profiles / "default"), *words]
 
 
 def run_snakemake(plan: Path, arguments: Sequence[str], command: Sequence[str]) -> int:

@@ -48,12 +48,15 @@ def find(method, pair, mask=None):
 )
 def test_density_is_the_plain_reference(method, seed, bins, shift, share):
     pair = white_pair(80, seed, Grid(1, (100, 100 + bins)))
+    pair.j.ratio[::3] = 9  # some masked columns cast a shadow, and some do not
     lag = np.roll(pair.unshifted(), -shift)
     masks = np.array([np.zeros(80, bool), stream(seed).random(80) < share])
     snr, sigma = pair.pixels(pair.unshifted(), lag)[0], pair.sigma(pair.unshifted(), lag)
     for mask, pixels in zip(masks, next(method.find(pair, lag[None], masks[None])), strict=True):
         found = as_sets(pixels)
-        assert set(found) == set(reference.density_clusters(snr, mask, method))
+        assert set(found) == set(
+            reference.density_clusters(snr, mask, (pair.i.ratio, pair.j.ratio[lag]), method)
+        )
         expected = [reference.cluster_snr(cluster, snr * sigma, sigma) for cluster in found]
         np.testing.assert_allclose(summarise(pixels).snr, expected, rtol=1e-5)
 
@@ -103,8 +106,11 @@ def test_seedless_finds_the_best_of_all_tracks():
                     rows = np.floor(np.interp(np.arange(2 * len(rises)) / 2, range(len(knots)), knots) + 0.5)
                     total = snr[np.arange(2 * first, 2 * stop), rows.astype(int)].sum()
                     score = total - method.toll * len(rows) - method.bend * np.count_nonzero(np.diff(rises))
-                    scored.append((score, total / np.sqrt(len(rows))))
-        assert np.isclose(summarise(find(method, pair)).snr, max(scored)[1], rtol=1e-5).any()
+                    scored.append((score, set(enumerate(rows.astype(int).tolist(), 2 * first))))
+        pixels = find(method, pair)
+        assert any(max(scored, key=lambda item: item[0])[1] <= track for track in as_sets(pixels))
+        sums = [sum(snr[pixel] for pixel in track) / np.sqrt(len(track)) for track in as_sets(pixels)]
+        np.testing.assert_allclose(summarise(pixels).snr, sums, rtol=1e-5)
 
 
 def test_track_pixels_follow_their_equation():

@@ -12,9 +12,9 @@ from xiveto.plan.jobs import REVISIONS
 RECORDED = {
     "ftmap": (1, 38.529311),
     "flag": (1, 48.54426),
-    "cluster": (1, 420.98251),
-    "gather": (1, 541.745311),
-    "inject": (1, 23.14549),
+    "cluster": (1, 426.306805),
+    "gather": (1, 550.224413),
+    "inject": (1, 23.142265),
     "false_glitch": (1, 4.65814),
 }
 CONFIG = simulated(

@@ -45,7 +45,9 @@ def test_the_background_is_the_plain_references(tmp_path):
         flagged += maps.flagged.sum()
         for flag, mask in (("none", np.zeros_like(maps.flagged)), ("xi", maps.flagged)):
             by_map = dict.fromkeys(maps.times // 12, 0)
-            for cluster in reference.density_clusters(maps.snr, mask, Density().tuned_for(GRID)):
+            for cluster in reference.density_clusters(
+                maps.snr, mask, (maps.r_i, maps.r_j), Density().tuned_for(GRID)
+            ):
                 number = maps.times[max(cluster, key=maps.snr.__getitem__)[0]] // 12
                 by_map[number] = max(by_map[number], reference.cluster_snr(cluster, maps.y, maps.sigma))
             loudest[flag] += by_map.values()

@@ -66,7 +66,7 @@ def statistics(times, f, s_i, s_j, segment, ra, dec, *, detectors=("H1", "L1"), 
     )
 
 
-def density_clusters(snr, masked, settings, reach=8):
+def density_clusters(snr, masked, ratios, settings, reach=8):
     """Return sets of (column, bin): textbook DBSCAN, the cut on size, then the joining."""
     points = np.argwhere((snr > settings.threshold) & ~masked[:, None])
     offsets = (points[:, None] - points[None]) / (1, settings.aspect)
@@ -81,7 +81,8 @@ def density_clusters(snr, masked, settings, reach=8):
             members.extend(fresh)
         if len(members) >= settings.min_size:
             clusters.append(points[members])
-    hidden = np.convolve(masked, np.ones(2 * reach + 1))[reach:-reach] > 0
+    loud = masked & (np.maximum(*ratios) > 3)
+    hidden = masked | (np.convolve(loud, np.ones(2 * reach + 1))[reach:-reach] > 0)
     groups = [{n} for n in range(len(clusters))]
     for n, a in enumerate(clusters):
         for m, b in enumerate(clusters):
@@ -91,6 +92,7 @@ def density_clusters(snr, masked, settings, reach=8):
                 head > a[:, 0].min()
                 and b[:, 0].max() > tail
                 and max(tail - head, np.sum(~hidden[tail + 1 : head + 1])) <= settings.join
+                and head - tail <= 48
                 and step <= settings.drift * max(head - tail, settings.join)
             ):
                 joined = set().union(*(group for group in groups if group & {n, m}))

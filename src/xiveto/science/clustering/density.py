@@ -10,7 +10,7 @@ from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels
 from xiveto.science.clustering.bitplanes import GUARD, above_threshold
 from xiveto.science.clustering.dbscan import Neighbourhood, cores_among, grow, lit_pixels, rows_in_reach
-from xiveto.science.clustering.joining import join_tracks
+from xiveto.science.clustering.joining import hidden_columns, join_tracks
 from xiveto.science.grid import Grid
 from xiveto.science.jit import kernel
 from xiveto.science.pair import Pair
@@ -82,7 +82,8 @@ class Density(Clustering):
                     masked[cleared] = 0
                     _, again = clustered(masked, cores[dirty[cores // near.stride]], lag)
                     pixels = _together(unmasked.take(~dirty[rows[unmasked.column]]), again)
-                label = join_tracks(*pixels[:3], pair.i.index, mask, pair.grid.reach, tuned.join, tuned.drift)
+                hidden = hidden_columns(mask, lag, pair.i.ratio, pair.j.ratio, pair.grid.reach)
+                label = join_tracks(*pixels[:3], pair.i.index, hidden, tuned.join, tuned.drift)
                 found.append(pixels._replace(label=label))
             yield found
 

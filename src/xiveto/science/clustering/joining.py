@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Ints
+from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.jit import inline, kernel
+
+LONGEST_GAP = 48  # columns; across more, nearly any two clusters would be near enough in frequency
+_SHADOW = 0.25  # the rise in its neighbours' P′ from which a glitch hides a track
 
 
 @inline
@@ -14,29 +17,28 @@ def _root(parent: Ints, k: int) -> int:
     return k
 
 
-@inline
-def _visible_between(first: int, last: int, masked: Ints, reach: int) -> int:
-    """Count the columns after `first`, up to `last`, that are over `reach` from any masked one."""
-    visible, done = last - first, first
-    for k in range(np.searchsorted(masked, first + 1 - reach), len(masked)):
-        if masked[k] - reach > last:
-            break
-        end = min(masked[k] + reach, last)
-        visible -= max(0, end - max(done, masked[k] - reach - 1))
-        done = max(done, end)
-    return visible
+@kernel
+def hidden_columns(mask: Bools, partners: Ints, ratio_i: Floats, ratio_j: Floats, reach: int) -> Ints:
+    """Return the columns in which a track cannot be seen.
+
+    Those are the masked ones, and those whose P′ a loud masked one inflates.
+    """
+    hidden = mask.copy()
+    for column in np.flatnonzero(mask):
+        if max(ratio_i[column], ratio_j[partners[column]]) > 1 + reach * _SHADOW:
+            hidden[max(0, column - reach) : column + reach + 1] = True
+    return np.flatnonzero(hidden)
 
 
 @kernel
 def join_tracks(
-    label: Ints, column: Ints, row: Ints, index: Ints, mask: Bools, reach: int, join: int, drift: float
+    label: Ints, column: Ints, row: Ints, index: Ints, hidden: Ints, join: int, drift: float
 ) -> Ints:
     """Return new labels, in which a cluster and its continuation are one.
 
     A continuation begins and ends later, begins within `join` columns of the other's end, and
     there lies within `drift` bins for each column of the gap, or of `join` if that is more.
-    A glitch inflates P′ and so hides a track for `reach` columns on each side of it: masked
-    columns and that shadow do not count towards `join`.
+    `hidden` columns do not count towards `join`, in gaps of up to `LONGEST_GAP`.
     """
     count = label.max() + 1 if len(label) else 0
     first, last = np.full(count, len(index)), np.full(count, -1)
@@ -48,14 +50,14 @@ def join_tracks(
             if column[n] == edge:
                 ends[k, side, 0] += row[n]
                 ends[k, side, 1] += 1
-    masked = np.flatnonzero(mask)
     order = np.argsort(first)
     beginnings = first[order]
     parent = np.arange(count)
     for a in range(count):
         for b in order[np.searchsorted(beginnings, max(first[a] + 1, last[a] - join)) :]:
             gap = first[b] - last[a]
-            if gap > join and _visible_between(last[a], first[b], masked, reach) > join:
+            unseen = np.searchsorted(hidden, first[b] + 1) - np.searchsorted(hidden, last[a] + 1)
+            if gap > join and (gap - unseen > join or gap > LONGEST_GAP):
                 break
             step = ends[b, 0, 0] / ends[b, 0, 1] - ends[a, 1, 0] / ends[a, 1, 1]
             same_stretch = index[first[b]] - index[last[a]] == gap

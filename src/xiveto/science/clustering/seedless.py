@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from xiveto.science.arrays import Bools, Floats, Ints
-from xiveto.science.clustering.base import Clustering, Pixels
+from xiveto.science.clustering.base import Clustering, Pixels, summarise
 from xiveto.science.clustering.joining import join_tracks
 from xiveto.science.clustering.track_pixels import TrackPixels
 from xiveto.science.jit import kernel
@@ -20,6 +20,7 @@ from xiveto.science.settings import NotNegative, Positive, Whole
 
 _PATIENCE = 32  # columns without gain after which a loud track is over; longer than a glitch's shadow
 _LOUD = 60.0  # a score that Gaussian noise hardly ever reaches
+_DISTINCT = 8.0  # SNR; joining tracks below this would chain noise, and raise the background
 
 
 class Seedless(Clustering):
@@ -82,9 +83,20 @@ class Seedless(Clustering):
         column = np.flatnonzero((owner >= 0) & live & pair.grid.usable[bins])
         row = bins[column]
         label = np.unique(owner[column], return_inverse=True)[1]
-        # A signal that bends more sharply than a track can is found in abutting pieces.
-        label = join_tracks(label, column, row, index, np.zeros_like(live), 0, 2, self.slope)
-        return Pixels(label, column, row, values[column, row].astype(float), np.ones(len(column)))
+        return self._joined(
+            Pixels(label, column, row, values[column, row].astype(float), np.ones(len(row))), index
+        )
+
+    def _joined(self, pixels: Pixels, index: Ints) -> Pixels:
+        """Join the abutting pieces of a loud signal that bends more sharply than a track can."""
+        loud = summarise(pixels).snr[pixels.label] > _DISTINCT
+        if not loud.any():
+            return pixels
+        _, column, row, *_ = pieces = pixels.take(loud)
+        label = pixels.label.copy()
+        numbers = np.unique(pieces.label, return_inverse=True)[1]
+        label[loud] = -1 - join_tracks(numbers, column, row, index, index[:0].copy(), 2, self.slope)
+        return pixels._replace(label=np.unique(label, return_inverse=True)[1])
 
 
 _FRESH = 3  # a back pointer that says the track starts here; 0, 1, 2 are changes of slope plus one

@@ -64,9 +64,7 @@ def _exhibits(results: Results, plan: Spec, spec: Spec) -> Iterator[Exhibit]:
 def _candidate(results: Results, rank: int, row: Any, shelf: Shelf, flag: Flag | None) -> Exhibit:
     grid, config = shelf.grid, results.config
     pointings = Direction(**config["directions"][row.direction]).pointings(shelf.detectors, grid.band[1])
-    pointing = min(
-        pointings, key=lambda p: abs(p.response(shelf.detectors, np.array([row.time])).delay[0] - row.delay)
-    )
+    pointing = pointings[row.pointing]
     columns, peak = grid.columns_within(row.start, row.end), round(row.time / grid.hop) - 1
     reach = _MOST_PIXELS // len(grid.bins) // 2 + _MARGIN
     pair = shelf.pair(

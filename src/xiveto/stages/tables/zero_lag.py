@@ -60,6 +60,7 @@ def candidates(summary: Summary, flag: str, direction: Direction, vetoes: Spec) 
                 "snr": snr,
                 "is_bound": bool(background.maps and not reaching[n]),
                 "pixels": int(size),
+                "pointing": int(point),
             }
             | {
                 "start": starts[n],
