@@ -1,4 +1,5 @@
 import html.parser
+import re
 
 import numpy as np
 import pytest
@@ -122,7 +123,7 @@ class TestOneRun:
             "tuning",
         }
         assert len(pictures) == len(list((results / "figures").iterdir()))
-        assert any("recovered, with 0 pixels in flagged columns" in line for line in text)
+        assert any(re.search(r": 1 cluster\(s\), the longest [34].* s, with 0 pixels", line) for line in text)
 
 
 def test_every_column_is_in_the_manual():

@@ -34,7 +34,8 @@ def _p_axes(axes: Axes, table: Frame, title: str) -> None:
     )
     log_axis(axes, "x")
     log_axis(axes, "y")
-    legend(axes, loc="upper right")
+    legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.figure.set_figwidth(9.5)
 
 
 def backgrounds(results: Results) -> Iterator[Exhibit]:
@@ -154,7 +155,7 @@ def efficiency(results: Results) -> Iterator[Exhibit]:
                 title=" / ".join([*key, clustering]),
             )
             log_axis(axes, "x")
-            legend(axes, loc="lower left")
+            legend(axes, loc="best")
         caption = f"Injections that pass the threshold for p = {study.p_value.iloc[0]:g} of each background."
         yield Exhibit("Safety and efficiency", ("efficiency", *key), caption, figure)
 

@@ -173,18 +173,17 @@ def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Cluste
         ("No flag", f"With the flag {flag_name}"), scene.search(method, masks), strict=True
     ):
         clusters, matches = summarise(pixels), scene.matches(pixels)
-        best = matches[np.argsort(-clusters.snr[matches])[:1]]
-        found[title] = kept = pixels.take(np.isin(pixels.label, best))
-        seconds = float(np.sum((clusters.last - clusters.first)[best] + 2)) * grid.hop
+        found[title] = kept = pixels.take(np.isin(pixels.label, matches))
+        seconds = (clusters.last - clusters.first + 2)[matches].max(initial=0) * grid.hop
         facts.append(
-            f"{title}: {seconds:g} s recovered, with {np.count_nonzero(masks[1, kept.column])} "
-            "pixels in flagged columns."
+            f"{title}: {len(matches)} cluster(s), the longest {seconds:g} s, "
+            f"with {np.count_nonzero(masks[1, kept.column])} pixels in flagged columns."
         )
     title = f"{spec['study']} at {spec['distance']:g} Mpc"
     caption = (
         f"A simulated {setting.waveform.duration:.0f} s signal with a simulated glitch of SNR "
         f"{spec['glitch_snr']:g} after "
-        f"{spec['glitch_time']:g} s, and the loudest cluster on its track. {' '.join(facts)}"
+        f"{spec['glitch_time']:g} s, and the clusters on its track. {' '.join(facts)}"
     )
     figure = pictures.tracks(excerpt(title, scene.pair, scene.pair.unshifted(), flag), found)
     return Exhibit(SECTION, ("reconstruction", spec["study"], "".join(setting.detectors)), caption, figure)
