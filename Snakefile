@@ -1,4 +1,4 @@
-"""Search for long gravitational-wave transients: snakemake --configfile CONFIG."""
+# Search for long gravitational-wave transients: snakemake --configfile CONFIG.
 
 from snakemake.utils import min_version
 

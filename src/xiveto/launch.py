@@ -50,11 +50,15 @@ def open_plan(
         sys.exit(f"{FAILED}{error}")
 
 
-def job_command(plan: Index, *, conda: bool) -> str:
-    """Return the shell words that run a job, up to its output and log."""
-    # A conda environment made from envs/ has the dependencies, but not xiveto itself.
-    python = ["env", f"PYTHONPATH={Path(__file__).parent.parent}", "python"] if conda else [sys.executable]
-    return shlex.join([*python, "-m", "xiveto.stages", str(plan.path)])
+def export_to_jobs(plan: Index, *, conda: bool) -> None:
+    """Tell the rules' commands where Python and the plan are.
+
+    As params these would rerun every job whenever they changed, though they decide no result.
+    """
+    os.environ.update(XIVETO_PYTHON="python" if conda else sys.executable, XIVETO_PLAN=str(plan.path))
+    if conda:
+        # An environment made from envs/ has the dependencies, but not xiveto itself.
+        os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)
 
 
 def _with_profile(arguments: Sequence[str]) -> list[str]:

@@ -12,8 +12,7 @@ PLAN = launch.open_plan(
     workflow.config_settings.config,
     on_node=not workflow.is_main_process,
 )
-# A global, not a param: Snakemake reruns a job when a param changes, and this decides no result.
-RUN = launch.job_command(
+launch.export_to_jobs(
     PLAN, conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 )
 

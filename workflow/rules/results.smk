@@ -17,7 +17,7 @@ rule tables:
     resources:
         **needs(PLAN.header["tables"]),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
 rule report:
@@ -39,4 +39,4 @@ rule report:
     resources:
         **needs(PLAN.header["report"]),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'

@@ -13,7 +13,7 @@ rule flag:
     resources:
         **needs(result("flag")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
 rule cluster:
@@ -31,7 +31,7 @@ rule cluster:
     resources:
         **needs(result("cluster")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
 rule gather:
@@ -47,4 +47,4 @@ rule gather:
     resources:
         **needs(result("gather")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'

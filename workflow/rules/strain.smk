@@ -12,7 +12,7 @@ rule fetch:
     resources:
         downloads=1,
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
 rule ftmap:
@@ -30,4 +30,4 @@ rule ftmap:
     resources:
         **needs(result("ftmap")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'

@@ -13,7 +13,7 @@ rule inject:
     resources:
         **needs(result("inject")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
 rule false_glitch:
@@ -29,4 +29,4 @@ rule false_glitch:
     resources:
         **needs(result("false_glitch")),
     shell:
-        "{RUN} {output.result} {log}"
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
