@@ -1,7 +1,6 @@
 """Plan a config and store the plan where its jobs will look for it."""
 
 import json
-from collections import Counter
 from pathlib import Path
 
 from xiveto.config import Config
@@ -22,7 +21,6 @@ def save_plan(plan: Plan) -> Path:
         "tables": plan.tables,
         "report": plan.report,
         "cluster": plan.config.cluster.model_dump(),
-        "counts": Counter(job.stage for job in jobs.values()),
     }
     path = index_path(plan.config)
     rows = (

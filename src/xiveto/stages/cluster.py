@@ -17,6 +17,7 @@ from xiveto.science.clustering import Pixels, summarise
 from xiveto.science.clustering.base import keep_loudest
 from xiveto.stages import parsing
 from xiveto.stages.flag import read_masks
+from xiveto.stages.gather import Tallies, put_tallies
 from xiveto.stages.pairing import Lot, Pairing
 from xiveto.studies.stitching import as_rows
 from xiveto.studies.tally import Tally, block_columns
@@ -31,8 +32,7 @@ def run(spec: Spec, output: Path) -> None:
         else:
             for lot in search.pairing.background():
                 search.background(lot)
-        for (noise, variant), tally in search.tallies.items():
-            store.put(file.create_group(f"tallies/{noise}/{variant}"), **tally.packed())
+        put_tallies(file, search.tallies)
 
 
 class _Search:
@@ -47,7 +47,7 @@ class _Search:
             search["map_columns"],
         )
         self.block = block_columns(self.width, self.pairing.grid.hop)
-        self.tallies: dict[tuple[str, int], Tally] = {}
+        self.tallies: Tallies = {}
 
     def _tally(self, lot: Lot, variant: int) -> Tally:
         if (lot.noise, variant) not in self.tallies:

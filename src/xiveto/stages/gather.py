@@ -18,6 +18,12 @@ Tallies = dict[tuple[str, int], Tally]
 _MOST_KEPT = 1_000_000  # clusters from which a grid's candidates are chosen
 
 
+def put_tallies(file: store.Group, tallies: Tallies) -> None:
+    """Store tallies, by (noise, variant)."""
+    for (noise, variant), tally in tallies.items():
+        store.put(file.create_group(f"tallies/{noise}/{variant}"), **tally.packed())
+
+
 def add_tallies(file: store.Group, tallies: Tallies) -> None:
     """Add a stored result's tallies, by (noise, variant)."""
     for noise, variants in file.get("tallies", {}).items():
@@ -56,8 +62,7 @@ def run(spec: Spec, output: Path) -> None:
                 file.require_group("candidates"),
                 **{str(flag): best_pointings(zero_lag.kept, spec["candidates"])},
             )
-        for (noise, variant), tally in tallies.items():
-            store.put(file.create_group(f"tallies/{noise}/{variant}"), **tally.packed())
+        put_tallies(file, tallies)
 
 
 class _ZeroLag:

@@ -1,6 +1,7 @@
 """Inject a signal at one distance from a batch of directions, and flag and search each injection."""
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from xiveto.science.projection import Source
 from xiveto.science.seeds import stream
 from xiveto.science.sky import even_directions
 from xiveto.science.spectra import UNIT
+from xiveto.science.strain import Strain
 from xiveto.science.waveforms import Waveform
 from xiveto.sources.simulated import noise_curve
 from xiveto.stages import parsing
@@ -58,6 +60,24 @@ class Setting:
         pointing = spec["direction"] and Direction(**spec["direction"]).pointings(detectors, grid.band[1])[0]
         return cls(detectors, grid, parsing.waveform(spec["signal"]), noise, pointing)
 
+    def scene(
+        self,
+        source: Source,
+        rngs: Sequence[np.random.Generator],
+        extra: Callable[[Strain, str], None] | None = None,
+    ) -> Scene:
+        """Inject a source, and point at the study's direction or, without one, at the source."""
+        return Scene.build(
+            self.waveform,
+            source,
+            self.detectors,
+            self.grid,
+            self.noise,
+            rngs,
+            pointing=self.pointing,
+            extra=extra,
+        )
+
 
 def run(spec: Spec, output: Path) -> None:
     """Store what `studies.safety.measure` returns for every injection."""
@@ -89,15 +109,7 @@ def run(spec: Spec, output: Path) -> None:
         rngs = [stream("injection noise", spec["seed"], direction, n) for n in range(spec["realisations"])]
         for first in range(0, len(rngs), at_once):
             try:
-                scene = Scene.build(
-                    setting.waveform,
-                    source,
-                    setting.detectors,
-                    grid,
-                    setting.noise,
-                    rngs[first : first + at_once],
-                    pointing=pointing,
-                )
+                scene = setting.scene(source, rngs[first : first + at_once])
             except NoRoomError as error:
                 raise InputError(f"safety: {error}; set the study's time, or noise: gaussian") from None
             measured = measure(scene, flags, methods)

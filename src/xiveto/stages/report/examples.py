@@ -132,15 +132,7 @@ def _overhead(setting: Setting, time: float, distance: float) -> Scene:
         ra = np.arctan2(y, x) + sidereal_time(np.array([time]))[0]
         pointing = Pointing(np.degrees(ra), np.degrees(np.arctan2(z, np.hypot(x, y))))
     source = Source(pointing.ra, pointing.dec, distance, time)
-    return Scene.build(
-        setting.waveform,
-        source,
-        setting.detectors,
-        setting.grid,
-        setting.noise,
-        [stream("shown")],
-        pointing=pointing,
-    )
+    return setting.scene(source, [stream("shown")])
 
 
 def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Clustering) -> Exhibit:
@@ -157,16 +149,7 @@ def reconstruction(spec: Spec, flag_name: str, flag: Flag | None, method: Cluste
 
     source = Source(pointing.ra, pointing.dec, spec["distance"], spec["time"])
     rngs = [stream("reconstruction", spec["seed"])]
-    scene = Scene.build(
-        setting.waveform,
-        source,
-        setting.detectors,
-        grid,
-        setting.noise,
-        rngs,
-        pointing=pointing,
-        extra=add_glitch,
-    )
+    scene = setting.scene(source, rngs, extra=add_glitch)
     masks = np.array([flagged_columns(scene.pair, some) for some in (None, flag)])
     found, facts = {}, []
     for title, pixels in zip(
