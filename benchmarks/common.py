@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.noise import design_curve, gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import UNIT, Spectra
-from xiveto.science.whitening import whiten
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import UNIT, Spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import design_curve, gaussian_spectra
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Floats
 
 DETECTORS = ("H1", "L1")
 START = 816065700.0

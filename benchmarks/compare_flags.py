@@ -13,24 +13,24 @@ from pathlib import Path
 import numpy as np
 from common import DETECTORS, START, design_asd, gaussian_pair
 
-from xiveto.science.arrays import Floats
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.sky import even_directions
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag, Xi
 from xiveto.science.flags.coherent import Coherent
 from xiveto.science.flags.delta_sigma import DeltaSigma
-from xiveto.science.geometry import Pointing
-from xiveto.science.glitches import glitch
-from xiveto.science.grid import Grid
-from xiveto.science.noise import design_curve, gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.sky import even_directions
-from xiveto.science.spectra import Spectra, filtered_spectra
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms import Waveform
-from xiveto.science.waveforms.adi import Adi
-from xiveto.science.waveforms.fragmentation import Fragmentation
-from xiveto.science.whitening import whiten
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra, filtered_spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.glitches import glitch
+from xiveto.science.simulation.noise import design_curve, gaussian_spectra
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms.adi import Adi
+from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
+from xiveto.science.support.arrays import Floats
 from xiveto.studies.scenes import Scene, gaussian_noise
 
 GRID = Grid(1, (100, 250))

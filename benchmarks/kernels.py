@@ -5,18 +5,18 @@ import numpy as np
 from common import DETECTORS, START, WELL_PLACED, best_time
 from scipy import ndimage
 
-from xiveto.science.arrays import Floats
 from xiveto.science.clustering import Clustering, summarise
 from xiveto.science.clustering.base import keep_loudest
 from xiveto.science.clustering.density import Density
 from xiveto.science.clustering.seedless import Seedless
+from xiveto.science.detectors.geometry import Response
 from xiveto.science.flags import Xi
-from xiveto.science.geometry import Response
-from xiveto.science.grid import Grid
-from xiveto.science.lags import Shifts
-from xiveto.science.pair import Pair
-from xiveto.science.spectra import Spectra, filtered_spectra
-from xiveto.science.whitening import whiten
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra, filtered_spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.support.arrays import Floats
 from xiveto.sources.simulated import Simulated, SimulationReader
 
 GRID = Grid(1, (100, 250))

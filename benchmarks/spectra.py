@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from common import START, best_time
 
-from xiveto.science.grid import Grid
-from xiveto.science.highpass import highpass
-from xiveto.science.noise import GaussianStrain, design_curve
-from xiveto.science.spectra import UNIT, filtered_spectra
-from xiveto.science.whitening import whiten
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.highpass import highpass
+from xiveto.science.paper.spectra import UNIT, filtered_spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import GaussianStrain, design_curve
 
 HERE = Path(__file__).absolute().parent
 SECONDS = 2048

@@ -13,11 +13,11 @@ from common import DETECTORS, START, WELL_PLACED, design_asd, gaussian_pair
 from xiveto.science.clustering import Clustering, summarise
 from xiveto.science.clustering.density import Density
 from xiveto.science.clustering.seedless import Seedless
-from xiveto.science.grid import Grid
-from xiveto.science.lags import Shifts
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.waveforms.adi import Adi
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.studies.scenes import Scene, gaussian_noise
 
 DISTANCES = np.geomspace(25, 190, 14)

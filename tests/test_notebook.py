@@ -8,12 +8,12 @@ from support.making import DETECTORS, GRID, START, as_sets, noise_strain, pair_o
 import xiveto
 from xiveto.science.clustering import summarise
 from xiveto.science.clustering.density import Density
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.sky import delay_grid
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Xi
 from xiveto.science.flags.coherent import Coherent
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.sky import delay_grid
-from xiveto.science.strain import Strain
+from xiveto.science.paper.grid import Grid
 
 
 def simulated_series(seconds=60):

@@ -14,13 +14,13 @@ from xiveto.config.search import Direction, Map
 from xiveto.errors import InputError
 from xiveto.io.strain.base import check_detector
 from xiveto.io.values import Detector
-from xiveto.science.arrays import Bools, Floats
-from xiveto.science.grid import Grid
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Settings
-from xiveto.science.spectra import Spectra, filtered_spectra
-from xiveto.science.strain import Strain, split_at_holes
-from xiveto.science.whitening import whiten, with_neighbours
+from xiveto.science.detectors.strain import Strain, split_at_holes
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra, filtered_spectra
+from xiveto.science.paper.whitening import whiten, with_neighbours
+from xiveto.science.support.arrays import Bools, Floats
+from xiveto.science.support.settings import Settings
 
 __all__ = ["Maps", "analyse"]
 

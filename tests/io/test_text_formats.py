@@ -12,7 +12,7 @@ from xiveto.io.names import slug
 from xiveto.io.segments import read_segments, segments, write_segwizard, write_xml
 from xiveto.io.tables import read_table, writing
 from xiveto.io.waveform import Tabulated
-from xiveto.science.noise import design_curve
+from xiveto.science.simulation.noise import design_curve
 
 CLEAN = "815402926 815402953\n815403073 815403127.5\n"
 SPANS = [(815402926, 815402953), (815403073, 815403127.5)]

@@ -13,13 +13,13 @@ from xiveto.science.clustering.density import Density
 from xiveto.science.clustering.seedless import Seedless
 from xiveto.science.clustering.track_pixels import TrackPixels
 from xiveto.science.flags import Xi
-from xiveto.science.glitches import glitch
-from xiveto.science.grid import Grid
-from xiveto.science.lags import Shifts
-from xiveto.science.noise import design_curve
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.waveforms.adi import Adi
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.simulation.glitches import glitch
+from xiveto.science.simulation.noise import design_curve
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.studies.scenes import Scene
 
 settings = st.builds(

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from support.making import DETECTORS, GRID, START, design_noise, noise_strain, pair_of, verdicts, white_pair
 
+from xiveto.science.detectors.sky import even_directions
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import IN_I, IN_J, Xi
 from xiveto.science.flags.coherent import Coherent
 from xiveto.science.flags.delta_sigma import DeltaSigma
-from xiveto.science.glitches import Glitches, glitch
-from xiveto.science.grid import Grid
-from xiveto.science.noise import design_curve
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.sky import even_directions
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms.adi import Adi
-from xiveto.science.waveforms.fragmentation import Fragmentation
+from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.glitches import Glitches, glitch
+from xiveto.science.simulation.noise import design_curve
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms.adi import Adi
+from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
 from xiveto.studies.scenes import Scene
 
 CURVE = design_curve("iligo")

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from support import reference
 
-from xiveto.science.geometry import Pointing, antenna, light_time, pair_response
-from xiveto.science.seeds import stream
-from xiveto.science.sky import angular_tolerance, cone_grid, delay_grid, even_directions
+from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
+from xiveto.science.detectors.sky import angular_tolerance, cone_grid, delay_grid, even_directions
+from xiveto.science.simulation.seeds import stream
 
 TIMES = 1126259462 + np.linspace(0, 86400, 13)
 

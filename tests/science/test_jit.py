@@ -6,7 +6,7 @@ from support.running import ROOT
 
 SCRIPT = """
 import numpy as np
-from xiveto.science import highpass
+from xiveto.science.paper import highpass
 highpass.highpass(np.ones(9), 1024, 32)
 print(sum(highpass._filter_both_ways.stats.cache_hits.values()))
 """

@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from support import reference
 from support.making import DETECTORS, GRID, START, noise_strain, pair_of, verdicts, white_pair
 
+from xiveto.science.detectors.geometry import Pointing, amplitudes
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import IN_I, IN_J, Xi
-from xiveto.science.geometry import Pointing, amplitudes
-from xiveto.science.glitches import glitch
-from xiveto.science.grid import Grid
-from xiveto.science.noise import design_curve
-from xiveto.science.projection import Source, add_signal
-from xiveto.science.seeds import stream
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms import Waveform
-from xiveto.science.waveforms.generic import Chirp
+from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.glitches import glitch
+from xiveto.science.simulation.noise import design_curve
+from xiveto.science.simulation.projection import Source, add_signal
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms.generic import Chirp
 
 pointings = st.builds(
     Pointing, st.floats(0, 360), st.floats(-90, 90), st.none() | st.floats(0, 180), st.floats(0, 180)

@@ -4,13 +4,13 @@ from gwpy.timeseries import TimeSeries
 from scipy import signal
 from support.making import GRID, START, noise_strain
 
-from xiveto.science.grid import Grid
-from xiveto.science.highpass import highpass
-from xiveto.science.noise import design_curve, gaussian_spectra
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import UNIT, Spectra, filtered_spectra
-from xiveto.science.strain import Strain, split_at_holes
-from xiveto.science.whitening import whiten
+from xiveto.science.detectors.strain import Strain, split_at_holes
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.highpass import highpass
+from xiveto.science.paper.spectra import UNIT, Spectra, filtered_spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import design_curve, gaussian_spectra
+from xiveto.science.simulation.seeds import stream
 
 
 @pytest.mark.parametrize(("rate", "corner"), [(1024, 32), (16384, 32), (4096, 8)])

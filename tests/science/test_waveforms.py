@@ -2,10 +2,16 @@ import numpy as np
 import pytest
 
 from xiveto.io.waveform import Tabulated
-from xiveto.science.waveforms import PRESETS
-from xiveto.science.waveforms.adi import Adi
-from xiveto.science.waveforms.fragmentation import Fragmentation
-from xiveto.science.waveforms.generic import Chirp, Magnetar, Monochromatic, SineGaussian, WhiteNoise
+from xiveto.science.simulation.waveforms import PRESETS
+from xiveto.science.simulation.waveforms.adi import Adi
+from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
+from xiveto.science.simulation.waveforms.generic import (
+    Chirp,
+    Magnetar,
+    Monochromatic,
+    SineGaussian,
+    WhiteNoise,
+)
 
 
 def frequency(waveform):

@@ -11,9 +11,9 @@ from support.running import on_files, plan_of, run_here, table, table_bytes
 from xiveto.errors import InputError
 from xiveto.io.strain import format_of, hdf5
 from xiveto.io.strain.cache import read_cache
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
 from xiveto.stages.report.excerpts import Shelf
 
 STRAINS = {name: noise_strain(name, 200) for name in DETECTORS}

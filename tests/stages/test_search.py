@@ -14,10 +14,10 @@ from support.running import on_files, run_here, simulated, table, table_bytes
 
 import xiveto
 from xiveto.science.clustering.density import Density
-from xiveto.science.geometry import Pointing
-from xiveto.science.glitches import glitch
-from xiveto.science.noise import design_curve
-from xiveto.science.seeds import stream
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.simulation.glitches import glitch
+from xiveto.science.simulation.noise import design_curve
+from xiveto.science.simulation.seeds import stream
 
 GLITCHY = {"glitches": {"rate": 0.05}}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from xiveto.science.seeds import stream
+from xiveto.science.simulation.seeds import stream
 from xiveto.studies.background import Background
 from xiveto.studies.intervals import clopper_pearson, grouped_fraction
 from xiveto.studies.safety import reach

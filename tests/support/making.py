@@ -3,13 +3,13 @@
 import h5py
 import numpy as np
 
-from xiveto.science.geometry import Pointing, Response
-from xiveto.science.grid import Grid
-from xiveto.science.noise import GaussianStrain, design_curve, gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import UNIT, Spectra, filtered_spectra
-from xiveto.science.whitening import whiten
+from xiveto.science.detectors.geometry import Pointing, Response
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import UNIT, Spectra, filtered_spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import GaussianStrain, design_curve, gaussian_spectra
+from xiveto.science.simulation.seeds import stream
 from xiveto.studies.scenes import gaussian_noise
 
 DETECTORS = ("H1", "L1")

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from xiveto.config.model import Config
 from xiveto.errors import InputError
 from xiveto.io.yaml import read_yaml
-from xiveto.science.settings import BadKeyError
+from xiveto.science.support.settings import BadKeyError
 
 
 def load_config(paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Config:

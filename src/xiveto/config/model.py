@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from xiveto.config.search import Batch, Category, Cluster, Direction, Lags, Map
+from xiveto.config.cluster import Cluster
+from xiveto.config.search import Batch, Category, Direction, Lags, Map
 from xiveto.config.studies import FalseGlitches, Injection, Reconstruction, Safety, Tuning
 from xiveto.io.values import Detector, Name, Span
 from xiveto.science.clustering import AnyClustering
 from xiveto.science.clustering.density import Density
 from xiveto.science.flags import AnyFlag, Xi
-from xiveto.science.settings import BadKeyError, Count, Seed, Settings
+from xiveto.science.support.settings import BadKeyError, Count, Seed, Settings
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"

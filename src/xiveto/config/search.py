@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from xiveto.io.curves import read_notches
-from xiveto.io.values import Declination, File, Ordered, RightAscension, Text
-from xiveto.science.geometry import Pointing, light_time
-from xiveto.science.grid import Grid
-from xiveto.science.lags import Shifts
-from xiveto.science.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
-from xiveto.science.sky import angular_tolerance, cone_grid, delay_grid, delay_tolerance
+from xiveto.io.values import Declination, File, Ordered, RightAscension
+from xiveto.science.detectors.geometry import Pointing, light_time
+from xiveto.science.detectors.sky import angular_tolerance, cone_grid, delay_grid, delay_tolerance
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
 from xiveto.sources.timeline import Timeline
 
 _DEFAULT_SHIFT = 4  # windows of P′
@@ -183,12 +183,3 @@ class Category(Settings):
         if self.veto is None and self.keep is None and self.mask is None:
             raise ValueError("give veto, keep or mask")
         return self
-
-
-class Cluster(Settings):
-    """What a batch system needs to know; it affects no result."""
-
-    account: Text | None = None
-    partition: Text | None = None
-    accounting_group: Text | None = None
-    accounting_user: Text | None = None

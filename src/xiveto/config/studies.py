@@ -6,7 +6,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time
 from xiveto.io.waveform import Tabulated
-from xiveto.science.settings import (
+from xiveto.science.simulation.waveforms import PRESETS, AnyModel
+from xiveto.science.support.settings import (
     BadKeyError,
     Count,
     Fraction,
@@ -16,7 +17,6 @@ from xiveto.science.settings import (
     Seed,
     Settings,
 )
-from xiveto.science.waveforms import PRESETS, AnyModel
 
 Probability = Annotated[Positive, Field(lt=1)]
 Inclination = Annotated[NotNegative, Field(le=180)]

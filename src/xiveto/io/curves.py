@@ -4,7 +4,7 @@ import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.io.text import Row, read_rows
-from xiveto.science.noise import NoiseCurve
+from xiveto.science.simulation.noise import NoiseCurve
 
 _WALL = 1e4  # a curve is held flat below the frequency at which it is this far above its floor
 

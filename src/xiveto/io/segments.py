@@ -11,7 +11,7 @@ from igwn_segments import segment, segmentlist
 from xiveto.errors import InputError
 from xiveto.io.atomic import replacing
 from xiveto.io.text import Row, read_rows, read_text
-from xiveto.science.arrays import Floats
+from xiveto.science.support.arrays import Floats
 
 Segments: TypeAlias = Any  # a coalesced igwn_segments.segmentlist, which has no type hints
 _LEAST_GPS = 1e8  # 1983: a smaller number is an index or a duration

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from xiveto.science.geometry import sites
-from xiveto.science.settings import BadKeyError, Number
+from xiveto.science.detectors.geometry import sites
+from xiveto.science.support.settings import BadKeyError, Number
 
 _SEXAGESIMAL = re.compile(
     r"([+\-−]?)(\d+)\s*([:hd° ])\s*(\d+(?:\.\d*)?)(?:\s*[:m'′ ]\s*(?:(\d+(?:\.\d*)?)\s*[s\"″]?)?)?"

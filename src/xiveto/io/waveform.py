@@ -7,9 +7,9 @@ import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.io.text import read_bytes, read_rows
-from xiveto.science.arrays import Floats
-from xiveto.science.settings import Positive
-from xiveto.science.waveforms import Model, Waveform
+from xiveto.science.simulation.waveforms import Model, Waveform
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.settings import Positive
 
 _NAMES = {
     "plus": ("hp", "hplus", "h_plus"),

@@ -14,9 +14,9 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs, Spec
-from xiveto.science.grid import Grid
-from xiveto.science.projection import MARGIN
-from xiveto.science.strain import GATE_TAPER
+from xiveto.science.detectors.strain import GATE_TAPER
+from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.projection import MARGIN
 
 HALO = 64  # columns that a chunk shares with each neighbour, so that zero-lag clusters can be stitched
 

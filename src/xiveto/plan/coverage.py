@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments
-from xiveto.science.arrays import Floats
+from xiveto.science.support.arrays import Floats
 from xiveto.sources import Inventory
 from xiveto.sources.timeline import resolve
 

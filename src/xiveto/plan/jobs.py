@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from xiveto.errors import InputError
-from xiveto.science.settings import Settings
+from xiveto.science.support.settings import Settings
 
 Spec: TypeAlias = dict[str, Any]
 

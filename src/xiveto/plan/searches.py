@@ -11,7 +11,7 @@ from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs, Spec, anonymous
 from xiveto.science.clustering import Clustering
 from xiveto.science.flags import Flag
-from xiveto.science.lags import Shifts
+from xiveto.science.paper.lags import Shifts
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 _SETUP = 60e-9  # seconds a pixel to load or simulate, and whiten, both detectors

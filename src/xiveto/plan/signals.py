@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from xiveto.errors import InputError
 from xiveto.io.waveform import Tabulated
 from xiveto.plan.jobs import Spec
-from xiveto.science.waveforms import Model, Waveform
+from xiveto.science.simulation.waveforms import Model, Waveform
 from xiveto.sources.base import content_stamp
 
 _LEAST_IN_BAND = 1e-3  # of the energy; an abrupt start leaks less than this into any band

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from xiveto.report.figure import SNR_XI, Axes, colour, legend, log_axis, panels
-from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering import Pixels
 from xiveto.science.flags import Xi
-from xiveto.science.grid import Grid
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Bools, Floats, Ints
 
 _SNR_RANGE = 8
 _MOST_PIXELS = 450, 260  # drawn in time and in frequency; a larger map shows each block's extreme

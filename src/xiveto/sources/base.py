@@ -15,8 +15,8 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain import StrainFile
 from xiveto.io.values import OneOrMore, Time
-from xiveto.science.arrays import Floats
-from xiveto.science.settings import BadKeyError, Settings
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.settings import BadKeyError, Settings
 from xiveto.sources.timeline import Timeline
 
 

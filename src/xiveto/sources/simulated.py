@@ -7,10 +7,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 from xiveto.errors import InputError
 from xiveto.io.curves import read_asd
 from xiveto.io.values import File, PerDetector, Time, for_detector
-from xiveto.science.glitches import Glitches
-from xiveto.science.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
-from xiveto.science.settings import Seed, Whole
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.simulation.glitches import Glitches
+from xiveto.science.simulation.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
+from xiveto.science.support.settings import Seed, Whole
 from xiveto.sources.base import DataSource, Inventory, content_stamp
 
 _ALIASES = {"initial": "iligo", "advanced": "aligo"}

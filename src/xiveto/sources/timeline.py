@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from xiveto.io.segments import Segments, read_segments, segments
 from xiveto.io.values import File, PerDetector, Span, for_detector
-from xiveto.science.settings import Settings
+from xiveto.science.support.settings import Settings
 
 
 class TimeSource(Settings):

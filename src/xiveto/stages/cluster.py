@@ -12,9 +12,9 @@ import numpy as np
 from xiveto.io import store
 from xiveto.plan.chunks import HALO
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Bools, Floats
 from xiveto.science.clustering import Pixels, summarise
 from xiveto.science.clustering.base import keep_loudest
+from xiveto.science.support.arrays import Bools, Floats
 from xiveto.stages import parsing
 from xiveto.stages.flag import read_masks
 from xiveto.stages.gather import Tallies, put_tallies

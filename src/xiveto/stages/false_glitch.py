@@ -6,13 +6,13 @@ import numpy as np
 
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
-from xiveto.science.geometry import Response
-from xiveto.science.grid import Grid
-from xiveto.science.noise import gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import Spectra
-from xiveto.science.whitening import whiten
+from xiveto.science.detectors.geometry import Response
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.seeds import stream
 from xiveto.stages import parsing
 
 

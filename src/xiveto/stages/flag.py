@@ -6,8 +6,8 @@ import numpy as np
 
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Bools
 from xiveto.science.flags import Flag
+from xiveto.science.support.arrays import Bools
 from xiveto.stages import parsing
 from xiveto.stages.pairing import Lot, Pairing
 

@@ -8,11 +8,11 @@ from xiveto.io import store
 from xiveto.io.segments import Segments, as_array, segments
 from xiveto.io.strain import StrainFile
 from xiveto.plan.jobs import Spec
-from xiveto.science.grid import Grid
-from xiveto.science.projection import Source, add_signal
-from xiveto.science.spectra import Spectra, filtered_spectra
-from xiveto.science.strain import GATE_TAPER, Strain, split_at_holes
-from xiveto.science.whitening import with_neighbours
+from xiveto.science.detectors.strain import GATE_TAPER, Strain, split_at_holes
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import Spectra, filtered_spectra
+from xiveto.science.paper.whitening import with_neighbours
+from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.sources import open_reader
 from xiveto.stages.fetch import ensure
 from xiveto.stages.parsing import waveform

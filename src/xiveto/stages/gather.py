@@ -8,8 +8,8 @@ import numpy as np
 from xiveto.io import store
 from xiveto.plan.chunks import HALO
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Floats
 from xiveto.science.clustering import Pixels
+from xiveto.science.support.arrays import Floats
 from xiveto.studies.candidates import PEAK, SNR, best_pointings, loudest_first
 from xiveto.studies.stitching import Stitcher
 from xiveto.studies.tally import Tally, block_columns

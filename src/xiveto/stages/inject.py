@@ -11,15 +11,15 @@ from xiveto.config.search import Direction
 from xiveto.errors import InputError
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.sky import even_directions
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Xi
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.sky import even_directions
-from xiveto.science.spectra import UNIT
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms import Waveform
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import UNIT
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms import Waveform
 from xiveto.sources.simulated import noise_curve
 from xiveto.stages import parsing
 from xiveto.stages.pairing import read_asd, read_spectra

@@ -8,14 +8,14 @@ import numpy as np
 from xiveto.config.search import Direction
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Floats, Ints
-from xiveto.science.grid import Grid
-from xiveto.science.lags import Shifts
-from xiveto.science.noise import gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import Spectra
-from xiveto.science.whitening import Whitened, whiten, with_neighbours
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra
+from xiveto.science.paper.whitening import Whitened, whiten, with_neighbours
+from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Floats, Ints
 
 _LAGS_AT_ONCE = 32
 

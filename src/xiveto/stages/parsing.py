@@ -7,7 +7,7 @@ from xiveto.io.waveform import Tabulated
 from xiveto.plan.jobs import Spec
 from xiveto.science.clustering import AnyClustering, Clustering
 from xiveto.science.flags import AnyFlag, Flag
-from xiveto.science.waveforms import AnyModel, Waveform
+from xiveto.science.simulation.waveforms import AnyModel, Waveform
 
 
 @functools.cache

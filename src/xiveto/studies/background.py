@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.studies.intervals import clopper_pearson, design_effect
 from xiveto.studies.tally import EDGES, LOUDEST, Tally
 

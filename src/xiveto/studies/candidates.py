@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints
 
 # The fields of `Clusters`, and then the pointing.
 SNR, PEAK, FIRST, LAST, LOW, HIGH, SIZE, POINT = range(8)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints
 
 CONFIDENCE = 0.9
 

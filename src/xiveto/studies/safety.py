@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, Ints
 from xiveto.science.clustering import Clustering
 from xiveto.science.flags import Flag, Xi
-from xiveto.science.pair import Pair
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.studies.scenes import Scene
 
 

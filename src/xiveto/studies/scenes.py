@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Complexes, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels, summarise
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.noise import gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.projection import Source, add_signal
-from xiveto.science.spectra import Spectra, transform
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms import Waveform
-from xiveto.science.whitening import whiten
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra, transform
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.projection import Source, add_signal
+from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
 
 # Draws so many consecutive columns of noise for both detectors.
 Noise = Callable[[np.random.Generator, int], Sequence[Complexes]]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
 from xiveto.science.clustering import Clusters, Pixels, summarise
+from xiveto.science.support.arrays import Floats
 
 _Group = dict[tuple[int, int], tuple[float, float, bool]]  # (column, bin): SNR, weight, owned
 

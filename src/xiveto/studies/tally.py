@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints
 
 GROUPS = 32  # blocks of time are dealt into this many groups, whose scatter gives the intervals
 LOUDEST = 256

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xiveto.errors import InputError
 from xiveto.io.strain.base import StrainFile, check_detector
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
 
 
 def check_whole(path: str) -> None:

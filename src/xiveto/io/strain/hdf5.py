@@ -11,8 +11,8 @@ import numpy as np
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain.base import StrainFile, check_detector
-from xiveto.science.arrays import runs
-from xiveto.science.strain import Strain, sample_range
+from xiveto.science.detectors.strain import Strain, sample_range
+from xiveto.science.support.arrays import runs
 
 _GWOSC = "strain/Strain"
 _MASKS = (

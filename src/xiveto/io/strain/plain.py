@@ -10,7 +10,7 @@ import numpy as np
 from xiveto.errors import InputError
 from xiveto.io.strain.base import StrainFile, check_detector
 from xiveto.io.text import read_text
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
 
 
 def describe(path: str, detector: str, channel: str | None) -> StrainFile:  # noqa: ARG001

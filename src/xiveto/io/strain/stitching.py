@@ -7,7 +7,7 @@ import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.io.strain import StrainFile, format_of, hdf5
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
 
 _AGREEMENT = 1e-5  # of the amplitude; float32 copies of one series agree to 1e-7
 

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Floats, Ints
-from xiveto.science.grid import Grid
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Settings
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
+from xiveto.science.support.settings import Settings
 
 
 class Pixels(NamedTuple):

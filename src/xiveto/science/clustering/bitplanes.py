@@ -11,10 +11,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from xiveto.science.arrays import Floats, Ints
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.whitening import LANES
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.whitening import LANES
+from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.jit import kernel
 
 GUARD = 32
 

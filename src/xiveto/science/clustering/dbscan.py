@@ -6,8 +6,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from xiveto.science.arrays import Bools, Ints
-from xiveto.science.jit import inline, kernel
+from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.jit import inline, kernel
 
 _ONE = np.uint64(1)
 _UNROLL = 4

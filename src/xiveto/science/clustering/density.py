@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels
 from xiveto.science.clustering.bitplanes import GUARD, above_threshold
 from xiveto.science.clustering.dbscan import Neighbourhood, cores_among, grow, lit_pixels, rows_in_reach
 from xiveto.science.clustering.joining import hidden_columns, join_tracks
-from xiveto.science.grid import Grid
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Count, NotNegative, Positive, Whole
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
+from xiveto.science.support.settings import Count, NotNegative, Positive, Whole
 
 # From benchmarks/tune_clustering.py, by the segment length in seconds that each was tuned at.
 TUNED: dict[float, dict[str, float]] = {

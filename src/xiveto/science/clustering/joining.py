@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Floats, Ints
-from xiveto.science.jit import inline, kernel
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import inline, kernel
 
 LONGEST_GAP = 48  # columns; across more, nearly any two clusters would be near enough in frequency
 _SHADOW = 0.25  # the rise in its neighbours' P′ from which a glitch hides a track

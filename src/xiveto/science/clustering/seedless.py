@@ -10,13 +10,13 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.clustering.base import Clustering, Pixels, summarise
 from xiveto.science.clustering.joining import join_tracks
 from xiveto.science.clustering.track_pixels import TrackPixels
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.settings import NotNegative, Positive, Whole
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
+from xiveto.science.support.settings import NotNegative, Positive, Whole
 
 _PATIENCE = 32  # columns without gain after which a loud track is over; longer than a glitch's shadow
 _LOUD = 60.0  # a score that Gaussian noise hardly ever reaches

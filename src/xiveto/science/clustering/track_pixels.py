@@ -10,10 +10,10 @@ where r = P/P″. Taking off r̄, the column's mean, keeps broadband changes in 
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Floats, Ints
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.whitening import Whitened
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.whitening import Whitened
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
 
 _MOST_GAIN = 2.0  # P″ is never below P′ by more than this, so noise that has really risen is believed
 

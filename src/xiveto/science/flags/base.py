@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Ints
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Settings
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.settings import Settings
 
 # A verdict is 0, or the sum of these for the detectors that it blames.
 IN_I, IN_J = 1, 2

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.flags.base import Flag, blame, suspects
-from xiveto.science.jit import kernel
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Fraction, NotNegative, Positive
-from xiveto.science.whitening import Whitened
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.whitening import Whitened
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
+from xiveto.science.support.settings import Fraction, NotNegative, Positive
 
 _SKIRT = 100  # a column with this many times less R than the next one only sees its edge
 

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.arrays import Floats, Ints
 from xiveto.science.flags.base import Flag, blame
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Number, Positive, Whole
-from xiveto.science.whitening import Whitened
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.whitening import Whitened
+from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.settings import Number, Positive, Whole
 
 _HANN_BINS = 35 / 18  # Hann-windowed bins that make one independent one
 

@@ -5,10 +5,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from xiveto.science.arrays import Bools, Floats, Ints
 from xiveto.science.flags.base import Flag, blame, suspects
-from xiveto.science.pair import Pair
-from xiveto.science.settings import Fraction, Positive
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.settings import Fraction, Positive
 
 
 class Xi(Flag):

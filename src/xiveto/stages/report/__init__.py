@@ -15,7 +15,7 @@ from xiveto.report.figure import Exhibit, use_style
 from xiveto.report.page import write_page
 from xiveto.report.results import Results, as_text
 from xiveto.science.flags import Flag
-from xiveto.science.grid import Grid
+from xiveto.science.paper.grid import Grid
 from xiveto.stages import parsing
 from xiveto.stages.receipts import leave_receipt
 from xiveto.stages.report.examples import examples, reconstruction

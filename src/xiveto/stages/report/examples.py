@@ -9,17 +9,17 @@ from xiveto.plan.jobs import Spec
 from xiveto.report import pictures
 from xiveto.report.figure import Exhibit
 from xiveto.report.results import Results
-from xiveto.science.arrays import Ints
 from xiveto.science.clustering import Clustering, summarise
+from xiveto.science.detectors.geometry import Pointing, sidereal_time, sites
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag, Xi
-from xiveto.science.geometry import Pointing, sidereal_time, sites
-from xiveto.science.glitches import glitch
-from xiveto.science.noise import NoiseCurve
-from xiveto.science.pair import Pair
-from xiveto.science.projection import Source
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import UNIT, Spectra
-from xiveto.science.strain import Strain
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import UNIT, Spectra
+from xiveto.science.simulation.glitches import glitch
+from xiveto.science.simulation.noise import NoiseCurve
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Ints
 from xiveto.stages.inject import Setting
 from xiveto.stages.report.excerpts import Shelf, excerpt, flagged_columns, stretch_around
 from xiveto.stages.tables.signals import read_injections

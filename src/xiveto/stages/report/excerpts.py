@@ -6,15 +6,15 @@ import numpy as np
 
 from xiveto.plan.jobs import Spec
 from xiveto.report.pictures import Excerpt
-from xiveto.science.arrays import Bools, Ints
+from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.flags import Flag
-from xiveto.science.geometry import Pointing
-from xiveto.science.grid import Grid
-from xiveto.science.noise import gaussian_spectra
-from xiveto.science.pair import Pair
-from xiveto.science.seeds import stream
-from xiveto.science.spectra import Spectra
-from xiveto.science.whitening import whiten, with_neighbours
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra
+from xiveto.science.paper.whitening import whiten, with_neighbours
+from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Bools, Ints
 from xiveto.stages.pairing import read_spectra
 
 

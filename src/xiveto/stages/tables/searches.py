@@ -9,8 +9,8 @@ import numpy as np
 from xiveto.config import NO_FLAG
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Floats
-from xiveto.science.grid import Grid
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Floats
 from xiveto.stages.gather import Tallies, add_tallies
 from xiveto.studies.background import Background
 from xiveto.studies.tally import Tally

@@ -7,7 +7,7 @@ import numpy as np
 from xiveto.config import NO_FLAG
 from xiveto.io import store
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.stages.tables.searches import Row, Rows, Summary, gain
 from xiveto.studies.intervals import clopper_pearson, grouped_fraction
 from xiveto.studies.safety import reach

@@ -13,9 +13,9 @@ from xiveto.io import store
 from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments, write_segwizard, write_xml
 from xiveto.plan.jobs import Spec
-from xiveto.science.arrays import Ints
 from xiveto.science.flags import IN_I, IN_J
-from xiveto.science.grid import Grid
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Ints
 from xiveto.stages.tables.searches import Row, Rows, Summary
 from xiveto.studies.candidates import FIRST, LAST, PEAK, POINT, SNR, events
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Ints
-from xiveto.science.jit import kernel
+from xiveto.science.support.arrays import Ints
+from xiveto.science.support.jit import kernel
 
 
 @dataclass(frozen=True)

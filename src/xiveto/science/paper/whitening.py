@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Complexes, Floats, Ints
-from xiveto.science.grid import Grid
-from xiveto.science.jit import kernel
-from xiveto.science.spectra import Spectra
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import Spectra
+from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
+from xiveto.science.support.jit import kernel
 
 LANES = 16  # rows are padded with zeros to a multiple of this, for vector instructions
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Complexes, Floats
-from xiveto.science.grid import Grid
-from xiveto.science.seeds import stream
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Complexes, Floats
 
 # LALSimulation's function for each design curve, and the frequency below which it is held flat.
 DESIGNS = {

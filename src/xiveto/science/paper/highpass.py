@@ -6,8 +6,8 @@ than most jobs take to start, and this loop is several times faster.
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
-from xiveto.science.jit import inline, kernel
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.jit import inline, kernel
 
 ORDER = 6
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
-from xiveto.science.geometry import Pointing, amplitudes
-from xiveto.science.jit import kernel
-from xiveto.science.strain import Strain
-from xiveto.science.waveforms.base import Waveform
+from xiveto.science.detectors.geometry import Pointing, amplitudes
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.simulation.waveforms.base import Waveform
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.jit import kernel
 
 _TAPS, _PHASES = 32, 256  # the interpolation kernel: flat to 1e-4 up to 0.8 of Nyquist
 _KNOT = 1.0  # seconds between evaluations of the antenna pattern

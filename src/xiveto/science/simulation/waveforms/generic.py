@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.seeds import stream
-from xiveto.science.settings import Positive, Seed
-from xiveto.science.waveforms.base import Model, Waveform, circular, sample_times
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms.base import Model, Waveform, circular, sample_times
+from xiveto.science.support.settings import Positive, Seed
 
 
 class _Generic(Model):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.science.arrays import Bools, Floats, Ints
+from xiveto.science.support.arrays import Bools, Floats, Ints
 
 _SLACK = 1e-5  # of a column or bin: GPS times carry about 1e-7 s of rounding
 _CORNER = 32.0  # Hz

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Floats, runs
+from xiveto.science.support.arrays import Floats, runs
 
 GATE_TAPER = 1.0  # seconds dropped on each side of zeroed strain, where a gate's taper lies
 _ZERO_RUN = 8  # samples; noise is never exactly zero for this long

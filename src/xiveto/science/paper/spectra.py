@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Complexes, Floats, Ints
-from xiveto.science.grid import Grid
-from xiveto.science.highpass import gain, highpass
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.highpass import gain, highpass
+from xiveto.science.support.arrays import Complexes, Floats, Ints
 
 UNIT = 2.0**-70  # strain/√Hz; about 1e-21, which centres spectra in float32's range
 _BLOCK = 2**16  # samples transformed at a time, to stay in the CPU's cache

@@ -8,8 +8,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.settings import Positive
-from xiveto.science.waveforms.base import MPC, SOLAR_MASS, C, G, Model, Waveform, circular, sample_times
+from xiveto.science.simulation.waveforms.base import (
+    MPC,
+    SOLAR_MASS,
+    C,
+    G,
+    Model,
+    Waveform,
+    circular,
+    sample_times,
+)
+from xiveto.science.support.settings import Positive
 
 
 class Fragmentation(Model):

@@ -5,9 +5,18 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.arrays import Floats
-from xiveto.science.settings import Positive
-from xiveto.science.waveforms.base import MPC, SOLAR_MASS, C, G, Model, Waveform, circular, sample_times
+from xiveto.science.simulation.waveforms.base import (
+    MPC,
+    SOLAR_MASS,
+    C,
+    G,
+    Model,
+    Waveform,
+    circular,
+    sample_times,
+)
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.settings import Positive
 
 # Mass, spin and clump fraction of the published models.
 PRESETS = {

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.arrays import Complexes, Floats, Ints
-from xiveto.science.geometry import Response
-from xiveto.science.grid import Grid
-from xiveto.science.jit import kernel
-from xiveto.science.spectra import UNIT
-from xiveto.science.whitening import Whitened
+from xiveto.science.detectors.geometry import Response
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import UNIT
+from xiveto.science.paper.whitening import Whitened
+from xiveto.science.support.arrays import Complexes, Floats, Ints
+from xiveto.science.support.jit import kernel
 
 
 @dataclass(frozen=True)

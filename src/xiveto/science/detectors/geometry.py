@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.science.arrays import Complexes, Floats, Ints
+from xiveto.science.support.arrays import Complexes, Floats, Ints
 
 SPEED_OF_LIGHT = 299_792_458.0
 EARTH_RATE = 7.292115855e-5  # rad/s, sidereal

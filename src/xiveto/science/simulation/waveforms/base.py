@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
-from xiveto.science.settings import NotNegative, Settings
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.settings import NotNegative, Settings
 
 G = 6.6743e-11
 C = 299_792_458.0

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from xiveto.science.arrays import Floats
-from xiveto.science.noise import NoiseCurve
-from xiveto.science.seeds import stream
-from xiveto.science.settings import Positive, Settings
-from xiveto.science.strain import Strain
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.simulation.noise import NoiseCurve
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Floats
+from xiveto.science.support.settings import Positive, Settings
 
 Kind = Literal["blip", "burst", "scattering"]
 SPAN = 8  # seconds that hold one glitch

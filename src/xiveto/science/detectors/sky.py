@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xiveto.science.arrays import Floats
-from xiveto.science.geometry import Pointing, antenna, light_time, pair_response
+from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
+from xiveto.science.support.arrays import Floats
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _SKY_SAMPLES = 40_000

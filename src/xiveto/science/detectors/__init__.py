@@ -1,0 +1,1 @@
+"""What detectors record, and how they see the sky."""

@@ -1,0 +1,1 @@
+"""Array types, validated settings and the compiler: no physics."""
