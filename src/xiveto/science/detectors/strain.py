@@ -9,6 +9,8 @@ from xiveto.science.support.arrays import Floats, runs
 
 GATE_TAPER = 1.0  # seconds dropped on each side of zeroed strain, where a gate's taper lies
 _ZERO_RUN = 8  # samples; noise is never exactly zero for this long
+# 1/√Hz: from far below any planned detector, to above the first ones' seismic wall.
+STRAIN_ASD_RANGE = 1e-28, 1e-14
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ def sample_range(origin: float, rate: float, size: int, start: float, end: float
     """Return the first and stop samples, of a series that starts at `origin`, that cover a span."""
     first = min(size, max(0, math.floor((start - origin) * rate + 0.01)))
     return first, max(first, min(size, math.ceil((end - origin) * rate - 0.01)))
+
+
+def could_be_strain(asd: Floats) -> bool:
+    """Return whether an ASD, in 1/√Hz, is at a level that a detector's noise can have.
+
+    Counts, and whitened or rescaled data, are not. An ASD of only zeros or NaNs says nothing, and passes.
+    """
+    known = asd[asd > 0]
+    return not known.size or STRAIN_ASD_RANGE[0] < float(np.median(known)) < STRAIN_ASD_RANGE[1]
 
 
 def split_at_holes(strain: Strain) -> tuple[list[Strain], list[tuple[float, float, str]]]:
