@@ -1,5 +1,6 @@
 """Which time each detector has, which of it is analysed, and why the rest is lost."""
 
+import re
 from dataclasses import dataclass
 
 from xiveto.config import Config
@@ -8,6 +9,8 @@ from xiveto.io.segments import Segments, as_array, segments
 from xiveto.science.support.arrays import Floats
 from xiveto.sources import Inventory
 from xiveto.sources.timeline import resolve
+
+_NEGATION = re.compile(r"not\s+|[!~]\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def survey(config: Config) -> Coverage:
         wanted = resolve(data.segments, name)
         left = asked if wanted is None else asked & wanted
         causes = {**inventory.absent, "no file": left - inventory.present}
-        causes |= {f"fails {mask}": left - inventory.passing(mask) for mask in data.masks}
+        causes |= {f"fails {mask}": _failing("data.masks", mask, inventory, left) for mask in data.masks}
         lost[name] = {}
         for cause, spans in causes.items():
             lost[name][cause], left = left & spans, left - spans
@@ -64,6 +67,15 @@ def survey(config: Config) -> Coverage:
     return Coverage(inventories, shared, lost, vetoes)
 
 
+def _failing(key: str, mask: str, inventory: Inventory, time: Segments) -> Segments:
+    """Return the part of some time in which a mask's bit is 0, or 1 if the mask is negated."""
+    negation = _NEGATION.match(mask := mask.strip())
+    name = mask[negation.end() :] if negation else mask
+    if not name:
+        raise InputError(f'{key}: a mask has no name; to negate one, write not NAME, or "!NAME" in quotes')
+    return time & inventory.passing(name) if negation else time - inventory.passing(name)
+
+
 def _describe(spans: Segments) -> str:
     return " (GPS {:.15g} to {:.15g})".format(*spans.extent()) if spans else ""
 
@@ -78,11 +90,11 @@ def _refuse_shared_files(inventories: dict[str, Inventory]) -> None:
 
 def _vetoes(config: Config, detector: str, inventory: Inventory, time: Segments) -> list[Floats]:
     vetoed, cumulative = segments(), []
-    for category in config.quality.values():
+    for name, category in config.quality.items():
         vetoed = vetoed | (resolve(category.veto, detector) or segments())
         if (kept := resolve(category.keep, detector)) is not None:
             vetoed |= time - kept
-        if category.mask:
-            vetoed |= time - inventory.passing(category.mask)
+        if category.mask is not None:
+            vetoed |= _failing(f"quality.{name}.mask", category.mask, inventory, time)
         cumulative.append(as_array(vetoed))
     return cumulative
