@@ -90,6 +90,16 @@ class Config(Settings):
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
         return self
 
+    @model_validator(mode="after")
+    def _grids_fit(self) -> Self:
+        highest = max(settings.band[1] for settings in self.maps.values())
+        for (name, direction), pair in itertools.product(self.directions.items(), self.pairs):
+            try:
+                direction.check_size(pair, highest)
+            except BadKeyError as error:
+                raise BadKeyError(f"directions.{name}.{error.key}", str(error)) from None
+        return self
+
     @property
     def pairs(self) -> list[tuple[str, str]]:
         """Every pair of detectors, in the order of the config."""

@@ -7,7 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from xiveto.io.curves import read_notches
 from xiveto.io.values import Declination, File, Ordered, RightAscension
 from xiveto.science.detectors.geometry import Pointing, light_time
-from xiveto.science.detectors.sky import angular_tolerance, cone_grid, delay_grid, delay_tolerance
+from xiveto.science.detectors.sky import (
+    angular_tolerance,
+    cone_grid,
+    cone_size,
+    delay_count,
+    delay_grid,
+    delay_tolerance,
+)
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
@@ -17,6 +24,7 @@ _DEFAULT_SHIFT = 4  # windows of P′
 _CHUNK_PIXELS = 10_000_000  # keeps a job under 1 GB
 MAX_MAP_PIXELS = 100_000_000
 MAX_POINTINGS = 5000
+MAX_DELAYS = 5000
 
 
 class Notch(Settings):
@@ -120,14 +128,29 @@ class Direction(Settings):
         """Whether this is a single direction."""
         return not (self.sky or self.radius)
 
+    def check_size(self, detectors: tuple[str, str], frequency: float) -> None:
+        """Refuse a grid that would be over its limit, without making it."""
+        if self.sky:
+            count = delay_count(detectors, delay_tolerance(frequency, self.tolerance))
+            if count > MAX_DELAYS:
+                raise BadKeyError(
+                    "tolerance", f"the whole sky needs {count} delays, over {MAX_DELAYS}; lower the tolerance"
+                )
+        else:
+            count = cone_size(self.radius, angular_tolerance(detectors, frequency, self.tolerance))
+            if count > MAX_POINTINGS:
+                raise BadKeyError(
+                    "radius",
+                    f"the cone needs {count} pointings, over {MAX_POINTINGS}; "
+                    "lower the radius or the tolerance, or use sky: all",
+                )
+
     def pointings(self, detectors: tuple[str, str], frequency: float) -> list[Pointing]:
         """Return the grid for a pair, fine enough for this frequency."""
         if self.ra is None or self.dec is None:
             return delay_grid(detectors, delay_tolerance(frequency, self.tolerance))
         tolerance = angular_tolerance(detectors, frequency, self.tolerance)
         points = cone_grid(self.ra, self.dec, self.radius, tolerance)
-        if len(points) > MAX_POINTINGS:
-            raise ValueError(f"the cone needs {len(points)} pointings, over {MAX_POINTINGS}; use sky: all")
         return [Pointing(ra, dec, self.inclination, self.psi) for ra, dec in points]
 
 

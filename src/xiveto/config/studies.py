@@ -1,8 +1,9 @@
 """The parts of the config that inject signals."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time
 from xiveto.io.waveform import Tabulated
@@ -18,6 +19,7 @@ from xiveto.science.support.settings import (
     Settings,
 )
 
+MAX_SCAN = 64
 Probability = Annotated[Positive, Field(lt=1)]
 Inclination = Annotated[NotNegative, Field(le=180)]
 
@@ -101,6 +103,12 @@ class Tuning(Settings):
     max_loss: Fraction = 0.01
     loss_of: Literal["columns", "signals"] = "columns"
     max_dead_time: Fraction = 0.01
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if math.prod(map(len, self.scan.values())) > MAX_SCAN:
+            raise BadKeyError("scan", f"more than {MAX_SCAN} combinations; scan fewer values")
+        return self
 
 
 class FalseGlitches(Settings):

@@ -57,10 +57,7 @@ class SearchPlanner:
         """
         config, grid, chunks = self.config, self.maps.grid, self.maps.chunks[self.pair]
         settings = config.directions[direction]
-        try:
-            points = len(settings.pointings(self.pair, grid.band[1]))
-        except ValueError as error:
-            raise InputError(f"directions.{direction}.radius: {error}") from None
+        points = len(settings.pointings(self.pair, grid.band[1]))
         flag_list, flag_places = anonymous(flags)
         methods = self.tuned(clustering)
         common = {

@@ -1,7 +1,6 @@
 """Plan injections, threshold scans, and the measurement of the false glitch rate."""
 
 import itertools
-import math
 from collections.abc import Mapping
 
 from pydantic import ValidationError
@@ -17,7 +16,6 @@ from xiveto.science.clustering import Clustering
 from xiveto.science.flags import Flag
 from xiveto.studies.scenes import columns_needed
 
-MAX_SCAN = 64
 _ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter
 _UNIT_PIXELS = 2**22  # of Gaussian noise made at once
 _UNITS_A_JOB = 128
@@ -107,8 +105,6 @@ def plan_safety(
 def plan_tuning(planner: SearchPlanner, name: str) -> Spec:
     """Plan a background and injections for every setting of a scan, on the ft-maps of the search."""
     config, tuning = planner.config, planner.config.tuning[name]
-    if math.prod(map(len, tuning.scan.values())) > MAX_SCAN:
-        raise InputError(f"tuning.{name}.scan: more than {MAX_SCAN} combinations; scan fewer values")
     base, flags = config.flags[tuning.flag], {}
     for values in itertools.product(*tuning.scan.values()):
         changes = dict(zip(tuning.scan, values, strict=True))

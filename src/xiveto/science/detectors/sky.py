@@ -3,10 +3,11 @@
 import numpy as np
 
 from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Ints
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _SKY_SAMPLES = 40_000
+_MOST_RINGS = 10_000  # of a cone that are counted one by one
 
 
 def even_directions(count: int, radius: float = 180.0) -> tuple[Floats, Floats]:
@@ -27,22 +28,34 @@ def angular_tolerance(detectors: tuple[str, str], frequency: float, power: float
     return delay_tolerance(frequency, power) / baseline if baseline else np.pi
 
 
+def _rings(radius: float, tolerance: float) -> tuple[Floats, Ints]:
+    """Return the polar angle of each ring round a cone's centre, and its number of points."""
+    # Rings and points on a ring are both at most √2·tolerance apart: a cell's corner is in reach.
+    spacing = np.sqrt(2) * tolerance
+    edge = np.radians(radius)
+    rings = int(np.ceil(edge / spacing - 0.5)) if edge > tolerance else 0
+    step = edge / (rings + 0.5)
+    polars = step * np.arange(1, rings + 1)
+    widest = np.sin(np.clip(np.pi / 2, polars - step / 2, polars + step / 2))
+    return polars, np.ceil(2 * np.pi * widest / spacing).astype(np.int64)
+
+
+def cone_size(radius: float, tolerance: float) -> int:
+    """Count the points of `cone_grid` without making them; a vast grid is sized by its area."""
+    if np.radians(radius) > _MOST_RINGS * tolerance:
+        return round(2 * np.pi * (np.sin(np.radians(radius) / 2) / tolerance) ** 2)
+    return 1 + int(_rings(radius, tolerance)[1].sum())
+
+
 def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tuple[float, float]]:
     """Cover a cone, so that no direction in it is further than `tolerance` radians from a point.
 
     The centre, the radius and the points are in degrees.
     """
-    # Rings and points on a ring are both at most √2·tolerance apart: a cell's corner is in reach.
-    spacing = np.sqrt(2) * tolerance
-    edge = np.radians(radius)
-    if edge <= tolerance:
+    if np.radians(radius) <= tolerance:
         return [(ra, dec)]
-    rings = int(np.ceil(edge / spacing - 0.5))
-    step = edge / (rings + 0.5)
     offsets = [(0.0, 0.0)]
-    for polar in step * np.arange(1, rings + 1):
-        widest = np.sin(np.clip(np.pi / 2, polar - step / 2, polar + step / 2))
-        count = int(np.ceil(2 * np.pi * widest / spacing))
+    for polar, count in zip(*_rings(radius, tolerance), strict=True):
         offsets += [(polar, 2 * np.pi * k / count) for k in range(count)]
     polars, bearings = np.array(offsets).T
     sin_d, cos_d = np.sin(np.radians(dec)), np.cos(np.radians(dec))
@@ -51,6 +64,11 @@ def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tu
     turn = np.arctan2(np.sin(polars) * np.sin(bearings), cos_d * np.cos(polars) - sin_d * north)
     longitudes, latitudes = (ra + np.degrees(turn)) % 360, np.degrees(np.arcsin(z.clip(-1, 1)))
     return list(zip(longitudes.round(6).tolist(), latitudes.round(6).tolist(), strict=True))
+
+
+def delay_count(detectors: tuple[str, str], tolerance: float) -> int:
+    """Count the rings of `delay_grid`."""
+    return max(1, int(np.ceil(light_time(detectors) / tolerance)))
 
 
 def delay_grid(detectors: tuple[str, str], tolerance: float) -> list[Pointing]:
@@ -64,7 +82,7 @@ def delay_grid(detectors: tuple[str, str], tolerance: float) -> list[Pointing]:
     i, j = (antenna(name, longitude, latitude) for name in detectors)
     face_on = pair_response(i, j, inclination=0)
     baseline = light_time(detectors)
-    rings = max(1, int(np.ceil(baseline / tolerance)))
+    rings = delay_count(detectors, tolerance)
     half_width = baseline / rings
     # The real part is the unpolarised ε_IJ; turning the source over flips the imaginary part.
     quarters = ((-face_on.ij.real, (None,)), (face_on.ij.real, (None,)), (np.abs(face_on.ij.imag), (0, 180)))

@@ -1,0 +1,53 @@
+"""A limit is checked by counting, before the work that it limits."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.running import plan_of, simulated
+
+from xiveto.config import search
+from xiveto.errors import InputError
+from xiveto.plan.jobs import Jobs
+from xiveto.science.detectors.sky import cone_grid, cone_size
+
+STUDY = {"waveform": "adi", "distances": [5]}
+SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
+
+
+@pytest.mark.parametrize(
+    ("sections", "line"),
+    [
+        (
+            {"directions": {"d": {"ra": 120, "dec": 35, "radius": 90, "tolerance": 0.99999}}},
+            "directions.d.radius: the cone needs",
+        ),
+        (
+            {"directions": {"d": {"ra": 120, "dec": 35, "radius": 90, "tolerance": 1 - 2e-16}}},
+            "directions.d.radius: the cone needs",
+        ),
+        (
+            {"directions": {"d": {"sky": "all", "tolerance": 0.9999999999}}},
+            "directions.d.tolerance: the whole sky needs",
+        ),
+        (
+            {"safety": {"s": STUDY}, "tuning": {"t": {"flag": "xi", "safety": "s", "scan": SCAN}}},
+            "tuning.t.scan: more than 64",
+        ),
+    ],
+)
+def test_nothing_is_built_before_a_limit_refuses(monkeypatch, sections, line):
+    for owner, name in ((search, "cone_grid"), (search, "delay_grid"), (Jobs, "add")):
+        monkeypatch.setattr(owner, name, lambda *_: pytest.fail("work was done first"))
+    with pytest.raises(InputError, match=f"^{line}"):
+        plan_of(simulated(**sections))
+
+
+@given(radius=st.floats(0, 180), tolerance=st.floats(0.03, 3))
+def test_a_cone_is_counted_exactly(radius, tolerance):
+    assert cone_size(radius, tolerance) == len(cone_grid(10, 20, radius, tolerance))
+
+
+def test_a_vast_cone_has_a_point_for_each_square_cell():
+    assert cone_size(180, 1e-7) == pytest.approx(4 * np.pi / 2e-14)
+    assert cone_size(180, 1e-3) == pytest.approx(4 * np.pi / 2e-6, rel=0.01)
