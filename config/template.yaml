@@ -1,6 +1,6 @@
 # A xiveto config. As it stands it searches an hour of simulated data:
 #
-#     xiveto check config.yaml
+#     xiveto check config.yaml    # says what it understood, and what the run will cost
 #     xiveto run config.yaml
 #
 # Times are GPS or UTC, frequencies Hz, angles degrees or sexagesimal, distances Mpc.
@@ -47,6 +47,9 @@ directions:
 lags:
   count: 100            # time shifts; the smallest p is about 1 / (count × maps)
   zero_lag: true        # false keeps the box closed
+
+# Look for candidates in this window alone, and take the background from outside it.
+# on_source: [1126259400, 1126259600]
 
 flags:                  # each is compared with no flag
   xi: {method: xi, fraction: 0.027, ratio: 2}

@@ -3,10 +3,9 @@
 import argparse
 import os
 import sys
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from xiveto._version import __version__
 from xiveto.errors import InputError
@@ -26,7 +25,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     init = commands.add_parser("init", help="write a commented config to start from")
     init.add_argument("folder", type=Path, metavar="DIR")
-    check = commands.add_parser("check", help="validate a config; print livetime, jobs and disk use")
+    check = commands.add_parser(
+        "check", help="validate a config; print what was understood, and what it costs"
+    )
     check.add_argument("config", type=Path, metavar="CONFIG")
     run = commands.add_parser("run", help="run the workflow; write results/ in the current folder")
     run.add_argument("config", type=Path, metavar="CONFIG")
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "init":
             return _init(arguments.folder)
         if arguments.command == "check":
-            print(_describe(_plan(arguments.config)))
+            _plan(arguments.config, Path(), sys.stdout, in_full=True)
             return 0
         return _run(arguments.config, arguments.snakemake)
     except InputError as error:
@@ -67,45 +68,32 @@ def _init(folder: Path) -> int:
     return 0
 
 
-def _plan(config: Path) -> "Plan":
+def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan":
+    """Plan a run in a folder, and print its warnings and notes; `in_full`, also all that was understood."""
+    from xiveto import overview
     from xiveto.config import load_config
-    from xiveto.plan.build import build_plan
+    from xiveto.plan.build import plan_jobs
+    from xiveto.plan.disk import space_for_ftmaps, space_for_jobs
+    from xiveto.plan.outlook import look_ahead
 
-    return build_plan(load_config([config]))
+    def say(lines: Iterable[str], prefix: str = "") -> None:
+        for line in lines:
+            print(prefix + line, file=stream, flush=True)
 
-
-def _describe(plan: "Plan") -> str:
-    lines = [f"The config is valid. Data: {plan.config.provenance}."]
-    for pair in plan.config.pairs:
-        coincident = plan.coverage.coincident(pair)
-        seconds = float(abs(coincident))
-        lines.append(
-            f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
-            f"in {len(coincident)} stretch(es)"
-        )
-        for name, maps in plan.maps.items():
-            analysed = sum(abs(chunk.ranges) for chunk in maps.chunks[pair]) * maps.grid.hop
-            lines.append(f"  {name}: {analysed:.15g} s can be analysed, in {len(maps.chunks[pair])} chunk(s)")
-    for detector, causes in plan.coverage.lost.items():
-        lines += [
-            f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans
-        ]
-    jobs = plan.jobs.by_path.values()
-    counts = ", ".join(f"{count} {stage}" for stage, count in Counter(job.stage for job in jobs).items())
-    downloads = sum(job.cost.disk for job in jobs if job.stage == "fetch")
-    disk = sum(job.cost.disk for job in jobs) - downloads
-    return "\n".join(
-        [
-            *lines,
-            f"Jobs: {len(jobs)} ({counts})",
-            f"Expected disk use: {disk / 1e9:.3g} GB"
-            + (f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""),
-            (
-                "Expected CPU time: "
-                f"{sum(job.cost.seconds + 1.5 for job in jobs if job.stage != 'fetch') / 3600:.2g} core-hours"
-            ),
-        ]
-    )
+    outlook = look_ahead(load_config([config]))
+    # At once: a run that is far too large is also slow to plan.
+    least = space_for_ftmaps(outlook, folder)
+    if not least.suffices:
+        say([overview.disk_warning(least)], "Warning: ")
+    plan = plan_jobs(outlook)
+    spaces = space_for_jobs(plan, folder)
+    if in_full:
+        say(overview.describe(plan, spaces))
+    unsaid = spaces if least.suffices else spaces[1:]
+    say([overview.disk_warning(space) for space in unsaid if not space.suffices], "Warning: ")
+    say(overview.shortfalls(outlook), "Warning: ")
+    say(plan.notes, "Note: ")
+    return plan
 
 
 def _run(config: Path, passed: list[str]) -> int:
@@ -118,7 +106,8 @@ def _run(config: Path, passed: list[str]) -> int:
     taken, rest = ours.parse_known_args(passed)
     if taken.config:
         raise InputError("xiveto run takes its settings from CONFIG alone; put these there")
-    plan = _plan(config)
+    # Standard output is Snakemake's, for such as --dag.
+    plan = _plan(config, taken.directory or Path(), sys.stderr, in_full=False)
     if taken.directory:
         taken.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(taken.directory)

@@ -9,6 +9,7 @@ from support.running import plan_of, simulated
 from xiveto.config import search
 from xiveto.errors import InputError
 from xiveto.plan.jobs import Jobs
+from xiveto.plan.outlook import least_jobs
 from xiveto.science.detectors.sky import cone_grid, cone_size
 
 STUDY = {"waveform": "adi", "distances": [5]}
@@ -34,13 +35,39 @@ SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
             {"safety": {"s": STUDY}, "tuning": {"t": {"flag": "xi", "safety": "s", "scan": SCAN}}},
             "tuning.t.scan: more than 64",
         ),
+        (
+            {"data": {"end": 8.2e8}, "lags": {"count": 2000}, "batch": {"lags": 1}},
+            "batch: the run needs more than",
+        ),
+        (
+            {"data": {"end": 1.2e9}, "directions": {f"d{n}": {"ra": n, "dec": 0} for n in range(5)}},
+            "batch: the run needs more than",
+        ),
+        (
+            {"safety": {"s": STUDY | {"directions": 10**6}}, "batch": {"directions": 4}},
+            "batch: the run needs more than",
+        ),
     ],
 )
 def test_nothing_is_built_before_a_limit_refuses(monkeypatch, sections, line):
-    for owner, name in ((search, "cone_grid"), (search, "delay_grid"), (Jobs, "add")):
+    grids = [(search, "cone_grid"), (search, "delay_grid")] if line.startswith("directions") else []
+    for owner, name in [(Jobs, "add"), *grids]:
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("work was done first"))
     with pytest.raises(InputError, match=f"^{line}"):
         plan_of(simulated(**sections))
+
+
+@given(count=st.integers(0, 60), chunk=st.integers(12, 200), across=st.booleans())
+def test_the_jobs_counted_beforehand_are_those_that_are_built(count, chunk, across):
+    plan = plan_of(
+        simulated(
+            lags={"count": count, "minimum": 5, "across_chunks": across},
+            batch={"chunk": chunk, "lags": 25},
+            clustering={"density": {}, "seedless": {}},
+        )
+    )
+    stages = [job.stage for job in plan.jobs.by_path.values()]
+    assert least_jobs(plan.outlook) == sum(map(stages.count, ("ftmap", "flag", "cluster")))
 
 
 @given(radius=st.floats(0, 180), tolerance=st.floats(0.03, 3))

@@ -7,10 +7,13 @@ from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.plan.chunks import MapPlan, plan_map
-from xiveto.plan.coverage import Coverage, survey
+from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs, Spec
+from xiveto.plan.notes import config_notes
+from xiveto.plan.outlook import Outlook, look_ahead
+from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.searches import SearchPlanner
-from xiveto.plan.signals import checked_signal
+from xiveto.plan.signals import checked_signal, signal_notes
 from xiveto.plan.studies import plan_false_glitches, plan_safety, plan_scene, plan_tuning
 
 
@@ -18,21 +21,32 @@ from xiveto.plan.studies import plan_false_glitches, plan_safety, plan_scene, pl
 class Plan:
     """All jobs; `tables` and `report` are the paths of the last two."""
 
-    config: Config
-    coverage: Coverage
+    outlook: Outlook
+    notes: list[str]
     maps: dict[str, MapPlan]
     jobs: Jobs
     tables: str
     report: str
 
+    @property
+    def config(self) -> Config:
+        """The config that was planned."""
+        return self.outlook.config
+
+    @property
+    def coverage(self) -> Coverage:
+        """The time that its data cover."""
+        return self.outlook.coverage
+
 
 def build_plan(config: Config) -> Plan:
     """Plan every job of a config."""
-    coverage, jobs = survey(config), Jobs()
-    if config.on_source and not any(
-        coverage.coincident(pair) & segments([config.on_source]) for pair in config.pairs
-    ):
-        raise InputError("on_source: the window holds no coincident data; move it or add data")
+    return plan_jobs(look_ahead(config))
+
+
+def plan_jobs(outlook: Outlook) -> Plan:
+    """Plan every job of a config whose data have been looked at."""
+    config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
     injections = _injections(config, coverage)
     maps = {name: plan_map(config, name, coverage, injections, jobs) for name in config.maps}
     planners = [
@@ -55,6 +69,12 @@ def build_plan(config: Config) -> Plan:
         for name, study in config.safety.items()
         for planner in on_map(study.map)
     ]
+    reconstructions = [
+        _reconstruction(planner, name)
+        for name, study in config.reconstructions.items()
+        for planner in on_map(study.map)
+    ]
+    notes = [*config_notes(outlook), *signal_notes(outlook)]
     spec: Spec = {
         "version": __version__,
         "config": config.model_dump(mode="json", exclude={"cluster"}),
@@ -62,6 +82,8 @@ def build_plan(config: Config) -> Plan:
         "files": {
             name: [[f.url or f.path, f.stamp] for f in i.files] for name, i in coverage.inventories.items()
         },
+        "notes": notes,
+        "more_lags": {name: _advice_on_lags(outlook, name) for name in maps},
         "searches": searches,
         "safety": safety,
         "tuning": [
@@ -83,18 +105,21 @@ def build_plan(config: Config) -> Plan:
     tables = jobs.add(
         "tables", "tables", spec, inputs, Cost(5 + 0.01 * len(inputs), 5e8, 2e5 * len(searches))
     )
-    reconstructions = [
-        _reconstruction(planner, name)
-        for name, study in config.reconstructions.items()
-        for planner in on_map(study.map)
-    ]
     spec = {
         "tables": tables,
         "reconstructions": reconstructions,
         "shifts": {planner.name: planner.shifts().minimum for planner in planners},
     }
     report = jobs.add("report", "report", spec, [tables, *ftmaps], Cost(10 + 5 * len(searches), 1e9, 5e6))
-    return Plan(config, coverage, maps, jobs, tables, report)
+    return Plan(outlook, notes, maps, jobs, tables, report)
+
+
+def _advice_on_lags(outlook: Outlook, name: str) -> str:
+    """Return what the summary says if a map's lags fall short."""
+    lags, prospects = outlook.config.lags, [p for p in outlook.of_map(name) if p.analysable]
+    if any(too_few(prospect.mean_lags(lags), lags.count) for prospect in prospects):
+        return more_lags(outlook.config, prospects)
+    return "the rest were lost to holes in the strain, or to shifts that came too close"
 
 
 def _injections(config: Config, coverage: Coverage) -> list[Spec]:

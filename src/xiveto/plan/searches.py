@@ -20,6 +20,11 @@ _BYTES = 64  # a pixel, at a job's peak
 Leg = tuple[Chunk, int, int]  # J's chunk, the first of its shifts, and how many
 
 
+def lags_a_job(config: Config, points: int) -> int:
+    """Return the most lags that a job takes, for a grid of so many pointings."""
+    return min(config.batch.lags, max(_LEAST_LAGS, config.batch.lags // points))
+
+
 @dataclass(frozen=True)
 class SearchPlanner:
     """Plans searches in one pair's ft-maps of the map called `name`."""
@@ -33,10 +38,7 @@ class SearchPlanner:
 
     def shifts(self) -> Shifts:
         """Return the time shifts in columns."""
-        try:
-            return self.config.lags.shifts(self.maps.grid, self.pair)
-        except ValueError as error:
-            raise InputError(f"lags.minimum: {error}") from None
+        return self.config.lags.shifts(self.maps.grid, self.pair)
 
     def tuned(self, names: Mapping[str, Clustering]) -> dict[str, Clustering]:
         """Return clustering methods with their defaults for this map filled in."""
@@ -67,18 +69,10 @@ class SearchPlanner:
             "direction": settings.model_dump(mode="json"),
             "flags": flag_list,
         }
-        per_job = min(config.batch.lags, max(_LEAST_LAGS, config.batch.lags // points))
+        per_job = lags_a_job(config, points)
         noises = ["timeshift", "gaussian"] if full and config.lags.gaussian else ["timeshift"]
         categories = list(config.quality) if full else []
         off_source = [self._off_source(chunk) for chunk in chunks]
-        batches = (
-            min(
-                config.lags.count,
-                sum(off_source) if config.lags.across_chunks else max(off_source, default=0),
-            )
-            / per_job
-        )
-        self.jobs.allow(len(chunks) * batches * (1 + len(methods)))
         clustered: dict[str, dict[str, list[str]]] = {
             name: {"background": [], "zerolag": []} for name in methods
         }

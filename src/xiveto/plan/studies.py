@@ -69,7 +69,6 @@ def plan_safety(
         "clustering": methods,
         **study.model_dump(include={"directions", "realisations", "inclination", "psi"}),
     }
-    planner.jobs.allow(len(study.distances) * study.directions / config.batch.directions)
     pixels = columns_needed(spec["signal"]["duration"], planner.maps.grid) * len(planner.maps.grid.bins)
     per_pixel = 1e-7 + 2 * (len(flags) + 1) * sum(method.seconds_per_pixel for method in tuned.values())
     results: list[list[str]] = [[] for _ in study.distances]

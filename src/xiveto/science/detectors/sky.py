@@ -43,7 +43,7 @@ def _rings(radius: float, tolerance: float) -> tuple[Floats, Ints]:
 def cone_size(radius: float, tolerance: float) -> int:
     """Count the points of `cone_grid` without making them; a vast grid is sized by its area."""
     if np.radians(radius) > _MOST_RINGS * tolerance:
-        return round(2 * np.pi * (np.sin(np.radians(radius) / 2) / tolerance) ** 2)
+        return int(2 * np.pi * (np.sin(np.radians(radius) / 2) / tolerance) ** 2)
     return 1 + int(_rings(radius, tolerance)[1].sum())
 
 

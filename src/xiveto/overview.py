@@ -1,0 +1,117 @@
+"""What `xiveto check` prints, and `xiveto run` before it starts; docs/check.md explains each line."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from xiveto.plan.build import Plan
+from xiveto.plan.disk import Space
+from xiveto.plan.listings import Listing
+from xiveto.plan.outlook import Outlook
+from xiveto.plan.prospects import Prospect, more_lags, too_few
+
+
+def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
+    """Yield the lines that say what was understood."""
+    config, coverage = plan.config, plan.coverage
+    yield f"The config is valid. Data: {config.provenance}."
+    yield from map(_listing, plan.outlook.listings)
+    for pair in config.pairs:
+        coincident = coverage.coincident(pair)
+        seconds = float(abs(coincident))
+        yield (
+            f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
+            f"in {len(coincident)} stretch(es)"
+        )
+        for prospect in plan.outlook.prospects:
+            if prospect.pair == pair:
+                yield from _prospect(plan, prospect)
+    for detector, causes in coverage.lost.items():
+        yield from (
+            f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans
+        )
+    jobs = plan.jobs.by_path.values()
+    counts = ", ".join(f"{count} {stage}" for stage, count in Counter(job.stage for job in jobs).items())
+    downloads = sum(job.cost.disk for job in jobs if job.stage == "fetch")
+    disk = sum(job.cost.disk for job in jobs) - downloads
+    yield f"Jobs: {len(jobs)} ({counts})"
+    yield f"Expected disk use: {disk / 1e9:.3g} GB" + (
+        f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""
+    )
+    hours = sum(job.cost.seconds + 1.5 for job in jobs if job.stage != "fetch") / 3600
+    yield f"Expected CPU time: {hours:.2g} core-hours"
+    for space in spaces:
+        verdict = "enough" if space.suffices else "not enough"
+        yield f"Free disk: {_size(space.free)} in {space.folder}, which is {verdict}"
+
+
+def _listing(listing: Listing) -> str:
+    source = listing.file or "written in the config"
+    if listing.detector:
+        return (
+            f"{listing.key} for {listing.detector}, {source}: {listing.count} segment(s), "
+            f"{listing.size:.10g} s; {listing.count_used} touch the data, for {listing.size_used:.10g} s"
+        )
+    return (
+        f"{listing.key}, {source}: {listing.count} notch(es), {listing.size:.6g} Hz; "
+        f"{listing.count_used} touch the band, and remove {listing.size_used:.6g} Hz of pixels"
+    )
+
+
+def _prospect(plan: Plan, prospect: Prospect) -> Iterator[str]:
+    config, chunks = plan.config, plan.maps[prospect.map].chunks[prospect.pair]
+    analysed = sum(abs(chunk.ranges) for chunk in chunks) * prospect.grid.hop
+    yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(chunks)} chunk(s)"
+    if window := config.on_source:
+        yield (
+            f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
+            f"searched{'' if config.lags.zero_lag else ', once lags.zero_lag is true'}"
+        )
+    maps = prospect.background_maps(config.lags)
+    yield f"    {_lags(prospect.mean_lags(config.lags))} of {config.lags.count} lags fit: " + (
+        f"{maps} background maps, so the least p is {1 / maps:.2g}" if maps else "no background, and no p"
+    )
+
+
+def _lags(mean: float) -> str:
+    return f"{round(mean, 1):.10g}"
+
+
+def _size(size: float) -> str:
+    return f"{size / 1e12:.1f} TB" if size >= 1e12 else f"{size / 1e9:.3g} GB"
+
+
+def disk_warning(space: Space) -> str:
+    """Say that the disk is too small."""
+    return (
+        f"about {_size(space.needed)} of results exceed the free disk, {_size(space.free)} in "
+        f"{space.folder}; check data.start and data.end, or run on a larger disk."
+    )
+
+
+def shortfalls(outlook: Outlook) -> Iterator[str]:
+    """Yield where the data will give less than the config asks. The summary has what they really gave."""
+    config, lags = outlook.config, outlook.config.lags
+    for prospect in outlook.prospects:
+        name = f"{prospect.map}, {'-'.join(prospect.pair)}"
+        if not prospect.analysable:
+            yield f"{name}: no time can be analysed, so this pair is not searched."
+        elif window := config.on_source:
+            seconds, length = prospect.seconds_within(window), round(window[1] - window[0], 4)
+            if seconds < length:
+                yield f"{name}: only {seconds:.10g} of {length:.10g} s on source can be searched."
+    for name in config.maps:
+        prospects = [prospect for prospect in outlook.of_map(name) if prospect.analysable]
+        fitting = min(prospect.mean_lags(lags) for prospect in prospects)
+        if too_few(fitting, lags.count):
+            effect = "" if fitting else ", so there is no background"
+            advice = more_lags(config, prospects)
+            yield f"{name}: {_lags(fitting)} of {lags.count} lags fit{effect}; {advice}."
+        maps = min(prospect.background_maps(lags) for prospect in prospects)
+        for study, settings in config.safety.items():
+            if settings.map in (None, name) and settings.p_value * maps < 1 - 1e-12:
+                yield (
+                    f"safety.{study}: {maps} background maps do not resolve p = {settings.p_value:g}, "
+                    "which the efficiency needs."
+                )
+    if not (lags.count or lags.zero_lag):
+        yield "lags.count is 0 and lags.zero_lag is false, so the data are not searched at all."

@@ -1,0 +1,89 @@
+"""What was read from each list of segments or notches, and how much of it matters."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.config import Config
+from xiveto.config.search import Map
+from xiveto.io.curves import read_notches
+from xiveto.io.segments import Segments, segments
+from xiveto.io.values import for_detector
+from xiveto.plan.coverage import Coverage
+from xiveto.sources.timeline import TimeSource, resolve
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One file of a config's `key`, or with no `file` the entries written in the config itself.
+
+    Attributes
+    ----------
+    detector
+        Whose segments these are; None for notches.
+    count, size
+        The entries, and the seconds or Hz that they cover.
+    count_used, size_used
+        Those that touch the data or the band, and how much of it they cover or remove.
+    """
+
+    key: str
+    file: str | None
+    detector: str | None
+    count: int
+    size: float
+    count_used: int
+    size_used: float
+
+
+def timelines(config: Config) -> dict[str, dict[str, tuple[TimeSource, ...]]]:
+    """Return every set of times that a config gives, by its key."""
+    found = {"data.segments": config.data.segments}
+    for name, category in config.quality.items():
+        found |= {f"quality.{name}.veto": category.veto, f"quality.{name}.keep": category.keep}
+    return {key: timeline for key, timeline in found.items() if timeline is not None}
+
+
+def listings(config: Config, coverage: Coverage) -> list[Listing]:
+    """Return the lists of the searched detectors, and then those of the maps."""
+    found: list[Listing] = []
+    for key, timeline in timelines(config).items():
+        for detector in config.detectors:
+            data = coverage.shared[detector]
+            if key == "data.segments":
+                data = coverage.inventories[detector].present & config.data.window()
+            if (sources := for_detector(timeline, detector)) is not None:
+                found += _of_times(key, detector, sources, data)
+    for name, settings in config.maps.items():
+        found += _of_notches(f"maps.{name}.notches", settings)
+    return found
+
+
+def _of_times(key: str, detector: str, sources: Sequence[TimeSource], data: Segments) -> Iterator[Listing]:
+    lists = [
+        (
+            source.file,
+            resolve({detector: (source.model_copy(update={"span": None}),)}, detector) or segments(),
+        )
+        for source in sources
+        if source.file
+    ]
+    written = segments(source.span for source in sources if source.span)
+    for file, spans in [*lists, *([(None, written)] if written or not lists else [])]:
+        used = sum(map(data.intersects_segment, spans))
+        yield Listing(key, file, detector, len(spans), float(abs(spans)), used, float(abs(spans & data)))
+
+
+def _of_notches(key: str, settings: Map) -> Iterator[Listing]:
+    if not settings.notches:
+        return
+    grid = settings.grid()
+    bottom, top = grid.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / grid.segment
+    lists = [(notch.file, read_notches(notch.file)) for notch in settings.notches if notch.file]
+    written = [notch.band for notch in settings.notches if notch.band]
+    for file, bands in [*lists, *([(None, written)] if written or not lists else [])]:
+        used = tuple((low, high) for low, high in bands if low < top and (high > bottom or low == bottom))
+        removed = np.count_nonzero(~dataclasses.replace(grid, notches=used).usable) / grid.segment
+        yield Listing(key, file, None, len(bands), float(abs(segments(bands))), len(used), float(removed))

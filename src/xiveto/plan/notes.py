@@ -1,0 +1,112 @@
+"""Notes on what a config says to no effect, or to an effect that is easily missed.
+
+They depend on the resolved config alone, so the same config in other words gives the same notes.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from xiveto.config import Config
+from xiveto.io.segments import segments
+from xiveto.io.values import for_detector
+from xiveto.plan.listings import Listing, timelines
+from xiveto.plan.noise import curve_notes
+from xiveto.plan.outlook import Outlook
+from xiveto.science.detectors.geometry import sites
+from xiveto.science.support.settings import Settings
+
+
+def config_notes(outlook: Outlook) -> list[str]:
+    """Return each note once."""
+    config = outlook.config
+    notes = [
+        *_other_detectors("data", config.data, config.detectors),
+        *_other_detectors("quality", config.quality, config.detectors),
+        *_timelines(config),
+        *(note for listing in outlook.listings for note in _listing(listing)),
+        *_categories(outlook),
+        *_channels(outlook),
+        *curve_notes(config, outlook.coverage),
+        *_idle_settings(config),
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def _other_detectors(key: str, value: Any, searched: tuple[str, ...]) -> Iterator[str]:
+    for name, item in dict(value).items() if isinstance(value, Settings | dict) else ():
+        if name in sites() and name not in searched:
+            yield f"{key}.{name} is not used, as {name} is not among the detectors."
+        else:
+            yield from _other_detectors(f"{key}.{name}", item, searched)
+
+
+def _timelines(config: Config) -> Iterator[str]:
+    for key, timeline in timelines(config).items():
+        for detector in config.detectors:
+            sources = for_detector(timeline, detector)
+            if sources is None and not key.endswith("veto"):
+                yield f"{key} has no entry for {detector}, so it keeps all of that detector's time."
+            for source in sources or ():
+                if source.flag and not source.file:
+                    yield f"{key}: the flag {source.flag} is not used, as no file is given with it."
+
+
+def _listing(listing: Listing) -> Iterator[str]:
+    where = f"{listing.key}{f' for {listing.detector}' if listing.detector else ''}"
+    entries, target = ("segments", "data") if listing.detector else ("notches", "band")
+    if not listing.count:
+        yield f"{where}: {listing.file or 'the list'} is empty: it holds no {entries}."
+    elif listing.file and not listing.count_used:
+        yield f"{where}: none of the {listing.count} {entries} in {listing.file} touches the {target}."
+    elif not listing.file and (idle := listing.count - listing.count_used):
+        yield f"{where}: {idle} of the {listing.count} {entries} in the config lie(s) outside the {target}."
+
+
+def _categories(outlook: Outlook) -> Iterator[str]:
+    coverage = outlook.coverage
+    left = dict(coverage.shared)
+    for n, name in enumerate(outlook.config.quality):
+        before = left
+        left = {detector: time - segments(coverage.vetoes[detector][n]) for detector, time in left.items()}
+        if left == before:
+            yield f"quality.{name} vetoes none of the data{' that the categories before it leave' * (n > 0)}."
+        for i, j in outlook.config.pairs:
+            if before[i] & before[j] and not left[i] & left[j]:
+                yield f"quality.{name} vetoes all the {i}-{j} time, so no background is left from it on."
+
+
+def _channels(outlook: Outlook) -> Iterator[str]:
+    channels = getattr(outlook.config.data, "channels", {})
+    for detector, inventory in outlook.coverage.inventories.items():
+        channel = for_detector(channels, detector)
+        if channel and all(file.channel in (None, "strain/Strain") for file in inventory.files):
+            yield f"data.channels: {channel} is not used, as {detector}'s files have no named channels."
+
+
+def _idle_settings(config: Config) -> Iterator[str]:
+    lags, batch = config.lags, config.batch
+    no_lags = not lags.count and "lags.count is 0"
+    random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days)
+    reasons: list[tuple[str, Settings, str, str | bool]] = [
+        ("lags.", lags, "step", no_lags),
+        ("lags.", lags, "across_chunks", no_lags),
+        ("batch.", batch, "lags", no_lags),
+        ("batch.", batch, "directions", not config.safety and "there is no safety study"),
+        ("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false"),
+        ("", config, "seed", not random and "no Gaussian background or false glitch rate is made"),
+    ]
+    if config.false_glitches.days:
+        reasons.append(
+            ("false_glitches.", config.false_glitches, "days", not config.flags and "there is no flag")
+        )
+    for name, direction in config.directions.items():
+        prefix = f"directions.{name}."
+        reasons.append(
+            (prefix, direction, "psi", direction.inclination is None and "no inclination is given")
+        )
+        reasons.append((prefix, direction, "tolerance", direction.is_point and "a point needs no grid"))
+    for prefix, settings, key, reason in reasons:
+        if reason and getattr(settings, key) != type(settings).model_fields[key].default:
+            yield f"{prefix}{key} has no effect, as {reason}."
+    if config.quality and no_lags:
+        yield "quality only labels the candidates, as lags.count is 0."

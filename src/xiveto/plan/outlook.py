@@ -1,0 +1,92 @@
+"""All that can be known, and refused, before the jobs are built: that may take half a minute."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.config import Config
+from xiveto.errors import InputError
+from xiveto.io.segments import segments
+from xiveto.plan.coverage import Coverage, survey
+from xiveto.plan.jobs import Jobs
+from xiveto.plan.listings import Listing, listings
+from xiveto.plan.noise import refuse_short_curves
+from xiveto.plan.prospects import Prospect, foresee
+from xiveto.plan.searches import lags_a_job
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A config with its data, the lists that it names, and what each map and pair can give."""
+
+    config: Config
+    coverage: Coverage
+    listings: list[Listing]
+    prospects: list[Prospect]
+
+    def of_map(self, name: str) -> list[Prospect]:
+        """Return the prospects of one map's pairs."""
+        return [prospect for prospect in self.prospects if prospect.map == name]
+
+    def ftmap_bytes(self) -> float:
+        """Return the least that the ft-maps take on disk."""
+        sizes: dict[object, float] = {}
+        for prospect in self.prospects:
+            grid = prospect.grid
+            size = 8 * len(grid.bins) * float(abs(prospect.analysable)) / grid.hop
+            for detector in prospect.pair:
+                # Pairs share a detector's ft-maps, and so do maps that differ only in their notches.
+                key = detector, grid.segment, grid.band, grid.neighbours
+                sizes[key] = max(size, sizes.get(key, 0))
+        return sum(sizes.values())
+
+
+def look_ahead(config: Config) -> Outlook:
+    """Survey the data, and refuse a run that is too large or would search nothing."""
+    coverage = survey(config)
+    refuse_short_curves(config, coverage)
+    outlook = Outlook(config, coverage, listings(config, coverage), foresee(config, coverage))
+    if config.on_source:
+        _refuse_empty_window(outlook, config.on_source)
+    Jobs().allow(least_jobs(outlook))
+    return outlook
+
+
+def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
+    config = outlook.config
+    if not any(outlook.coverage.coincident(pair) & segments([window]) for pair in config.pairs):
+        raise InputError(
+            "on_source: the window holds no coincident data, so 0 s can be searched; move it or add data"
+        )
+    for name in config.maps if config.lags.zero_lag else ():
+        prospects = [prospect for prospect in outlook.of_map(name) if prospect.analysable]
+        if prospects and not any(prospect.seconds_within(window) for prospect in prospects):
+            grid = prospects[0].grid
+            raise InputError(
+                f"on_source: 0 s of its {window[1] - window[0]:.10g} s can be searched in the map {name}, "
+                f"which loses about {(grid.shortest_stretch - grid.segment) / 2:g} s at each end of a "
+                "stretch of data; add data round the window, or move it"
+            )
+
+
+def least_jobs(outlook: Outlook) -> int:
+    """Count the jobs that a run surely has, leaving out the few that gather results."""
+    config = outlook.config
+    methods, total = len(set(config.clustering.values())), 0
+    ftmaps: dict[object, int] = {}
+    for prospect in {(config.maps[p.map].columns, p.grid, p.pair): p for p in outlook.prospects}.values():
+        grid, chunks, lags = prospect.grid, len(prospect.columns), prospect.lags_by_chunk(config.lags)
+        for detector in prospect.pair:
+            key = detector, grid.segment, grid.band, grid.neighbours
+            ftmaps[key] = max(chunks, ftmaps.get(key, 0))
+        for direction in set(config.directions.values()):
+            per_job = lags_a_job(config, len(direction.pointings(prospect.pair, grid.band[1])))
+            zero_lag = chunks * (config.lags.zero_lag and not config.on_source)
+            total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * (1 + methods)
+        for tuning in config.tuning.values():
+            if config.safety[tuning.safety].map in (None, prospect.map):
+                total += 2 * int(np.ceil(lags / config.batch.lags).sum())
+    for study in [*set(config.safety.values()), *(config.safety[t.safety] for t in config.tuning.values())]:
+        pairs = sum(bool(p.analysable) for p in outlook.prospects if study.map in (None, p.map))
+        total += pairs * len(study.distances) * -(-study.directions // config.batch.directions)
+    return total + sum(ftmaps.values())

@@ -1,0 +1,132 @@
+"""What each map and pair can give, counted from the segments alone, before any job is built."""
+
+import bisect
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.config import Config
+from xiveto.config.search import Lags
+from xiveto.errors import InputError
+from xiveto.io.segments import Segments, as_array, segments
+from xiveto.plan.coverage import Coverage
+from xiveto.plan.jobs import Jobs
+from xiveto.science.detectors.geometry import light_time
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """One map and pair, if the strain has no holes. The arrays have a value a chunk.
+
+    Attributes
+    ----------
+    analysable
+        The GPS time that columns can be made for.
+    columns, trials
+        The columns outside the on-source window, and the maps that hold them.
+    """
+
+    map: str
+    pair: tuple[str, str]
+    grid: Grid
+    analysable: Segments
+    columns: Ints
+    trials: Ints
+
+    def lags_by_chunk(self, lags: Lags) -> Ints:
+        """Return how many of the lags fit."""
+        try:
+            shifts = lags.shifts(self.grid, self.pair)
+        except ValueError as error:
+            raise InputError(f"lags.minimum: {error}") from None
+        sizes, which = np.unique(self.columns, return_inverse=True)
+        own, lent = (
+            np.array([len(shifts.available(size, own=own)) for size in sizes], np.int64)[which]
+            for own in (True, False)
+        )
+        available = own + lent.sum() - lent if lags.across_chunks else own
+        return np.asarray(np.minimum(available, lags.count) * (self.columns > 0))
+
+    def mean_lags(self, lags: Lags) -> float:
+        """Return the lags that fit, averaged over time."""
+        return float(self.lags_by_chunk(lags) @ self.columns / max(1, self.columns.sum()))
+
+    def background_maps(self, lags: Lags) -> int:
+        """Return the trials in the background; the least p is one over this."""
+        return int(self.lags_by_chunk(lags) @ self.trials)
+
+    def seconds_within(self, span: tuple[float, float]) -> float:
+        """Return how much of a span can be analysed."""
+        return round(float(abs(self.analysable & segments([span]))), 4)
+
+
+def foresee(config: Config, coverage: Coverage) -> list[Prospect]:
+    """Return a prospect for every map and pair, even those with no time."""
+    prospects = []
+    for name, settings in config.maps.items():
+        grid, width = settings.grid(), config.batch.chunk_columns(settings)
+        window = grid.columns_touching(*config.on_source) if config.on_source else range(0)
+        for pair in config.pairs:
+            ranges = [some for span in coverage.coincident(pair) if (some := grid.analysable(*span))]
+            Jobs().allow(sum(map(len, ranges)) / width)
+            columns = segments((some.start, some.stop) for some in ranges)
+            off_source = columns - segments([(window.start, window.stop)])
+            chunks = np.array(
+                [n for first, stop in _touched(columns, width) for n in range(int(first), int(stop))]
+            )
+            prospects.append(
+                Prospect(
+                    name,
+                    pair,
+                    grid,
+                    segments(map(grid.livetime_span, ranges)),
+                    _count_in(off_source, chunks, width),
+                    _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns),
+                )
+            )
+    return prospects
+
+
+def _touched(ranges: Segments, width: int) -> Segments:
+    """Return the numbers of the windows of some width that ranges reach into."""
+    return segments((first // width, -(-stop // width)) for first, stop in ranges)
+
+
+def _count_in(ranges: Segments, windows: Ints, width: int) -> Ints:
+    """Return how many members of the ranges are in each numbered window of some width."""
+    if not ranges:
+        return np.zeros(len(windows), np.int64)
+    edges = as_array(ranges)
+    before = np.repeat(np.cumsum(np.r_[0, edges[:, 1] - edges[:, 0]]), 2)[1:-1]
+    low, high = (np.interp((windows + side) * width, edges.ravel(), before) for side in (0, 1))
+    return np.asarray(np.rint(high - low), np.int64)
+
+
+def too_few(fitting: float, asked: int) -> bool:
+    """Tell whether the lags fall short by enough to say so."""
+    return fitting < 0.99 * asked
+
+
+def more_lags(config: Config, prospects: list[Prospect]) -> str:
+    """Say what would give more lags to those of one map's pairs that have time off source."""
+
+    def fitting(**changes: float) -> float:
+        lags = config.lags.model_copy(update=changes)
+        return min((p.mean_lags(lags) for p in prospects if p.columns.any()), default=0)
+
+    now, options = fitting(), []
+    # One minimum serves every map, so it is a multiple of the longest segment.
+    unit = max(settings.segment for settings in config.maps.values())
+    least = math.ceil(1 + max(map(light_time, config.pairs)) / unit)
+    if (most := fitting(minimum=least * unit)) > now:
+        # The greatest that does as well: a short shift keeps a long signal in the background.
+        longest = max(p.columns.max(initial=0) * p.grid.hop for p in prospects)
+        tried = range(least, least + math.ceil(longest / unit))
+        worse = bisect.bisect(tried, 0, key=lambda n: fitting(minimum=n * unit) < most)
+        options.append(f"lags.minimum: {tried[worse - 1] * unit:g} gives {most:.4g}")
+    if (most := fitting(across_chunks=True)) > now:
+        options.append(f"lags.across_chunks: true gives {most:.4g}")
+    return ", or ".join(options) or ("more need more data" + (" or a lower lags.step" if now else ""))
