@@ -162,15 +162,6 @@ def test_holes_become_gaps_with_their_cause(tmp_path):
     assert table(results, "background").notna().all(axis=None)
 
 
-def test_a_detector_with_no_sound_sample_gives_empty_tables_and_says_why(tmp_path):
-    files = whole(tmp_path) | {
-        "H1": write_gwosc(tmp_path, "H1", Strain(START, 1024, np.full(200 * 1024, np.nan)))
-    }
-    results = run_here(on_files(files), report=True)
-    assert not table(results, "livetime").seconds.any()
-    assert "H1 lost 189.5 s to: NaN in the strain" in (results / "summary.txt").read_text()
-
-
 def test_masks_select_time_and_give_categories(tmp_path):
     second = np.arange(200)
     masks = {"DATA": second >= 20, "NO_HW": second < 180, "BURST_CAT2": (second < 100) | (second >= 110)}

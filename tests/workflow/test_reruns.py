@@ -60,6 +60,16 @@ def test_the_same_config_in_other_words_runs_nothing(config):
     assert run_counting("# A comment\n" + yaml.safe_dump(config, sort_keys=True), "run", "--cores", 1) == {}
 
 
+@pytest.mark.usefixtures("config")
+def test_a_trimmed_table_is_made_again(first_run):
+    path = Path("run/results/tables/candidates.csv")
+    whole = path.read_bytes()
+    path.write_bytes(b"".join(whole.splitlines(keepends=True)[:2]))
+    assert path.read_bytes() != whole
+    assert run_counting(first_run[1], "run", "--cores", 1) == ENDING
+    assert path.read_bytes() == whole
+
+
 def test_a_flag_threshold_redoes_no_ftmap_and_going_back_only_the_tables(config):
     changed = config | {"flags": {"xi": {"ratio": 1.3}}}
     assert rerun(changed) == {"flag": 4, "cluster": 4, "gather": 1, "inject": 1, "false_glitch": 1} | ENDING

@@ -24,8 +24,8 @@ REVISIONS = {
     "gather": 1,
     "inject": 1,
     "false_glitch": 1,
-    "tables": 1,
-    "report": 1,
+    "tables": 2,
+    "report": 2,
 }
 
 

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from xiveto.config import Config
+from xiveto.io.receipts import revoke_if_changed
 from xiveto.plan.build import Plan
 from xiveto.plan.index import write_index
 from xiveto.plan.jobs import WORK, digest
@@ -15,7 +16,9 @@ def index_path(config: Config) -> Path:
 
 
 def save_plan(plan: Plan) -> Path:
-    """Store a plan, and return its path."""
+    """Store a plan, and return its path. Tables and a report that were changed by hand are due again."""
+    for receipt in (plan.tables, plan.report):
+        revoke_if_changed(Path(receipt))
     jobs = plan.jobs.by_path
     header = {
         "tables": plan.tables,

@@ -11,7 +11,7 @@ import jinja2
 from xiveto.io.atomic import write_bytes
 from xiveto.io.names import slug
 from xiveto.report.figure import Exhibit
-from xiveto.report.results import Results, Table, number, percent
+from xiveto.report.results import Results, Table, number, percent, resolved_p
 
 _SECTIONS = (
     "Candidates",
@@ -120,7 +120,7 @@ def _tables(results: Results) -> dict[str, dict[str, Table]]:
                         r.flag,
                         percent(r.dead_time),
                         percent(r.uncovered),
-                        percent(r.p_value),
+                        resolved_p(r),
                         number(r.snr, ".1f"),
                     ]
                     for r in rows("quality")

@@ -29,6 +29,11 @@ def percent(value: float) -> str:
     return "–" if math.isnan(value) else f"{number(100 * value)}%"
 
 
+def resolved_p(row: Any) -> str:
+    """Format the p at which a row gives an SNR, or a dash if the background is too small to give one."""
+    return "–" if math.isnan(row.snr) else percent(row.p_value)
+
+
 class Results:
     """A results folder."""
 
@@ -65,7 +70,7 @@ class Results:
                 [
                     self.label(row),
                     row.flag,
-                    percent(row.p_value),
+                    resolved_p(row),
                     number(row.snr, ".1f"),
                     number(row.snr_gaussian, ".1f"),
                     number(row.gain, ".2f"),
@@ -133,28 +138,13 @@ class Results:
         """Yield what a reader must know before trusting the numbers."""
         if self.provenance["data"] != "real":
             yield f"The data are {self.provenance['data']}."
-        asked, livetime = self.config["lags"]["count"], self["livetime"]
-        for name, lags in (
-            livetime[livetime.noise == "timeshift"].groupby("map", sort=False).lags.min().items()
-        ):
-            if lags < 0.99 * asked:
-                mend = "" if self.config["lags"]["across_chunks"] else "set lags.across_chunks or "
-                yield (
-                    f"{name}: the data give {lags:.4g} of the {asked} lags on average; for more, "
-                    f"{mend}lower lags.minimum."
-                )
+        yield from self.provenance.get("notes", ())
         for name, study in self.config["safety"].items():
             if name not in set(self["efficiency"].study):
                 yield (
                     f"{name}: no efficiency, as the background does not resolve p = "
                     f"{study['p_value']:g}; raise lags.count."
                 )
-        lost = self["lost"]
-        faults = lost[lost.cause.isin(["NaN in the strain", "zeroed strain", "missing file"])]
-        for (detector, cause), seconds in (
-            faults.groupby(["detector", "cause", "map"]).seconds.sum().groupby(level=[0, 1]).max().items()
-        ):
-            yield f"{detector} lost {seconds:g} s to: {cause}. See tables/lost.csv."
         for name, scan in self["tuning"].groupby("study", sort=False):
             best = scan[scan.recommended].setting
             yield f"{name}: " + (

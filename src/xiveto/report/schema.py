@@ -16,6 +16,7 @@ TABLES = {
         "comparison": f"{_SEARCH} flag p_value snr gain snr_gaussian loudest dead_time signal_loss pair",
         "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",
         "quality_background": f"{_SEARCH} category flag snr p_value p_low p_high pair",
+        "on_source": "map start end seconds seconds_searchable seconds_searched pair",
         "lost": "map detector cause start end seconds",
         "false_glitches": "map flag days columns flagged runs fraction fraction_low fraction_high "
         "per_day per_day_low per_day_high is_upper_limit",

@@ -9,15 +9,17 @@ import numpy as np
 from xiveto.config.search import Direction
 from xiveto.io import store
 from xiveto.io.atomic import write_bytes
+from xiveto.io.receipts import leave_receipt
 from xiveto.plan.jobs import RESULTS, Spec
 from xiveto.report import curves, pictures
 from xiveto.report.figure import Exhibit, use_style
 from xiveto.report.page import write_page
 from xiveto.report.results import Results, as_text
+from xiveto.science.clustering import Pixels, summarise
 from xiveto.science.flags import Flag
 from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
 from xiveto.stages import parsing
-from xiveto.stages.receipts import leave_receipt
 from xiveto.stages.report.examples import examples, reconstruction
 from xiveto.stages.report.excerpts import Shelf, excerpt, flagged_columns, stretch_around
 
@@ -34,7 +36,9 @@ def run(spec: Spec, output: Path) -> None:
     use_style()
     write_page(results, _exhibits(results, plan, spec), folder)
     write_bytes(folder / "summary.txt", as_text(results).encode())
-    leave_receipt(output, spec)
+    leave_receipt(
+        output, spec, [folder / "report.html", folder / "summary.txt", *folder.glob("figures/[!.]*")]
+    )
 
 
 def _exhibits(results: Results, plan: Spec, spec: Spec) -> Iterator[Exhibit]:
@@ -74,23 +78,27 @@ def _candidate(results: Results, rank: int, row: Any, shelf: Shelf, flag: Flag |
     pair = shelf.pair(pointing, pair.i.index[near[0]], pair.i.index[near[-1]] + 1)
     method = parsing.clustering(config["clustering"][row.clustering])
     masks = np.array([flagged_columns(pair, some) for some in (None, flag)])
-    found = {}
-    titles = "Clusters here, no flag", f"The candidate, with the flag {row.flag}" if flag else "The candidate"
-    for title, pixels in zip(
-        titles, next(method.find(pair, pair.unshifted()[None], masks[None])), strict=True
-    ):
-        frequencies = grid.frequencies[pixels.bin]
-        at_peak = (
-            (pair.i.index[pixels.column] == peak)
-            & (frequencies >= row.f_low - 1e-3)
-            & (frequencies < row.f_high)
-        )
-        found[title] = (
-            pixels if title == titles[0] else pixels.take(np.isin(pixels.label, pixels.label[at_peak]))
-        )
+    unflagged, flagged = next(method.find(pair, pair.unshifted()[None], masks[None]))
+    title = f"The candidate, with the flag {row.flag}" if flag else "The candidate"
+    found = {"Clusters here, no flag": unflagged, title: _own_cluster(row, flagged, pair, peak)}
     caption = (
         f"Candidate {rank}, in {results.label(row)}: SNR {row.snr:.1f}, at a delay of "
         f"{1000 * row.delay:.2f} ms."
     )
     figure = pictures.tracks(excerpt(f"Candidate {rank}", pair, pair.unshifted(), flag), found)
     return Exhibit("Candidates", ("candidate", str(rank)), caption, figure)
+
+
+def _own_cluster(row: Any, pixels: Pixels, pair: Pair, peak: int) -> Pixels:
+    """Return a row's cluster. Others may share its peak column, and a long one may be shown only in part."""
+    frequencies = pair.grid.frequencies[pixels.bin]
+    at_peak = (
+        (pair.i.index[pixels.column] == peak) & (frequencies >= row.f_low - 1e-3) & (frequencies < row.f_high)
+    )
+    clusters = summarise(pixels)
+    own = min(
+        np.unique(pixels.label[at_peak]),
+        key=lambda n: (pair.i.index[clusters.peak[n]] != peak, abs(clusters.snr[n] - row.snr)),
+        default=-1,
+    )
+    return pixels.take(pixels.label == own)

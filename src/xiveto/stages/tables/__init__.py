@@ -7,30 +7,35 @@ from pathlib import Path
 
 from xiveto._version import FORMAT_VERSION
 from xiveto.config.search import Direction
-from xiveto.io import store
-from xiveto.io.segments import segments
+from xiveto.io.receipts import leave_receipt
 from xiveto.io.tables import writing
 from xiveto.plan.jobs import RESULTS, Spec
 from xiveto.report.schema import TABLES
-from xiveto.stages.receipts import leave_receipt
 from xiveto.stages.tables import searches, signals, zero_lag
+from xiveto.stages.tables.notes import run_notes
 from xiveto.stages.tables.provenance import write_provenance
+from xiveto.stages.tables.searched import Loss, Searched, lost_time, refuse_empty, searched
 
 
 def run(spec: Spec, output: Path) -> None:
     """Write all tables, even the empty ones, so that none is left from another config."""
-    folder = Path(RESULTS)
+    folder, config = Path(RESULTS), spec["config"]
+    found, lost = searched(spec, list(itertools.combinations(config["detectors"], 2))), lost_time(spec)
+    refuse_empty(found, lost, config["on_source"] if config["lags"]["zero_lag"] else None)
+    paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
     (folder / "segments").mkdir(parents=True, exist_ok=True)
     constant = {"data": spec["data"], "format_version": FORMAT_VERSION}
     with contextlib.ExitStack() as stack:
         writers = {
-            name: stack.enter_context(writing(folder / "tables" / f"{name}.csv", columns, constant))
+            name: stack.enter_context(writing(paths[name], columns, constant))
             for name, columns in TABLES.items()
         }
-        for name, row in _rows(spec, folder):
+        for name, row in itertools.chain(
+            _rows(spec, folder), _on_source_rows(config, found), _lost_rows(lost)
+        ):
             writers[name](row)
-    write_provenance(spec, folder)
-    leave_receipt(output, spec)
+    records = write_provenance(spec, run_notes(spec, found, lost), folder)
+    leave_receipt(output, spec, [*paths.values(), *records, *(folder / "segments").glob("[!.]*")])
 
 
 def _rows(spec: Spec, folder: Path) -> searches.Rows:
@@ -54,7 +59,6 @@ def _rows(spec: Spec, folder: Path) -> searches.Rows:
         yield from signals.tuning_rows(tuning)
     for name, study in spec["false_glitches"].items():
         yield from signals.false_glitch_rows(name, study)
-    yield from _lost_rows(spec)
 
 
 def _search_rows(
@@ -88,17 +92,24 @@ def _search_rows(
             yield from zero_lag.candidate_rows(rows, config["detectors"])
 
 
-def _lost_rows(spec: Spec) -> searches.Rows:
-    lost: dict[tuple[str, str, str], list[list[float]]] = defaultdict(list)
-    for item in spec["lost"]:
-        lost[item["map"], item["detector"], item["cause"]] += item["spans"]
-    for name, of_detectors in spec["ftmaps"].items():
-        for detector, ftmaps in of_detectors.items():
-            for *_, path in ftmaps:
-                with store.opening(path) as file:
-                    for cause, spans in store.get_json(file, "lost").items():
-                        lost[name, detector, cause] += spans
-    for (name, detector, cause), spans in sorted(lost.items()):
-        for start, end in segments(spans):
+def _on_source_rows(config: Spec, found: list[Searched]) -> searches.Rows:
+    for item in found if config["on_source"] else ():
+        start, end = config["on_source"]
+        seconds = item.seconds_within((start, end))
+        row = {"map": item.map, "pair": "".join(item.pair), "start": start, "end": end}
+        yield (
+            "on_source",
+            row
+            | {
+                "seconds": round(end - start, 4),
+                "seconds_searchable": seconds,
+                "seconds_searched": seconds if config["lags"]["zero_lag"] else 0,
+            },
+        )
+
+
+def _lost_rows(lost: list[Loss]) -> searches.Rows:
+    for loss in lost:
+        for start, end in loss.spans:
             row = {"start": start, "end": end, "seconds": round(end - start, 5)}
-            yield "lost", {"map": name, "detector": detector, "cause": cause} | row
+            yield "lost", {"map": loss.map, "detector": loss.detector, "cause": loss.cause} | row

@@ -31,14 +31,16 @@ def _small_inputs(value: Any, key: str = "") -> set[str]:
     )
 
 
-def write_provenance(spec: Spec, folder: Path) -> None:
-    """Write the resolved config, which runs as it is, and the versions and input files."""
+def write_provenance(spec: Spec, notes: list[str], folder: Path) -> list[Path]:
+    """Write the resolved config, which runs as it is, and the notes, versions and inputs; return both."""
+    config, provenance = folder / "config.yaml", folder / "provenance.json"
     text = yaml.safe_dump(spec["config"], allow_unicode=True, default_flow_style=None)
-    write_bytes(folder / "config.yaml", text.encode())
+    write_bytes(config, text.encode())
     record = {
         "format_version": FORMAT_VERSION,
         "xiveto": spec["version"],
         "data": spec["data"],
+        "notes": notes,
         "stage_revisions": REVISIONS,
         "python": platform.python_version(),
         "packages": dict(
@@ -53,4 +55,5 @@ def write_provenance(spec: Spec, folder: Path) -> None:
             path: {"sha256": content_stamp(path)} for path in sorted(_small_inputs(spec["config"]))
         },
     }
-    write_bytes(folder / "provenance.json", json.dumps(record, indent=1).encode())
+    write_bytes(provenance, json.dumps(record, indent=1).encode())
+    return [config, provenance]
