@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from astropy import units
+from astropy.coordinates import Latitude, Longitude
 from gwpy.spectrogram import Spectrogram
 from gwpy.timeseries import TimeSeries
 from support import reference
@@ -115,3 +117,43 @@ def test_the_coherent_flag_takes_the_real_glitches_and_spares_the_mergers(data):
         assert not flagged[near].any(), name
         glitches.update(times[flagged])
     assert glitches >= {1241852048.5, 1241852049.0, 1259514934.0, 1259514934.5}
+
+
+def test_astropy_quantities_mean_what_they_say():
+    series = simulated_series(30)
+    plain = xiveto.analyse(*series, ra=120, dec=-30, inclination=60, psi=45, segment=0.5, band=(100, 200))
+    for band in [0.1, 0.2] * units.kHz, (100 * units.Hz, 0.2 * units.kHz):
+        maps = xiveto.analyse(
+            *series,
+            ra=Longitude("8h"),
+            dec=Latitude(-np.pi / 6, "rad"),
+            inclination=np.pi / 3 * units.rad,
+            psi=2700 * units.arcmin,
+            segment=500 * units.ms,
+            band=band,
+        )
+        np.testing.assert_allclose(maps.snr.value, plain.snr.value, atol=1e-4)
+    with pytest.raises(xiveto.InputError, match=r"psi: 3\.0 s cannot be converted to deg"):
+        xiveto.analyse(*series, ra=1, dec=2, psi=3 * units.s)
+
+
+def test_uneven_times_are_named_and_even_ones_are_read():
+    h1, l1 = simulated_series(30)
+    times = START + np.arange(len(h1)) / 1000  # rounded, at GPS times
+    by_times, by_rate = (
+        xiveto.analyse(TimeSeries(h1.value, **axis), l1, ra=1, dec=2).snr.value
+        for axis in ({"times": times}, {"t0": START, "sample_rate": 1000})
+    )
+    np.testing.assert_array_equal(by_times, by_rate)
+    for jump in 5, 0.01:
+        with pytest.raises(xiveto.InputError, match="times of the H1 series are uneven"):
+            xiveto.analyse(TimeSeries(h1.value, times=times + jump * (times > START + 9)), l1, ra=1, dec=2)
+
+
+def test_a_quiet_hole_is_a_gap_and_is_named_if_nothing_is_left():
+    h1, l1 = simulated_series()
+    h1.value[29 * 1024 : 31 * 1024] *= 0.1
+    maps = xiveto.analyse(h1, l1, ra=1, dec=2)
+    assert maps.times[np.isnan(maps.ratio_i)][[0, -1]].tolist() == [START + 23.5, START + 35.5]
+    with pytest.raises(xiveto.InputError, match="H1 has gated or inpainted strain"):
+        xiveto.analyse(h1, l1, ra=1, dec=2, segment=4)

@@ -12,9 +12,10 @@ from xiveto.config.loading import explain
 from xiveto.config.model import FlagMethod
 from xiveto.config.search import Direction, Map
 from xiveto.errors import InputError
-from xiveto.io.strain.base import check_detector
+from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector
-from xiveto.science.detectors.strain import Strain, split_at_holes
+from xiveto.science.detectors.holes import Hole, split_at_holes
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra, filtered_spectra
@@ -23,6 +24,8 @@ from xiveto.science.support.arrays import Bools, Floats
 from xiveto.science.support.settings import Settings
 
 __all__ = ["Maps", "analyse"]
+
+_ROUNDING = 1e-6  # seconds, in a GPS time
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ def analyse(
 ) -> Maps:
     """Make the ft-maps of two detectors' strain, and flag their glitches.
 
+    Angles, durations and frequencies may also be astropy quantities.
+
     Parameters
     ----------
     strain_i, strain_j
@@ -102,8 +107,16 @@ def analyse(
 
     given = {
         "detectors": list(detectors),
-        "pixels": {"segment": segment, "band": list(band), "neighbours": neighbours, "notches": notches},
-        "direction": {"ra": ra, "dec": dec, "inclination": inclination, "psi": psi},
+        "pixels": {
+            "segment": _number(segment, "s", "segment"),
+            "band": _number(band, "Hz", "band"),
+            "neighbours": neighbours,
+            "notches": _number(notches, "Hz", "notches"),
+        },
+        "direction": {
+            key: _number(angle, "deg", key)
+            for key, angle in {"ra": ra, "dec": dec, "inclination": inclination, "psi": psi}.items()
+        },
         "flag": None if flag in (None, NO_FLAG) else {"method": flag} if isinstance(flag, str) else flag,
     }
     try:
@@ -111,11 +124,16 @@ def analyse(
     except ValidationError as error:
         raise InputError(explain(error, given).removeprefix("pixels.").removeprefix("direction.")) from None
     grid, names = arguments.pixels.grid(), (arguments.detectors[0], arguments.detectors[1])
-    spectra = _spectra(strain_i, names[0], grid), _spectra(strain_j, names[1], grid)
+    first, second = _spectra(strain_i, names[0], grid), _spectra(strain_j, names[1], grid)
+    spectra, holes = (first[0], second[0]), (first[1], second[1])
     index = np.intersect1d(with_neighbours(spectra[0].index, grid), with_neighbours(spectra[1].index, grid))
     if not len(index):
+        causes = sorted(
+            {f"; {name} has {hole.cause}" for name, some in zip(names, holes, strict=True) for hole in some}
+        )
         raise InputError(
             f"the series share no sound stretch of the {grid.shortest_stretch:g} s that one column needs"
+            + "".join(causes)
         )
     response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
     pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
@@ -147,15 +165,40 @@ def analyse(
     )
 
 
-def _spectra(series: Any, detector: str, grid: Grid) -> Spectra:
-    if not hasattr(series, "sample_rate"):
+def _number(value: Any, unit: str, key: str) -> Any:
+    """Convert astropy quantities, alone or in sequences, to plain numbers in a unit."""
+    if hasattr(value, "to_value"):
+        try:
+            return np.asarray(value.to_value(unit)).tolist()
+        except ValueError:
+            raise InputError(f"{key}: {value} cannot be converted to {unit}") from None
+    if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
+        return [_number(item, unit, key) for item in value]
+    return value
+
+
+def _rate(series: Any, detector: str) -> float:
+    """Return the sample rate. gwpy has none for uneven `times`, even if only rounding made them so."""
+    if hasattr(series, "sample_rate"):
+        return float(series.sample_rate.to_value("Hz"))
+    if not hasattr(series, "times") or not hasattr(series, "t0"):
         raise InputError(f"the strain of {detector} must be a gwpy TimeSeries, not {type(series).__name__}")
-    rate, name = float(series.sample_rate.to_value("Hz")), str(series.name or "")
+    times = series.times.to_value("s")
+    even = np.linspace(times[0], times[-1], len(times))
+    if not (times[-1] > times[0] and np.abs(times - even).max() < _ROUNDING):
+        raise InputError(
+            f"the times of the {detector} series are uneven; fill its gaps with NaN, or resample it"
+        )
+    return sample_rate(float(times[-1] - times[0]) / (len(times) - 1))
+
+
+def _spectra(series: Any, detector: str, grid: Grid) -> tuple[Spectra, list[Hole]]:
+    rate, name = _rate(series, detector), str(series.name or "")
     check_detector(f"the series {name}", detector, name.partition(":")[0] if ":" in name else "")
     if grid.band[1] > rate / 2:
         raise InputError(
             f"band: {grid.band[1]:g} Hz is above the Nyquist frequency of {detector}, "
             f"{rate / 2:g} Hz; lower it"
         )
-    pieces, _ = split_at_holes(Strain(float(series.t0.to_value("s")), rate, np.asarray(series.value)))
-    return Spectra.join([filtered_spectra(piece, grid) for piece in pieces], grid)
+    pieces, holes = split_at_holes(Strain(float(series.t0.to_value("s")), rate, np.asarray(series.value)))
+    return Spectra.join([filtered_spectra(piece, grid) for piece in pieces], grid), holes

@@ -4,7 +4,7 @@ from gwpy.timeseries import TimeSeries
 from scipy import signal
 from support.making import GRID, START, noise_strain
 
-from xiveto.science.detectors.strain import Strain, split_at_holes
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.highpass import highpass
 from xiveto.science.paper.spectra import UNIT, Spectra, filtered_spectra
@@ -101,11 +101,3 @@ def test_simulated_spectra_are_correlated_like_those_of_strain(low):
     direct = gaussian_spectra(stream(3), asd, 4000, grid) / asd
     expected = filtered_spectra(noise_strain("H1", 2000), grid).values / asd
     np.testing.assert_allclose(correlations(direct), correlations(expected), atol=0.03)
-
-
-def test_holes_are_cut_out_but_a_chance_zero_is_not():
-    samples = np.ones(1000)
-    samples[100:110], samples[500:520], samples[800] = np.nan, 0, 0
-    pieces, holes = split_at_holes(Strain(0, 10, samples))
-    assert [(piece.start, piece.end) for piece in pieces] == [(0, 10), (11, 49), (53, 100)]
-    assert holes == [(10, 11, "NaN in the strain"), (49, 53, "zeroed strain")]

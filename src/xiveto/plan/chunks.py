@@ -19,6 +19,8 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import MARGIN
 
 HALO = 64  # columns that a chunk shares with each neighbour, so that zero-lag clusters can be stitched
+# Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
+_SURROUNDINGS, _LEAST_SIDE = 1024, 32
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,13 @@ def _chunks_of(first: int, stop: int, width: int) -> range:
     return range(first // width, (stop - 1) // width + 1) if stop > first else range(0)
 
 
+def _surroundings(span: tuple[float, float], *limits: tuple[float, float]) -> tuple[float, float]:
+    """Widen a piece's span as far as all the limits allow."""
+    side = max(_LEAST_SIDE, (_SURROUNDINGS - (span[1] - span[0])) / 2)
+    starts, ends = zip((span[0] - side, span[1] + side), *limits, strict=True)
+    return max(starts), min(ends)
+
+
 def _plan_ftmap(
     name: str,
     grid: Grid,
@@ -150,6 +159,12 @@ def _plan_ftmap(
             and item["source"]["time"] + item["signal"]["duration"] + MARGIN > spans[0, 0]
         ],
     }
+    if files := reader.get("files"):
+        covered = min(file["start"] for file in files), max(file["end"] for file in files)
+        spec["surroundings"] = [
+            _surroundings(piece[2:], stretch, covered)
+            for piece, stretch in zip(pieces, stretches, strict=True)
+        ]
     pixels = sum(stop - first for first, stop, *_ in pieces) * len(grid.bins)
     samples = rate * float(np.diff(spans).sum())
     # Frames and text are decoded a file at a time.

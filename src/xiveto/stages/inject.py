@@ -23,6 +23,7 @@ from xiveto.science.simulation.waveforms import Waveform
 from xiveto.sources.simulated import noise_curve
 from xiveto.stages import parsing
 from xiveto.stages.pairing import read_asd, read_spectra
+from xiveto.stages.units import require_strain
 from xiveto.studies.safety import measure, ratio_and_fraction
 from xiveto.studies.scenes import Noise, NoRoomError, Scene, columns_needed, gaussian_noise, shifted_noise
 
@@ -48,15 +49,18 @@ class Setting:
             noise = gaussian_noise(
                 [noise_curve(name)(grid.frequencies) / UNIT for name, _ in origin["curves"]], grid
             )
-        elif origin["minimum"]:
-            noise = shifted_noise([read_spectra(path) for path in origin["ftmaps"]], origin["minimum"])
         else:
             asds = [read_asd(path) for path in origin["ftmaps"]]
-            if not all(asd.any() for asd in asds):
+            for detector, asd in zip(detectors, asds, strict=True):
+                require_strain(asd, detector, "safety studies and reconstructions")
+            if origin["minimum"]:
+                noise = shifted_noise([read_spectra(path) for path in origin["ftmaps"]], origin["minimum"])
+            elif all(asd.any() for asd in asds):
+                noise = gaussian_noise(asds, grid)
+            else:
                 raise InputError(
                     "safety: the chunk that colours the noise holds no sound strain; set the study's time"
                 )
-            noise = gaussian_noise(asds, grid)
         pointing = spec["direction"] and Direction(**spec["direction"]).pointings(detectors, grid.band[1])[0]
         return cls(detectors, grid, parsing.waveform(spec["signal"]), noise, pointing)
 

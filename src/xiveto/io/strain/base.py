@@ -31,6 +31,19 @@ def span_in_name(path: str) -> tuple[float, float] | None:
     return (float(match[1]), float(match[1]) + float(match[2])) if match else None
 
 
+def sample_rate(step: float) -> float:
+    """Return the rate of samples `step` seconds apart: a whole number, if only rounding is in the way."""
+    rate = 1 / step
+    return float(round(rate)) if abs(rate - round(rate)) < 1e-7 * rate else rate
+
+
+def check_real(path: str, channel: str, kind: str) -> None:
+    """Refuse a channel whose numpy kind is not that of strain."""
+    if kind != "f":
+        held = "integers, as a mask does" if kind in "iub" else "no real numbers"
+        raise InputError(f"{path}: {channel} holds {held}, so it is not strain; set data.channels")
+
+
 def check_detector(path: str, detector: str, *labels: str) -> None:
     """Refuse a file if the first of its labels to name any detector names another."""
     for label in labels:

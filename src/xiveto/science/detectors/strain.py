@@ -1,14 +1,13 @@
-"""A stretch of one detector's strain, and the holes in it."""
+"""A stretch of one detector's strain."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.support.arrays import Floats, runs
+from xiveto.science.support.arrays import Floats
 
 GATE_TAPER = 1.0  # seconds dropped on each side of zeroed strain, where a gate's taper lies
-_ZERO_RUN = 8  # samples; noise is never exactly zero for this long
 # 1/√Hz: from far below any planned detector, to above the first ones' seismic wall.
 STRAIN_ASD_RANGE = 1e-28, 1e-14
 
@@ -55,21 +54,3 @@ def could_be_strain(asd: Floats) -> bool:
     """
     known = asd[asd > 0]
     return not known.size or STRAIN_ASD_RANGE[0] < float(np.median(known)) < STRAIN_ASD_RANGE[1]
-
-
-def split_at_holes(strain: Strain) -> tuple[list[Strain], list[tuple[float, float, str]]]:
-    """Return the sound pieces, and (start, end, cause) for what is not finite or is zeroed."""
-    missing, zero = ~np.isfinite(strain.samples), strain.samples == 0
-    if not missing.any() and not zero.any():
-        return [strain], []
-    gated = np.zeros_like(zero)
-    taper = round(GATE_TAPER * strain.rate)
-    zero_runs = runs(zero)
-    for first, stop in zero_runs[np.diff(zero_runs)[:, 0] >= _ZERO_RUN]:
-        gated[max(0, first - taper) : stop + taper] = True
-    holes = [
-        (strain.start + first / strain.rate, strain.start + stop / strain.rate, cause)
-        for mask, cause in ((missing, "NaN in the strain"), (gated & ~missing, "zeroed strain"))
-        for first, stop in runs(mask).tolist()
-    ]
-    return [strain.cut(*piece) for piece in runs(~(missing | gated)).tolist()], holes
