@@ -2,22 +2,26 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
-from xiveto.io.strain import StrainFile, format_of, gwf, hdf5
+from xiveto.io.strain import StrainFile, format_of, gwf, hdf5, plain
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import SUFFIXES, read_cache
 from xiveto.io.values import Glob, OneOrMore, PerDetector, Sorted, for_detector, matching
 from xiveto.sources.base import DataSource, Inventory
+from xiveto.sources.state import State, StateKey
 
 Channels = Annotated[dict[str, str], PerDetector]
 Listed = tuple[str, tuple[float, float] | None]  # a path, and its span if a name or cache tells it
+_ANY_KNOWN_STATE = State()
 
 
 class Files(DataSource):
@@ -28,6 +32,7 @@ class Files(DataSource):
         dict[str, Annotated[tuple[Glob, ...], Field(min_length=1), OneOrMore, Sorted]], PerDetector
     ]
     channels: Channels = Field(default_factory=dict)
+    state: StateKey
 
     def inventory(self, detector: str) -> Inventory:
         """Find a detector's strain."""
@@ -40,13 +45,19 @@ class Files(DataSource):
                 listed += [(entry, (start, end)) for entry, start, end in read_cache(path, detector)]
             else:
                 listed.append((path, span_in_name(path) if path.endswith(".gwf") else None))
-        return take_stock(listed, detector, for_detector(self.channels, detector), self.window())
+        return take_stock(listed, detector, for_detector(self.channels, detector), self.window(), self.state)
 
 
-def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, window: Segments) -> Inventory:
+def take_stock(
+    listed: Iterable[Listed],
+    detector: str,
+    channel: str | None,
+    window: Segments,
+    state: State | None = _ANY_KNOWN_STATE,
+) -> Inventory:
     """Read the headers of the files in a window of time; listed files that are missing are gaps."""
     files, missing = [], []
-    frame_types: dict[str, StrainFile] = {}
+    frames = _Frames(detector, channel, state)
     for path, span in sorted(dict(listed).items()):
         if span and not (span[0] < window[0][1] and span[1] > window[0][0]):
             continue
@@ -54,15 +65,7 @@ def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, win
             missing.append((path, span))
             continue
         reader = format_of(path)
-        if reader is gwf and span:
-            # Decoding every frame of a long run would take hours: one speaks for its type.
-            kind = Path(path).name.rsplit("-", 2)[0]
-            gwf.check_whole(path)
-            if kind not in frame_types:
-                frame_types[kind] = gwf.describe(path, detector, channel)
-            file = dataclasses.replace(frame_types[kind], path=path, start=span[0], end=span[1])
-        else:
-            file = reader.describe(path, detector, channel)
+        file = frames.describe(path, span) if reader is gwf else reader.describe(path, detector, channel)
         status = Path(path).stat()
         files.append(dataclasses.replace(file, stamp=f"{status.st_size}:{status.st_mtime_ns}"))
     if missing and not files:
@@ -72,7 +75,10 @@ def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, win
     files = sorted(
         (f for f in files if f.start < window[0][1] and f.end > window[0][0]), key=lambda f: (f.start, f.path)
     )
-    present = segments((file.start, file.end) for file in files)
+    _refuse_constant(files)
+    _report_unused(files, detector, channel, state, has_frames=bool(frames.held))
+    present = segments(s for f in files for s in frames.held.get(f.path, [(f.start, f.end)]))
+    observing = segments(s for f in files for s in frames.observing.get(f.path, [(f.start, f.end)]))
     masks = functools.cache(lambda path: hdf5.masks(path) if format_of(path) is hdf5 else {})
 
     def passing(name: str) -> Segments:
@@ -83,9 +89,78 @@ def take_stock(listed: Iterable[Listed], detector: str, channel: str | None, win
                 )
         return segments(span for file in files for span in masks(file.path)[name])
 
-    recorded = segments(s for f in files for s in masks(f.path).get("DATA", [(f.start, f.end)]))
+    recorded = segments(
+        s for f in files for s in frames.held.get(f.path) or masks(f.path).get("DATA", [(f.start, f.end)])
+    )
     absent = {
         "missing file": segments(span for _, span in missing) - present,
-        "no data in the file": present - recorded,
+        "no data in the file": (present | segments(frames.promised)) - recorded,
+        "not observing": present - observing,
     }
+    if files and not (observing & window) and present & window:
+        raise InputError(
+            f"data: by the state vector in its frames, {detector} is never observing; "
+            "choose another time, or set data.state"
+        )
     return Inventory(present, files, absent, passing)
+
+
+class _Frames:
+    """Describes frame files, and keeps by path the time that each `held` and in which it was `observing`."""
+
+    def __init__(self, detector: str, channel: str | None, state: State | None) -> None:
+        self._detector, self._channel, self._state = detector, channel, state
+        self._types: dict[str, StrainFile] = {}
+        self.held: dict[str, Segments] = {}
+        self.observing: dict[str, Segments] = {}
+        self.promised: list[tuple[float, float]] = []
+
+    def describe(self, path: str, span: tuple[float, float] | None) -> StrainFile:
+        """Describe a file whose name or cache promises a span, or none."""
+        contents = gwf.contents(path)
+        # Decoding the strain of every file in a long run would take hours: one speaks for its type.
+        kind = Path(path).name.rsplit("-", 2)[0] if span else path
+        if kind not in self._types or self._types[kind].channel not in contents.channels:
+            self._types[kind] = gwf.describe(path, self._detector, self._channel)
+        start, end = map(float, contents.time.extent())
+        file = dataclasses.replace(self._types[kind], path=path, start=start, end=end)
+        self.promised += [(start, end), span or (start, end)]
+        self.held[path] = self.observing[path] = contents.time
+        if self._state:
+            self.observing[path] = self._state.observing(file, contents, self._detector) & contents.time
+        return file
+
+
+def _refuse_constant(files: Sequence[StrainFile]) -> None:
+    """Refuse a channel that has one value throughout; zeros and NaNs are left to become gaps."""
+    for file in files:
+        reader = format_of(file.path)
+        if reader is plain:
+            return
+        for end in (file.start + 1, file.end):
+            samples = reader.read(file, file.start, end).samples
+            if not samples.any() or np.any(samples != samples[0]):
+                return
+    if files:
+        raise InputError(
+            f"{files[0].path}: {files[0].channel} is constant, so it is not strain; set data.channels"
+        )
+
+
+def _report_unused(
+    files: Sequence[StrainFile], detector: str, channel: str | None, state: State | None, *, has_frames: bool
+) -> None:
+    """Speak of settings that none of a detector's files has a use for."""
+    if not files or has_frames:
+        return
+    if state and state.is_given(detector):
+        raise InputError(
+            f"data.state: only frames have a state vector, and {detector} has none; "
+            "give it for the other detectors alone, or use data.masks"
+        )
+    if channel and channel != hdf5.GWOSC and all(file.channel in (None, hdf5.GWOSC) for file in files):
+        logging.getLogger(__name__).warning(
+            "data.channels: %s is not used for %s, whose GWOSC files hold a single strain series",
+            channel,
+            detector,
+        )

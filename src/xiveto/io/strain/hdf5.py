@@ -1,4 +1,4 @@
-"""Strain in HDF5, as GWOSC and gwpy write it."""
+"""Strain in HDF5, as GWOSC, gwpy and PyCBC write it."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,11 +10,16 @@ import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
-from xiveto.io.strain.base import StrainFile, check_detector
+from xiveto.io.strain.base import StrainFile, check_detector, check_real, sample_rate
 from xiveto.science.detectors.strain import Strain, sample_range
 from xiveto.science.support.arrays import runs
 
-_GWOSC = "strain/Strain"
+GWOSC = "strain/Strain"
+_AXES = (
+    ("Xstart", "Xspacing"),
+    ("x0", "dx"),
+    ("start_time", "delta_t"),
+)  # the first sample's time, and the step
 _MASKS = (
     ("quality/simple/DQmask", "quality/simple/DQShortnames"),
     ("quality/injections/Injmask", "quality/injections/InjShortnames"),
@@ -34,20 +39,23 @@ def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def _is_series(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and any(set(names) <= set(item.attrs) for names in _AXES)
+
+
 def _axis(dataset: Any) -> tuple[float, float]:
-    names = ("Xstart", "Xspacing") if "Xstart" in dataset.attrs else ("x0", "dx")
+    names = next((names for names in _AXES if names[0] in dataset.attrs), _AXES[0])
     start, step = (float(dataset.attrs[name]) for name in names)
-    rate = 1 / step
-    return start, float(round(rate)) if abs(rate - round(rate)) < 1e-7 * rate else rate
+    if not (np.isfinite(start) and 0 < step < np.inf):
+        raise KeyError(f"{names[0]} is {start:g} and {names[1]} is {step:g}")
+    return start, sample_rate(step)
 
 
 def _choose(file: Any, path: str, detector: str, channel: str | None) -> str:
-    if _GWOSC in file:
-        return _GWOSC
+    if GWOSC in file:
+        return channel if channel and _is_series(file.get(channel)) else GWOSC
     series: list[str] = []
-    file.visititems(
-        lambda name, item: series.append(name) if "dx" in item.attrs and "x0" in item.attrs else None
-    )
+    file.visititems(lambda name, item: series.append(name) if _is_series(item) else None)
     if channel:
         chosen = [n for n in series if channel in (n, _text(file[n].attrs.get("channel")))]
     else:
@@ -55,7 +63,7 @@ def _choose(file: Any, path: str, detector: str, channel: str | None) -> str:
     if len(chosen) != 1:
         raise InputError(
             f"{path}: no {f'channel {channel}' if channel else f'single {detector} time series'}; "
-            f"it holds {', '.join(series) or 'no GWOSC or gwpy time series'}; set data.channels"
+            f"it holds {', '.join(series) or 'no GWOSC, gwpy or PyCBC time series'}; set data.channels"
         )
     return chosen[0]
 
@@ -67,6 +75,7 @@ def describe(path: str, detector: str, channel: str | None) -> StrainFile:
         dataset = file[name]
         stated = file["meta/Detector"][()] if "meta/Detector" in file else dataset.attrs.get("channel")
         check_detector(path, detector, _text(stated), name, Path(path).name)
+        check_real(path, name, dataset.dtype.kind)
         start, rate = _axis(dataset)
         return StrainFile(path, start, start + len(dataset) / rate, rate, name)
 
@@ -74,7 +83,7 @@ def describe(path: str, detector: str, channel: str | None) -> StrainFile:
 def read(source: StrainFile, start: float, end: float) -> Strain:
     """Read only the samples that cover a span."""
     with _opened(source.path) as file:
-        dataset = file[source.channel or _GWOSC]
+        dataset = file[source.channel or GWOSC]
         origin, rate = _axis(dataset)
         first, stop = sample_range(origin, rate, len(dataset), start, end)
         return Strain(origin + first / rate, rate, dataset[first:stop])
@@ -86,8 +95,10 @@ def masks(path: str) -> dict[str, Segments]:
     with _opened(path) as file:
         for mask, names in _MASKS:
             if mask in file:
-                start, rate = _axis(file[mask])
+                attributes = file[mask].attrs
+                start = float(attributes["Xstart"]) if "Xstart" in attributes else _axis(file[GWOSC])[0]
+                step = float(attributes.get("Xspacing", 1))
                 bits = np.nan_to_num(file[mask][()]).astype(np.int64)
                 for bit, name in enumerate(file[names][()]):
-                    passing[_text(name)] = segments(start + runs(bits >> bit & 1 == 1) / rate)
+                    passing[_text(name)] = segments(start + runs(bits >> bit & 1 == 1) * step)
     return passing
