@@ -2,6 +2,7 @@
 
 import datetime as dt
 import glob
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,12 +10,20 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from xiveto.io.rows import NUMBER
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import BadKeyError, Number
 
 _SEXAGESIMAL = re.compile(
     r"([+\-−]?)(\d+)\s*([:hd° ])\s*(\d+(?:\.\d*)?)(?:\s*[:m'′ ]\s*(?:(\d+(?:\.\d*)?)\s*[s\"″]?)?)?"
 )
+_DEGREES_PER_UNIT = {
+    r"d|°|deg(ree)?s?": 1.0,
+    r"rad(ian)?s?": 180 / math.pi,
+    r"h|hr|hours?|hourangle": 15.0,
+    r"arcmin": 1 / 60,
+    r"arcsec": 1 / 3600,
+}
 
 
 def _gps(value: Any) -> Any:
@@ -34,6 +43,11 @@ def _gps(value: Any) -> Any:
 
 def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
     def convert(value: Any) -> Any:
+        if hasattr(value, "to_value"):  # an astropy angle or quantity
+            try:
+                return float(value.to_value("deg"))
+            except (TypeError, ValueError):
+                raise ValueError(f"{value} is not one angle") from None
         if not isinstance(value, str):
             return value
         if match := _SEXAGESIMAL.fullmatch(value.strip()):
@@ -43,9 +57,18 @@ def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
             angle = int(whole) + float(minutes) / 60 + float(seconds) / 3600
             hours = unit == "h" or (colons_are_hours and unit in ": ")
             return angle * (15 if hours else 1) * (-1 if sign in ("-", "−") else 1)
-        return re.sub(r"\s*(deg|d|°)$", "", value.replace("−", "-"))
+        return _without_unit(value.replace("−", "-").strip())
 
     return convert
+
+
+def _without_unit(angle: str) -> float | str:
+    if not (match := re.fullmatch(rf"({NUMBER.pattern})\s*([^\W\d]+|°)", angle)):
+        return angle
+    for unit, degrees in _DEGREES_PER_UNIT.items():
+        if re.fullmatch(unit, match[2].lower()):
+            return float(match[1]) * degrees
+    raise ValueError(f"{match[2]} is no unit of angle; use deg, rad or h")
 
 
 def _detector(name: str) -> str:
@@ -108,7 +131,7 @@ def _ordered(span: tuple[float, float]) -> tuple[float, float]:
 
 def by_detector(value: Any) -> Any:
     """Let one value stand for every detector, under the key "*"."""
-    if not isinstance(value, dict) or "file" in value:
+    if not isinstance(value, dict) or {"file", "flag", "span"} & set(value):
         return {"*": value}
     named: dict[str, Any] = {}
     for key, item in value.items():

@@ -1,12 +1,14 @@
 """A user's own h₊ and h×, from text, HDF5 or MATLAB files."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.io.text import read_bytes, read_rows
+from xiveto.io.rows import Layout, read_rows
+from xiveto.io.text import read_bytes
 from xiveto.science.simulation.waveforms import Model, Waveform
 from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import Positive
@@ -17,6 +19,9 @@ _NAMES = {
     "rate": ("fs", "sample_rate"),
     "time": ("t", "time", "times"),
 }
+_LAYOUT = Layout("time, h₊ and h×", re.compile(r"\d[eED]-\d\d"), ranges=False)
+# At 1 Mpc: from far below a spinning neutron star's strain, to far above any merger's in the band.
+_PEAK_RANGE = 1e-36, 1e-12
 
 
 class Tabulated(Model):
@@ -36,18 +41,26 @@ class Tabulated(Model):
         plus, cross = (found[name] * self.distance for name in ("plus", "cross"))
         if not (plus.any() or cross.any()):
             raise InputError(f"{self.path}: the waveform is zero throughout")
+        peak = max(np.abs(plus).max(), np.abs(cross).max())
+        if not _PEAK_RANGE[0] < peak < _PEAK_RANGE[1]:
+            raise InputError(
+                f"{self.path}: a peak of {peak / self.distance:.3g} at {self.distance:g} Mpc cannot be "
+                "strain; give h₊ and h× without units or scaling, and the waveform's distance in Mpc"
+            )
         return Waveform(plus, cross, self._rate(found))
 
     def _rate(self, found: Mapping[str, Floats]) -> float:
         if "time" in found:
             time = found["time"]
+            if len(time) != len(found["plus"]):
+                raise InputError(f"{self.path}: {len(time)} times for {len(found['plus'])} samples")
             step = (time[-1] - time[0]) / (len(time) - 1)
             if step <= 0 or np.abs(time - time[0] - step * np.arange(len(time))).max() > step / 4:
                 raise InputError(f"{self.path}: the times must rise in equal steps")
             # Times are printed with few digits; a rate that they cannot tell from a whole one is whole.
             whole = round(1 / step)
             rate = whole if abs(whole * step - 1) * len(time) < 0.25 else 1 / step
-        elif "rate" in found:
+        elif len(found.get("rate", ())):
             rate = found["rate"][0]
         elif self.sample_rate:
             rate = self.sample_rate
@@ -72,7 +85,8 @@ def _read(path: str) -> dict[str, Floats]:
             return _pick(loadmat(path))
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
-    rows = read_rows(path)
+    headers, rows = read_rows(path, _LAYOUT)
+    _check_columns(path, headers[-1] if headers else "")
     for row in rows:
         if len(row.numbers) not in (2, 3) or len(row.numbers) != len(rows[0].numbers):
             raise InputError(f"{path}, line {row.line}: expected time, h₊ and h×, or h₊ and h×")
@@ -82,9 +96,25 @@ def _read(path: str) -> dict[str, Floats]:
     return dict(zip(("cross", "plus", "time"), columns[::-1], strict=False))
 
 
+def _check_columns(path: str, header: str) -> None:
+    if unit := re.search(r"[\[(_](ms|us|µs)\b", header):
+        raise InputError(f"{path}: the times are in {unit[1]}; give them in seconds")
+    order = ["time", "plus", "cross"]
+    named = [kind for word in re.findall(r"\w+", header.lower()) for kind in order if word in _NAMES[kind]]
+    if len(named) == len(set(named)) and named != sorted(named, key=order.index):
+        raise InputError(f"{path}: the columns are {header[:40]!r}; put them in the order time, h₊, h×")
+
+
+def _real(name: str, value: Any) -> Floats:
+    array = np.asarray(value)
+    if np.iscomplexobj(array) and array.imag.any():
+        raise ValueError(f"{name} is complex; give real time series")
+    return np.asarray(array.real, dtype=float).ravel()
+
+
 def _pick(variables: Mapping[str, Any]) -> dict[str, Floats]:
     return {
-        meaning: np.asarray(value, dtype=float).ravel()
+        meaning: _real(name, value)
         for meaning, names in _NAMES.items()
         for name, value in variables.items()
         if name.lower() in names

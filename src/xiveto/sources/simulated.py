@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.errors import InputError
-from xiveto.io.curves import read_asd
+from xiveto.io.curves import dips_below_floor, read_asd
 from xiveto.io.values import File, PerDetector, Time, for_detector
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.glitches import Glitches
@@ -37,6 +37,11 @@ def noise_curve(noise: str) -> NoiseCurve:
     return design_curve(noise) if noise in DESIGNS else read_asd(noise)
 
 
+def _curve_stamp(path: str) -> str:
+    # Version 0.1 cut such curves short at their roll-off, so its stored work must not be found.
+    return content_stamp(path) + ("-whole" if dips_below_floor(read_asd(path)) else "")
+
+
 class Simulated(DataSource):
     """`noise` is a design curve or an ASD file."""
 
@@ -53,10 +58,9 @@ class Simulated(DataSource):
         noise = for_detector(self.noise, detector)
         if noise is None:
             raise InputError(f"data.noise: nothing is given for {detector}; add its curve")
-        noise_curve(noise)
         simulation = {
             "noise": noise,
-            "stamp": None if noise in DESIGNS else content_stamp(noise),
+            "stamp": None if noise in DESIGNS else _curve_stamp(noise),
             "rate": self.sample_rate,
             "seed": self.seed,
             "glitches": self.glitches and self.glitches.model_dump(mode="json"),

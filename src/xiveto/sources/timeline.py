@@ -1,16 +1,18 @@
 """Sets of GPS time as a config gives them: files, [start, end] pairs, or both."""
 
-from typing import Annotated, Any
+import functools
+import logging
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from xiveto.io.segments import Segments, read_segments, segments
+from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import File, PerDetector, Span, for_detector
-from xiveto.science.support.settings import Settings
+from xiveto.science.support.settings import BadKeyError, Settings
 
 
 class TimeSource(Settings):
-    """A segment file, with the name of a list if it is XML with several, or one span."""
+    """A segment file, with the name of a flag if it holds several, or one span."""
 
     file: File | None = None
     flag: str | None = None
@@ -22,6 +24,14 @@ class TimeSource(Settings):
         if isinstance(given, str):
             return {"file": given}
         return {"span": given} if isinstance(given, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _gives_time(self) -> Self:
+        if self.file is None and self.flag is not None:
+            raise BadKeyError("flag", f"{self.flag} needs the file that holds it; add file")
+        if self.file is None and self.span is None:
+            raise ValueError("gives no time; add a file or a span")
+        return self
 
 
 def _as_sources(value: Any) -> Any:
@@ -38,12 +48,27 @@ Timeline = Annotated[dict[str, Annotated[tuple[TimeSource, ...], BeforeValidator
 
 
 def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -> Segments | None:
-    """Return the union of a detector's entries, or None if there are none for it."""
+    """Return the union of a detector's entries, or None if there are none for it.
+
+    A file that is given for every detector, but says whose it is, counts for those detectors alone.
+    """
     sources = for_detector(timeline or {}, detector)
-    if sources is None:
+    if timeline is None or sources is None:
         return None
-    found = segments(source.span for source in sources if source.span)
+    lists = [segments([source.span]) for source in sources if source.span]
     for source in sources:
         if source.file:
-            found |= read_segments(source.file, detector, source.flag)
-    return found
+            try:
+                lists.append(read_segments(source.file, detector, source.flag))
+            except OtherDetectorError as error:
+                if detector in timeline:
+                    raise
+                _note_left_out(source.file, error.owners, detector)
+    return segments(span for spans in lists for span in spans) if lists or not sources else None
+
+
+@functools.cache
+def _note_left_out(path: str, owners: tuple[str, ...], detector: str) -> None:
+    logging.getLogger(__name__).warning(
+        "Note: %s is a list of %s, so it is not applied to %s.", path, " and ".join(owners), detector
+    )

@@ -1,0 +1,28 @@
+"""Tell a segment file's format from its content."""
+
+import re
+
+from xiveto.io.segments import hdf5, json, ligolw, plain
+from xiveto.io.segments.lists import SegmentList, choose
+from xiveto.io.segments.spans import Segments
+from xiveto.io.text import json_documents, read_bytes, read_text
+
+
+def read_segments(path: str, detector: str, flag: str | None = None) -> Segments:
+    """Read a list; `detector` and `flag` choose among the lists of a file that names them."""
+    return choose(path, _lists(path), detector, flag)
+
+
+def _lists(path: str) -> list[SegmentList]:
+    if (content := read_bytes(path)).startswith(b"\x89HDF\r\n"):
+        return hdf5.read(path, content)
+    text = read_text(path, only_numbers_matter=True)
+    if plain.PRINTED_FLAG in text and re.match(r"\s*(<DataQ|[{\[]|\w+\()", text):
+        return plain.read_printed_flags(path, text)
+    if path.endswith((".xml", ".xml.gz")) or re.match(r"\s*<(?!SegmentList)", text):
+        return ligolw.read(path, text)
+    documents = json_documents(path, text)
+    # Bare pairs on lines of their own are read as rows, whose faults have a line number.
+    if documents and (len(documents) == 1 or any(isinstance(item, dict) for item in documents)):
+        return json.read(path, documents)
+    return [SegmentList(plain.read_spans(path, text))]
