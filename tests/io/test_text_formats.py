@@ -1,4 +1,5 @@
 import gzip
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,21 +11,14 @@ from xiveto.errors import InputError
 from xiveto.io.curves import read_asd, read_notches
 from xiveto.io.names import slug
 from xiveto.io.segments import read_segments, segments, write_segwizard, write_xml
+from xiveto.io.strain.cache import read_cache
 from xiveto.io.tables import read_table, writing
 from xiveto.io.waveform import Tabulated
+from xiveto.io.yaml import read_yaml
 from xiveto.science.simulation.noise import design_curve
 
 CLEAN = "815402926 815402953\n815403073 815403127.5\n"
 SPANS = [(815402926, 815402953), (815403073, 815403127.5)]
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="list.txt"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(tmp_path / name)
-
-    return save
 
 
 @pytest.mark.parametrize(
@@ -171,6 +165,24 @@ def test_a_users_waveform(name):
 def test_a_bad_waveform_names_the_cause(saved, content, words):
     with pytest.raises(InputError, match=words):
         Tabulated(path=saved(content)).generate()
+
+
+@pytest.mark.parametrize(("comment", "encoding"), [("“quiet” time… b: 2", "cp1252"), ("装置", "cp932")])
+def test_a_configs_comments_may_be_in_any_code_page(saved, comment, encoding):
+    assert read_yaml(Path(saved(f"# {comment}\na: 1\n".encode(encoding)))) == {"a": 1}
+
+
+def test_a_cache_of_paths_with_spaces(saved):
+    path = "/my data/H-H1_R-1167559900-64.gwf"
+    assert read_cache(saved(path), "H1") == [(path, 1167559900, 1167559964)]
+
+
+@pytest.mark.parametrize(
+    "line", ["H R nan 64 /a.gwf", "H R 1167559900 -64 /a.gwf", "/home/a.gwf 1167559900 64 0 0"]
+)
+def test_a_bad_cache_names_the_line(saved, line):
+    with pytest.raises(InputError, match="line 1: expected site"):
+        read_cache(saved(line), "H1")
 
 
 def test_names_stay_text_in_a_table(tmp_path):

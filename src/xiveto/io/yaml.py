@@ -98,7 +98,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        source = [*text.split("\n"), ""][line]
+        source = "".join(text.splitlines()[line : line + 1])
         hint = "; indent with spaces, not tabs" if "\t" in source else ""
         hint = hint or ("; quote text that starts with *" if "alias" in (error.context or "") else "")
         hint = f" of {MAX_DEPTH}" if "nesting depth" in (error.problem or "") else hint
