@@ -10,6 +10,8 @@ import pytest
 from gwpy.segments import DataQualityDict, DataQualityFlag, Segment, SegmentList
 from gwpy.time import LIGOTimeGPS
 from pydantic import TypeAdapter, ValidationError
+from support.making import START
+from support.running import plan_of, simulated
 
 from xiveto.errors import InputError
 from xiveto.io.segments import read_segments
@@ -299,3 +301,9 @@ def test_a_list_counts_only_for_the_detector_that_it_names(saved, caplog):
 def test_an_entry_must_give_time(given, words):
     with pytest.raises(ValidationError, match=words):
         timeline(given)
+
+
+def test_a_plan_vetoes_only_the_detector_that_a_list_names(saved):
+    path = saved(json.dumps(GWOSC_V1 | {"segments": [[START + 20, START + 60]]}))
+    vetoes = plan_of(simulated(quality={"cat2": {"veto": path}})).coverage.vetoes
+    assert (vetoes["H1"][0].tolist(), vetoes["L1"][0].tolist()) == ([[START + 20, START + 60]], [])

@@ -4,7 +4,7 @@ import functools
 import logging
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import File, PerDetector, Span, for_detector
@@ -34,6 +34,15 @@ class TimeSource(Settings):
         return self
 
 
+class SharedSource(TimeSource):
+    """A source that was given for every detector, and so may be a list of only some."""
+
+
+def _mark_shared(timeline: dict[str, tuple[TimeSource, ...]]) -> dict[str, tuple[TimeSource, ...]]:
+    shared = [SharedSource.model_construct(**dict(source)) for source in timeline.get("*", ())]
+    return timeline | {"*": tuple(shared)} if shared else timeline
+
+
 def _as_sources(value: Any) -> Any:
     def is_time(item: Any) -> bool:
         return isinstance(item, int | float) or (
@@ -44,7 +53,11 @@ def _as_sources(value: Any) -> Any:
     return value if listed else [value]
 
 
-Timeline = Annotated[dict[str, Annotated[tuple[TimeSource, ...], BeforeValidator(_as_sources)]], PerDetector]
+Timeline = Annotated[
+    dict[str, Annotated[tuple[TimeSource, ...], BeforeValidator(_as_sources)]],
+    PerDetector,
+    AfterValidator(_mark_shared),
+]
 
 
 def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -> Segments | None:
@@ -53,7 +66,7 @@ def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -
     A file that is given for every detector, but says whose it is, counts for those detectors alone.
     """
     sources = for_detector(timeline or {}, detector)
-    if timeline is None or sources is None:
+    if sources is None:
         return None
     lists = [segments([source.span]) for source in sources if source.span]
     for source in sources:
@@ -61,7 +74,7 @@ def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -
             try:
                 lists.append(read_segments(source.file, detector, source.flag))
             except OtherDetectorError as error:
-                if detector in timeline:
+                if not isinstance(source, SharedSource):
                     raise
                 _note_left_out(source.file, error.owners, detector)
     return segments(span for spans in lists for span in spans) if lists or not sources else None
