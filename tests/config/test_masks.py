@@ -26,3 +26,8 @@ def test_a_negated_mask_passes_where_its_bit_is_zero(files, mask):
 def test_a_mask_without_a_name_is_refused(files, sections):
     with pytest.raises(InputError, match="a mask has no name"):
         plan_of(yaml.safe_dump(on_files(files, **sections)).replace("MASK", '"!"'))
+
+
+def test_a_mask_that_leaves_no_time_is_named(files):
+    with pytest.raises(InputError, match=r"H1 has no usable time.*fails not DATA: 60 s$"):
+        plan_of(on_files(files, data={"masks": "not DATA"}))

@@ -51,9 +51,12 @@ def survey(config: Config) -> Coverage:
         for cause, spans in causes.items():
             lost[name][cause], left = left & spans, left - spans
         if not left:
+            losses = "".join(
+                f"; {cause}: {abs(spans):.15g} s" for cause, spans in lost[name].items() if spans
+            )
             raise InputError(
                 f"data: {name} has no usable time; check data.start, data.end, data.segments and "
-                f"data.masks against its data{_describe(inventory.present)}"
+                f"data.masks against its data{_describe(inventory.present)}{losses}"
             )
         usable[name] = left
     shared = {}
