@@ -6,7 +6,8 @@ data:
   source: gwosc
   start: 816065659
   end: 819039020
-  masks: [NO_BURST_HW_INJ]
+  # In S5 these bits are 1 where a hardware injection is; later runs have NO_BURST_HW_INJ and its like.
+  masks: [not HW_CBC, not HW_BURST]
 
 maps:
   adi-4s: {segment: 4, band: [100, 250], duration: 12, notches: &mains [[119, 121], [179, 181], [239, 241]]}

@@ -1,16 +1,28 @@
 """Frames on a collaboration cluster, found through a GWDataFind server."""
 
+import contextlib
 import math
+import os
+from pathlib import Path
 from typing import Literal
+from urllib.parse import unquote, urlparse
 
 from pydantic import Field
 
 from xiveto.errors import InputError
+from xiveto.io.segments import Segments, segments
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import local_path
 from xiveto.io.values import Time, for_detector
 from xiveto.sources.base import DataSource, Inventory
 from xiveto.sources.files import Channels, take_stock
+
+# Where sites mount the Open Science Data Federation: whole, or one namespace in each CVMFS repository.
+MOUNTS = (
+    "/osdf",
+    "/cvmfs/gwosc.osgstorage.org",
+    *(f"/cvmfs/{name}.storage.igwn.org" for name in ("ligo", "virgo", "kagra", "shared")),
+)
 
 
 class Datafind(DataSource):
@@ -25,23 +37,64 @@ class Datafind(DataSource):
 
     def inventory(self, detector: str) -> Inventory:
         """Ask for a detector's frames."""
-        import gwdatafind
-
         frametype = for_detector(self.frametypes, detector)
         if frametype is None:
             raise InputError(f"data.frametypes: nothing is given for {detector}; add its frame type")
+        paths = [local_path(url) for url in self._urls(detector, frametype, "file")]
+        here = _time_of([path for path in paths if os.access(path, os.R_OK)])
+        remote = []
+        if self.window() - here:
+            # A server that knows no such URLs must not stop a search of the frames that are here.
+            with contextlib.suppress(*([InputError] if paths else [])):
+                remote = self._urls(detector, frametype, "osdf")
+        mounts = [mount for mount in MOUNTS if os.access(mount, os.X_OK)] if remote else []
+        found = {url: _mounted(url, mounts) for url in remote if _time_of([url]) - here}
+        paths += [path for path in found.values() if path]
+        unmounted = [url for url, path in found.items() if not path]
+        if unmounted and not paths:
+            raise InputError(
+                f"data.frametypes: the {len(unmounted)} {frametype} frames are offered only as osdf:// URLs, "
+                "which neither /osdf nor /cvmfs holds here; copy them and use source: files "
+                f"(the first: pelican object get {unmounted[0]} .)"
+            )
+        if not paths:
+            raise InputError(
+                f"data.frametypes: the server has no {frametype} frames between data.start and data.end"
+            )
+        listed = [(path, span_in_name(path)) for path in paths]
+        inventory = take_stock(listed, detector, for_detector(self.channels, detector), self.window())
+        if unmounted:
+            inventory.absent["offered only as osdf://"] = _time_of(unmounted) - inventory.present
+        return inventory
+
+    def _urls(self, detector: str, frametype: str, scheme: str) -> list[str]:
+        import gwdatafind
+
         span = math.floor(self.start), math.ceil(self.end)
         try:
-            urls = gwdatafind.find_urls(
-                detector[0], frametype, *span, on_gaps="ignore", host=self.host, timeout=120
+            return list(
+                gwdatafind.find_urls(
+                    detector[0],
+                    frametype,
+                    *span,
+                    urltype=scheme,
+                    on_gaps="ignore",
+                    host=self.host,
+                    timeout=120,
+                )
             )
         except Exception as error:  # noqa: BLE001 - the client passes on whatever went wrong
             raise InputError(
                 f"data.host: the datafind query for {frametype} failed ({type(error).__name__}: {error})"
             ) from None
-        if not urls:
-            raise InputError(
-                f"data.frametypes: the server has no {frametype} frames between data.start and data.end"
-            )
-        listed = [(path, span_in_name(path)) for path in map(local_path, urls)]
-        return take_stock(listed, detector, for_detector(self.channels, detector), self.window())
+
+
+def _time_of(names: list[str]) -> Segments:
+    return segments(span for name in names if (span := span_in_name(name)))
+
+
+def _mounted(url: str, mounts: list[str]) -> str | None:
+    """Return the path at which an osdf:// URL can be read, if there is one."""
+    parts = urlparse(url)
+    paths = (str(Path(mount, parts.netloc, unquote(parts.path).lstrip("/"))) for mount in mounts)
+    return next((path for path in paths if os.access(path, os.R_OK)), None)
