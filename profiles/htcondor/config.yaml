@@ -1,10 +1,12 @@
 # xiveto run CONFIG --profile htcondor
-# The accounting group goes in the config's `cluster` section.
+# The accounting group and the site's requirements go in the config's `cluster` section.
 # xiveto's environment and the working folder must be on a shared file system.
 executor: htcondor
 default-resources:
   # Jobs inherit no environment, and die without a PATH.
   environment: "'PATH=/usr/local/bin:/usr/bin:/bin'"
+  # Without this, jobs also go to nodes that cannot see the shared file system.
+  requirements: "'TARGET.FileSystemDomain == MY.FileSystemDomain'"
   htcondor_request_disk_mb: 64
 jobs: 500
 cores: 1  # in each submission
@@ -13,6 +15,9 @@ retries: 2
 latency-wait: 60
 scheduler: greedy
 rerun-incomplete: true
+# Everything but the source cache, which would need a writable home on every machine.
+shared-fs-usage:
+  [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]
 resources:
   downloads: 4
 # Short jobs of a rule run one after another, about ten minutes of them in one submission.

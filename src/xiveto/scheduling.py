@@ -12,6 +12,7 @@ GROUP_SIZES = (64, 16, 4)  # the cluster profiles list the same in group-compone
 _GROUP_SECONDS = 600
 _START_SECONDS = 2
 _INTERPRETERS_MB = 600  # Snakemake and the job's own Python both run on the node
+_SHARED_FILES = "TARGET.FileSystemDomain == MY.FileSystemDomain"  # alone, the HTCondor profile's default
 _SLOW_NODE = 4  # times the estimate of run time
 
 
@@ -58,11 +59,13 @@ class Requests:
         }
 
 
-def _site(cluster: Mapping[str, str | None]) -> dict[str, str]:
+def _site(cluster: Mapping[str, Any]) -> dict[str, str]:
     group, user = cluster["accounting_group"], cluster["accounting_user"]
+    rules = cluster.get("requirements")
     named = {
         "slurm_account": cluster["account"],
         "slurm_partition": cluster["partition"],
+        "requirements": rules and " && ".join(f"({rule})" for rule in (_SHARED_FILES, *rules)),
         # The plugin's own key for the accounting group quotes it wrongly.
         "classad_AcctGroup": group,
         "classad_AcctGroupUser": user,

@@ -1,10 +1,11 @@
 """Stands in for HTCondor's scheduler, in a Python that has this file as its sitecustomize.
 
 The plugin, the submit descriptions, the job ClassAds and the event log are real. Each job's
-command runs with nothing but its ad's environment.
+command runs with nothing but its ad's environment, on a node whose home folder cannot be written.
 """
 
 import json
+import os
 import shlex
 import subprocess
 import threading
@@ -34,6 +35,8 @@ def execute(ad):
     log_event(ad, 1, "Job executing on host: <127.0.0.1:0>\n")
     arguments = shlex.split(ad["Arguments"]) if ad.get("Arguments") else ad["Args"].split()
     environment = dict(item.split("=", 1) for item in shlex.split(ad["Environment"]))
+    # The compiled code is shared only to save time.
+    environment |= {"HOME": "/dev/null/home", "NUMBA_CACHE_DIR": os.environ["NUMBA_CACHE_DIR"]}
     with Path(ad["Out"]).open("w") as out, Path(ad["Err"]).open("w") as err:
         # The first submission is lost, as on a node that fails.
         status = (
@@ -55,7 +58,7 @@ class Schedd:
         (real,) = htcondor.Submit(dict(description.items())).jobs(count=1, clusterid=Schedd.submitted)
         ad = json.loads(real.printJson())
         with ADS.open("a") as file:
-            file.write(json.dumps(ad) + "\n")
+            file.write(json.dumps(ad | {"text": str(real)}) + "\n")
         log_event(ad, 0, "Job submitted from host: <127.0.0.1:0>\n")
         threading.Thread(target=execute, args=(ad,)).start()
         return SimpleNamespace(cluster=lambda: ad["ClusterId"])

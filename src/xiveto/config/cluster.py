@@ -1,7 +1,27 @@
 """The part of the config that is for a batch system."""
 
-from xiveto.io.values import Text
+import warnings
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from xiveto.io.values import OneOrMore, Text
 from xiveto.science.support.settings import Settings
+
+
+def _expression(text: str) -> str:
+    """Put a ClassAd expression on one line, and check it if HTCondor's parser is installed."""
+    line = " ".join(text.strip().splitlines())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            import classad2
+    except ImportError:
+        return line
+    try:
+        classad2.ExprTree(line)
+    except classad2.ClassAdException:
+        raise ValueError(f"{line!r} is no ClassAd expression; an example is TARGET.EPNFS =?= True") from None
+    return line
 
 
 class Cluster(Settings):
@@ -11,3 +31,4 @@ class Cluster(Settings):
     partition: Text | None = None
     accounting_group: Text | None = None
     accounting_user: Text | None = None
+    requirements: Annotated[tuple[Annotated[Text, AfterValidator(_expression)], ...], OneOrMore] = ()
