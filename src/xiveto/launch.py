@@ -1,25 +1,33 @@
 """Start Snakemake on a plan, and answer its questions about the jobs."""
 
+import contextlib
 import importlib.util
 import json
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from xiveto.errors import InputError
-from xiveto.io.atomic import write_bytes
+from xiveto.io.atomic import replacing, write_bytes
+from xiveto.io.folders import cache_home
+from xiveto.io.locking import claim_folder
 from xiveto.plan.index import Index
 from xiveto.stages.__main__ import FAILED, RUNNING
 
 PLAN_KEY = "xiveto_plan"
 LOGS = "results/logs"
 CLUSTER_PROFILES = ("slurm", "htcondor")
+# With these Snakemake only looks, which it may do beside another run.
+_LOOKING = {"-n", "-np", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--summary", "-S"}
+_STOP_SECONDS = 120  # for Snakemake to cancel its jobs, after which it is killed
 
 
 def workflow_folder() -> Path:
@@ -81,10 +89,32 @@ def _with_profile(arguments: Sequence[str]) -> list[str]:
 
 def run_snakemake(plan: Path, arguments: Sequence[str], command: Sequence[str]) -> int:
     """Run the workflow; if it fails, end with the cause. `command` is how the user would run it again."""
+    began = time.time()
+    if _LOOKING.intersection(arguments):
+        status = _wait_for(_command_line(plan, arguments), keeping=())
+    else:
+        with claim_folder() as lock:
+            status = _wait_for(_command_line(_own_copy(plan), arguments), keeping=(lock,))
+    if status and status != -signal.SIGTERM:
+        _explain_failure(began, command)
+    return status if status >= 0 else 128 - status
+
+
+def _own_copy(plan: Path) -> Path:
+    """Return a copy of the plan for this run's jobs: any later command stores the plan anew."""
+    with replacing(own := plan.with_suffix(f".running{plan.suffix}")) as temporary:
+        try:
+            temporary.hardlink_to(plan)
+        except OSError:
+            shutil.copyfile(plan, temporary)
+    return own
+
+
+def _command_line(plan: Path, arguments: Sequence[str]) -> list[str]:
     pointer = plan.with_suffix(".json")
     write_bytes(pointer, json.dumps({PLAN_KEY: str(plan.absolute())}).encode())
     snakefile = str(workflow_folder() / "Snakefile")
-    line = [
+    return [
         sys.executable,
         "-m",
         "snakemake",
@@ -94,24 +124,46 @@ def run_snakemake(plan: Path, arguments: Sequence[str], command: Sequence[str]) 
         snakefile,
         *_with_profile(arguments),
     ]
+
+
+def _wait_for(line: Sequence[str], keeping: Sequence[int]) -> int:
+    """Run Snakemake, which inherits the descriptors in `keeping`; a signal that ends it is negative."""
     # The HTCondor bindings warn, on import, on every machine that has no HTCondor.
     quiet = ",".join(
         filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:The environment variable CONDOR_CONFIG"])
     )
-    began = time.time()
-    with subprocess.Popen(line, env=os.environ | {"PYTHONWARNINGS": quiet}) as snakemake:  # noqa: S603
+    environment = os.environ | {
+        "PYTHONWARNINGS": quiet,
+        "XDG_CACHE_HOME": str(cache_home("snakemake").parent),
+    }
+    stopping = threading.Event()
+    with contextlib.ExitStack() as undo:
         # Ctrl-C reaches Snakemake too, which needs time to cancel its jobs.
-        handlers = {signal.SIGINT: lambda *_: None, signal.SIGTERM: lambda *_: snakemake.terminate()}
-        previous = {number: signal.signal(number, handler) for number, handler in handlers.items()}
-        status = snakemake.wait()
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-    if status:
-        _explain_failure(began, command)
-    return status if status >= 0 else 128 - status
+        for number, handler in {
+            signal.SIGINT: lambda *_: None,
+            signal.SIGTERM: lambda *_: stopping.set(),
+        }.items():
+            undo.callback(signal.signal, number, signal.signal(number, handler))
+        snakemake = undo.enter_context(subprocess.Popen(line, env=environment, pass_fds=keeping))  # noqa: S603
+        while not stopping.is_set():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                return snakemake.wait(0.2)
+        # After a SIGTERM, Snakemake would wait for every queued job; after Ctrl-C it cancels them.
+        snakemake.send_signal(signal.SIGINT)
+        try:
+            snakemake.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            snakemake.kill()
+        return -signal.SIGTERM
 
 
 def _explain_failure(began: float, command: Sequence[str]) -> None:
+    # Snakemake frees its own lock when it fails, so recent logs may be those of the lock's holder.
+    if any(Path(".snakemake/locks").glob("*")):
+        raise InputError(
+            "this folder is locked, by another run or one that was killed; if none is using it, "
+            f"free it with: {shlex.join([*command, '--unlock'])}"
+        )
     recent = [log for log in sorted(Path(LOGS).glob("*/*/*.log")) if log.stat().st_mtime >= began]
     endings = {log: ["", *log.read_text("utf-8", "replace").splitlines()][-1] for log in recent}
     for log, last in endings.items():
@@ -120,8 +172,3 @@ def _explain_failure(began: float, command: Sequence[str]) -> None:
     for log, last in endings.items():
         if last == RUNNING:
             raise InputError(f"a job was killed; run the same command again to go on (log: {log})")
-    if any(Path(".snakemake/locks").glob("*")):
-        raise InputError(
-            "this folder is locked; if no other run is using it, free it with: "
-            f"{shlex.join([*command, '--unlock'])}"
-        )

@@ -56,6 +56,16 @@ def test_a_killed_snakemake(tmp_path):
     finishes_right()
 
 
+def test_a_home_that_cannot_be_written_with_a_profile_of_ones_own(tmp_path):
+    run_here(CONFIG)
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own/config.yaml").write_text("cores: 1")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")}
+    done = xiveto("run", "search.yaml", "--profile", "own", env=environment | {"HOME": "/dev/null/home"})
+    assert "Traceback" not in done.stderr
+    assert (tmp_path / "results/report.html").exists()
+
+
 def test_a_disk_that_takes_no_more(tmp_path):
     """A limit on file size makes writes fail as a full disk does, and needs no mount."""
     run_here(CONFIG, "compiled")

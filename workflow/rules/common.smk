@@ -2,7 +2,7 @@
 
 from snakemake.settings.types import DeploymentMethod
 
-from xiveto import launch
+from xiveto import launch, slurm
 from xiveto.report.schema import TABLES
 from xiveto.scheduling import Requests
 
@@ -15,6 +15,8 @@ PLAN = launch.open_plan(
 launch.export_to_jobs(
     PLAN, conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 )
+if workflow.is_main_process:
+    slurm.watch_queue()
 
 
 wildcard_constraints:
