@@ -251,6 +251,12 @@ def test_osdf_frames_are_read_from_a_mount_or_named_as_out_of_reach(server, tmp_
     assert abs(plan_of(config).coverage.coincident(DETECTORS)) == 180
 
 
+def test_datafind_looks_for_the_state_vector_that_is_named(server):
+    write_frames(server)
+    with pytest.raises(InputError, match=r"\.gwf.*H1:OWN_STATE"):
+        plan_of(remote(server, "datafind", frametypes="TYPE", state={"channel": {"H1": "H1:OWN_STATE"}}))
+
+
 def test_datafind_gives_the_result_of_local_files(server, tmp_path):
     write_frames(server)
     config = remote(

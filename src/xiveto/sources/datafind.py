@@ -16,6 +16,7 @@ from xiveto.io.strain.cache import local_path
 from xiveto.io.values import Time, for_detector
 from xiveto.sources.base import DataSource, Inventory
 from xiveto.sources.files import Channels, take_stock
+from xiveto.sources.state import StateKey
 
 # Where sites mount the Open Science Data Federation: whole, or one namespace in each CVMFS repository.
 MOUNTS = (
@@ -33,6 +34,7 @@ class Datafind(DataSource):
     end: Time
     frametypes: Channels
     channels: Channels = Field(default_factory=dict)
+    state: StateKey
     host: str | None = None
 
     def inventory(self, detector: str) -> Inventory:
@@ -62,7 +64,9 @@ class Datafind(DataSource):
                 f"data.frametypes: the server has no {frametype} frames between data.start and data.end"
             )
         listed = [(path, span_in_name(path)) for path in paths]
-        inventory = take_stock(listed, detector, for_detector(self.channels, detector), self.window())
+        inventory = take_stock(
+            listed, detector, for_detector(self.channels, detector), self.window(), self.state
+        )
         if unmounted:
             inventory.absent["offered only as osdf://"] = _time_of(unmounted) - inventory.present
         return inventory
