@@ -14,6 +14,8 @@ import pytest
 from support.making import DETECTORS, noise_strain, write_gwosc
 from support.running import on_files, run_here, simulated, table_bytes, write_config, xiveto
 
+from xiveto.science.support.jit import cache_folder
+
 CONFIG = simulated(200, data={"glitches": {"rate": 0.05}})
 # Python runs this at start-up. It kills a flag job when half its result is on the disk.
 DIE_MID_WRITE = """
@@ -61,7 +63,9 @@ def test_a_home_that_cannot_be_written_with_a_profile_of_ones_own(tmp_path):
     (tmp_path / "own").mkdir()
     (tmp_path / "own/config.yaml").write_text("cores: 1")
     environment = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")}
-    done = xiveto("run", "search.yaml", "--profile", "own", env=environment | {"HOME": "/dev/null/home"})
+    # The compiled code is shared only to save time.
+    environment |= {"HOME": "/dev/null/home", "NUMBA_CACHE_DIR": str(cache_folder().parent)}
+    done = xiveto("run", "search.yaml", "--profile", "own", env=environment)
     assert "Traceback" not in done.stderr
     assert (tmp_path / "results/report.html").exists()
 
