@@ -31,3 +31,19 @@ def test_a_mask_without_a_name_is_refused(files, sections):
 def test_a_mask_that_leaves_no_time_is_named(files):
     with pytest.raises(InputError, match=r"H1 has no usable time.*fails not DATA: 60 s$"):
         plan_of(on_files(files, data={"masks": "not DATA"}))
+
+
+@pytest.mark.parametrize(
+    "written", ["!HW_CBC", "! HW_CBC", "[! HW_CBC]", "[!HW_CBC , DATA]", "!!str ~HW_CBC"]
+)
+def test_a_negation_needs_no_quotes(files, written):
+    text = yaml.safe_dump(on_files(files, data={"masks": "MASK"})).replace("MASK", written)
+    assert plan_of(text).coverage.coincident(DETECTORS) == [(START, START + 40), (START + 45, START + 60)]
+
+
+@pytest.mark.parametrize(
+    "written", ["!not HW_CBC", "! [HW_CBC]", "!!python/name:HW_CBC", "{! a: b}", "[!HW_CBC]"]
+)
+def test_any_other_tag_is_refused(files, written):
+    with pytest.raises(InputError, match=r"line \d+: .*(quote text that starts with !|plain text)"):
+        plan_of(yaml.safe_dump(on_files(files, data={"masks": "MASK"})).replace("MASK", written))

@@ -21,6 +21,7 @@ MAX_VALUES = 200_000  # with every alias expanded
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INTEGER = re.compile(r"[+-]?\d[\d_]{0,40}")
 _FLOAT = re.compile(r"[+-]?(\d[\d_]*(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|seq|map)")
 
 
 class _Builder:
@@ -35,12 +36,24 @@ class _Builder:
         while not isinstance(event := next(self.events), end):
             yield event
 
+    def negation(self, event: Any) -> str | None:
+        """Return `!NAME` or `! NAME` as text. YAML sees a tag there, but the writer meant "not"."""
+        tag = getattr(event, "tag", None)
+        if tag is None or _STANDARD_TAG.fullmatch(tag):
+            return None
+        if isinstance(event, yaml.ScalarEvent) and (tag == "!" or (tag[0] == "!" and not event.value)):
+            return f"{tag}{event.value}"
+        raise self.refuse(event, f"the tag {tag} has no meaning here; quote text that starts with !")
+
     def build(self, event: Any, depth: int) -> Any:
         before = self.values
         self.values += 1
         if depth > MAX_DEPTH:
             raise self.refuse(event, f"nested more than {MAX_DEPTH} deep")
-        if isinstance(event, yaml.AliasEvent):
+        value: Any
+        if negated := self.negation(event):
+            value = negated
+        elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.refuse(event, f"*{event.anchor} is no anchor; quote text that starts with *")
             value, size = self.anchors[event.anchor]
@@ -60,7 +73,7 @@ class _Builder:
     def mapping(self, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for key in self.until(yaml.MappingEndEvent):
-            if not isinstance(key, yaml.ScalarEvent):
+            if not isinstance(key, yaml.ScalarEvent) or self.negation(key):
                 raise self.refuse(key, "a key must be plain text")
             if key.value in own:
                 raise self.refuse(key, f"the key {key.value} is given twice; remove one")
@@ -101,6 +114,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         source = "".join(text.splitlines()[line : line + 1])
         hint = "; indent with spaces, not tabs" if "\t" in source else ""
         hint = hint or ("; quote text that starts with *" if "alias" in (error.context or "") else "")
+        hint = hint or ("; quote text that starts with !" if " tag" in (error.context or "") else "")
         hint = f" of {MAX_DEPTH}" if "nesting depth" in (error.problem or "") else hint
         raise InputError(f"{path}, line {line + 1}: {error.problem}{hint}") from None
     except yaml.YAMLError as error:

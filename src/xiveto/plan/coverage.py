@@ -75,7 +75,7 @@ def _failing(key: str, mask: str, inventory: Inventory, time: Segments) -> Segme
     negation = _NEGATION.match(mask := mask.strip())
     name = mask[negation.end() :] if negation else mask
     if not name:
-        raise InputError(f'{key}: a mask has no name; to negate one, write not NAME, or "!NAME" in quotes')
+        raise InputError(f"{key}: a mask has no name; to negate one, write not NAME")
     return time & inventory.passing(name) if negation else time - inventory.passing(name)
 
 
