@@ -33,7 +33,7 @@ def read_asd(path: str) -> NoiseCurve:
         raise InputError(f"{path}: {floor:.3g} is no ASD in strain/√Hz; {advice}")
     # A seismic wall of twenty decades would drown the band in rounding error.
     first = np.argmax(asds < _WALL * floor)
-    return NoiseCurve(frequencies[first:], asds[first:])
+    return NoiseCurve(frequencies[first:], asds[first:], float(frequencies[0]))
 
 
 def dips_below_floor(curve: NoiseCurve) -> bool:

@@ -8,15 +8,12 @@ import numpy as np
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.plan.coverage import Coverage
-from xiveto.science.simulation.noise import DESIGNS
 from xiveto.sources.simulated import noise_curve
-
-_WALL = 100  # a curve that starts this far above its median starts on its seismic wall
 
 
 @dataclass(frozen=True)
 class _Miss:
-    """`meant` if the curve is a design, or lacks only what lies below its seismic wall."""
+    """`meant` if the curve is a design, or lacks only the top of its file's seismic wall."""
 
     text: str
     meant: bool
@@ -27,16 +24,16 @@ def _misses(config: Config, coverage: Coverage) -> Iterator[_Miss]:
     for noise in sorted({simulation["noise"] for simulation in simulations if simulation}):
         curve = noise_curve(noise)
         first, last = curve.frequencies[[0, -1]]
-        walled = curve.values[0] > _WALL * np.median(curve.values)
         for name, settings in config.maps.items():
             grid = settings.grid()
             # Half a bin of slack: a measured curve's ends need not fall on this map's bins.
             low, high = grid.frequencies[grid.usable][[0, -1]] + np.array([0.5, -0.5]) / grid.segment
             if low < first or high > last:
+                meant = curve.lowest is None or bool(curve.lowest <= low and high <= last)
                 yield _Miss(
-                    f"data.noise: {noise} covers {first:g}–{last:g} Hz, but the band of maps.{name} is "
-                    f"{grid.band[0]:g}–{grid.band[1]:g} Hz",
-                    noise in DESIGNS or bool(walled and high <= last),
+                    f"data.noise: {noise} covers {first if meant else curve.lowest:g}–{last:g} Hz, but the "
+                    f"band of maps.{name} is {grid.band[0]:g}–{grid.band[1]:g} Hz",
+                    meant,
                 )
 
 

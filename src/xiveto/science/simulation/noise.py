@@ -20,10 +20,14 @@ _BLOCK, _FADE = 112, 16  # seconds between independent blocks, and of cross-fade
 
 @dataclass(frozen=True)
 class NoiseCurve:
-    """An amplitude spectral density, interpolated in log-log and flat beyond its ends."""
+    """An amplitude spectral density, interpolated in log-log and flat beyond its ends.
+
+    `lowest` is the first frequency of its file, from which the top of a seismic wall may have been cut.
+    """
 
     frequencies: Floats
     values: Floats
+    lowest: float | None = None
 
     def __call__(self, frequencies: Floats) -> Floats:
         """Return the ASD in strain/√Hz."""
