@@ -14,7 +14,7 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     """Yield the lines that say what was understood."""
     config, coverage = plan.config, plan.coverage
     yield f"The config is valid. Data: {config.provenance}."
-    yield from map(_listing, plan.outlook.listings)
+    yield from (_listing(listing) for listing in plan.outlook.listings if not listing.owners)
     for pair in config.pairs:
         coincident = coverage.coincident(pair)
         seconds = float(abs(coincident))

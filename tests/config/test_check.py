@@ -187,3 +187,18 @@ def test_a_noise_curve_that_misses_the_band_is_refused(rows):
 def test_a_curve_is_still_held_flat_below_its_seismic_wall(check):
     Path("asd.txt").write_text("".join(f"{f} {1e-23 * (1 + (50 / f) ** 20)}\n" for f in range(5, 500)))
     assert "the curve is held flat" in check(simulated(data={"noise": "asd.txt"}, maps=a_map(band=[20, 250])))
+
+
+def test_another_detectors_list_is_noted_in_the_summary_and_is_not_called_empty(check):
+    Path("h1.json").write_text(f'{{"ifo": "H1", "name": "BAD", "active": [[{START + 9}, {START + 20}]]}}')
+    config = simulated(60, quality={"cat1": {"veto": "h1.json"}})
+    note, printed = "h1.json is a list of H1, so it is not applied to L1.", check(config)
+    assert f"Note: quality.cat1.veto: {note}" in printed
+    assert not re.search("empty|veto for L1", printed)
+    assert note in (run_here(config) / "provenance.json").read_text()
+
+
+def test_a_band_below_a_files_first_row_is_refused_even_on_a_seismic_wall():
+    Path("asd.txt").write_text("".join(f"{f} {1e-23 * (1 + (50 / f) ** 20)}\n" for f in range(25, 500)))
+    with pytest.raises(InputError, match=r"asd\.txt covers 25–499 Hz"):
+        plan_of(simulated(data={"noise": "asd.txt"}, maps=a_map(band=[20, 250])))

@@ -276,13 +276,11 @@ def timeline(given):
     return TypeAdapter(Timeline).validate_python(given)
 
 
-def test_a_list_counts_only_for_the_detector_that_it_names(saved, caplog):
+def test_a_list_counts_only_for_the_detector_that_it_names(saved):
     path = saved(json.dumps(DATABASE | {"active": [[1200000020, 1200000060]]}))
     assert resolve(timeline(path), "H1") == [(1200000020, 1200000060)]
-    assert not caplog.messages
     assert resolve(timeline(path), "L1") is None
     assert resolve(timeline([path, list(A)]), "L1") == [A]
-    assert caplog.messages == [f"Note: {path} is a list of H1, so it is not applied to L1."]
     with pytest.raises(InputError, match="no list for L1"):
         resolve(timeline({"L1": path}), "L1")
     with pytest.raises(InputError, match="no list named TYPO"):

@@ -130,12 +130,12 @@ def test_a_constant_channel_is_refused_but_a_stuck_start_is_not(tmp_path):
     assert since_start(stock(str(write_gwosc(tmp_path, "H1", strain))).present) == [[0, 20]]
 
 
-def test_settings_that_gwosc_files_have_no_use_for_are_not_ignored(tmp_path, caplog):
+def test_settings_that_gwosc_files_have_no_use_for_are_not_ignored(tmp_path):
     path = str(write_gwosc(tmp_path, "H1", STRAIN))
-    stock([path, write_frames(tmp_path / "more.gwf", (0, 20))], channels="H1:STRAIN")
-    assert not caplog.text
-    plan_of(on_files({"H1": path, "L1": l1(tmp_path)}, data={"channels": {"H1": "H1:CLEAN"}}))
-    assert "data.channels: H1:CLEAN is not used for H1" in caplog.text
+    mixed = {"H1": [path, write_frames(tmp_path / "more.gwf", (0, 20))], "L1": l1(tmp_path)}
+    assert not plan_of(on_files(mixed, data={"channels": {"H1": "H1:STRAIN"}})).notes
+    plan = plan_of(on_files({"H1": path, "L1": l1(tmp_path)}, data={"channels": {"H1": "H1:CLEAN"}}))
+    assert plan.notes == ["data.channels: H1:CLEAN is not used, as H1's files have no named channels."]
     with pytest.raises(InputError, match="only frames have a state vector"):
         stock(path, state={"bits": 1})
 

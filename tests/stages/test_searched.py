@@ -9,10 +9,14 @@ from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import on_files, plan_of, run_here, simulated, table, table_bytes
 
 from xiveto.errors import InputError
+from xiveto.io.segments import segments
 from xiveto.plan.saving import save_plan
 from xiveto.report import pictures
 from xiveto.report.results import Results, as_text
+from xiveto.science.detectors.holes import CAUSES
 from xiveto.science.detectors.strain import Strain
+from xiveto.stages.tables.notes import fault_notes
+from xiveto.stages.tables.searched import Loss
 
 CLOSED = {"count": 2, "zero_lag": False}
 
@@ -126,3 +130,9 @@ def test_a_candidates_panel_holds_only_its_own_cluster(data, monkeypatch):
     results = run_here(on_files(files, directions={"d": {"ra": 112, "dec": -72}}), report=True)
     assert [len(pixels.label) for pixels in shown] == Results(results).top_candidates().pixels.tolist()
     assert len(shown) == 2
+
+
+@pytest.mark.parametrize("cause", [*CAUSES, "no data in the file", "missing file", "not observing"])
+def test_every_fault_in_the_data_gets_a_note(cause):
+    lost = [Loss("m", "L1", why, segments([(START, START + 7)])) for why in (cause, "edge of a stretch")]
+    assert list(fault_notes(lost)) == [f"L1 lost 7 s to: {cause}. See tables/lost.csv."]

@@ -9,10 +9,10 @@ import numpy as np
 from xiveto.config import Config
 from xiveto.config.search import Map
 from xiveto.io.curves import read_notches
-from xiveto.io.segments import Segments, segments
+from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import for_detector
 from xiveto.plan.coverage import Coverage
-from xiveto.sources.timeline import TimeSource, resolve
+from xiveto.sources.timeline import TimeSource
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Listing:
         The entries, and the seconds or Hz that they cover.
     count_used, size_used
         Those that touch the data or the band, and how much of it they cover or remove.
+    owners
+        The other detectors whose list this is, if it was given for all and so is not applied.
     """
 
     key: str
@@ -36,6 +38,7 @@ class Listing:
     size: float
     count_used: int
     size_used: float
+    owners: tuple[str, ...] = ()
 
 
 def timelines(config: Config) -> dict[str, dict[str, tuple[TimeSource, ...]]]:
@@ -62,16 +65,14 @@ def listings(config: Config, coverage: Coverage) -> list[Listing]:
 
 
 def _of_times(key: str, detector: str, sources: Sequence[TimeSource], data: Segments) -> Iterator[Listing]:
-    lists = [
-        (
-            source.file,
-            resolve({detector: (source.model_copy(update={"span": None}),)}, detector) or segments(),
-        )
-        for source in sources
-        if source.file
-    ]
+    lists = []
+    for source in sources:
+        try:
+            lists += [(source.file, read_segments(source.file, detector, source.flag))] if source.file else []
+        except OtherDetectorError as error:
+            yield Listing(key, source.file, detector, 0, 0, 0, 0, error.owners)
     written = segments(source.span for source in sources if source.span)
-    for file, spans in [*lists, *([(None, written)] if written or not lists else [])]:
+    for file, spans in [*lists, *([(None, written)] if written or not sources else [])]:
         used = sum(map(data.intersects_segment, spans))
         yield Listing(key, file, detector, len(spans), float(abs(spans)), used, float(abs(spans & data)))
 

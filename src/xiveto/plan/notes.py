@@ -8,6 +8,7 @@ from typing import Any
 
 from xiveto.config import Config
 from xiveto.io.segments import segments
+from xiveto.io.strain.hdf5 import GWOSC
 from xiveto.io.values import for_detector
 from xiveto.plan.listings import Listing, timelines
 from xiveto.plan.noise import curve_notes
@@ -43,18 +44,17 @@ def _other_detectors(key: str, value: Any, searched: tuple[str, ...]) -> Iterato
 def _timelines(config: Config) -> Iterator[str]:
     for key, timeline in timelines(config).items():
         for detector in config.detectors:
-            sources = for_detector(timeline, detector)
-            if sources is None and not key.endswith("veto"):
+            if for_detector(timeline, detector) is None and not key.endswith("veto"):
                 yield f"{key} has no entry for {detector}, so it keeps all of that detector's time."
-            for source in sources or ():
-                if source.flag and not source.file:
-                    yield f"{key}: the flag {source.flag} is not used, as no file is given with it."
 
 
 def _listing(listing: Listing) -> Iterator[str]:
     where = f"{listing.key}{f' for {listing.detector}' if listing.detector else ''}"
     entries, target = ("segments", "data") if listing.detector else ("notches", "band")
-    if not listing.count:
+    if listing.owners:
+        whose = f"{listing.file} is a list of {' and '.join(listing.owners)}"
+        yield f"{listing.key}: {whose}, so it is not applied to {listing.detector}."
+    elif not listing.count:
         yield f"{where}: {listing.file or 'the list'} is empty: it holds no {entries}."
     elif listing.file and not listing.count_used:
         yield f"{where}: none of the {listing.count} {entries} in {listing.file} touches the {target}."
@@ -79,7 +79,7 @@ def _channels(outlook: Outlook) -> Iterator[str]:
     channels = getattr(outlook.config.data, "channels", {})
     for detector, inventory in outlook.coverage.inventories.items():
         channel = for_detector(channels, detector)
-        if channel and all(file.channel in (None, "strain/Strain") for file in inventory.files):
+        if channel not in (None, GWOSC) and all(file.channel in (None, GWOSC) for file in inventory.files):
             yield f"data.channels: {channel} is not used, as {detector}'s files have no named channels."
 
 

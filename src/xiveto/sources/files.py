@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
@@ -76,7 +75,11 @@ def take_stock(
         (f for f in files if f.start < window[0][1] and f.end > window[0][0]), key=lambda f: (f.start, f.path)
     )
     _refuse_constant(files)
-    _report_unused(files, detector, channel, state, has_frames=bool(frames.held))
+    if files and not frames.held and state and state.is_given(detector):
+        raise InputError(
+            f"data.state: only frames have a state vector, and {detector} has none; "
+            "give it for the other detectors alone, or use data.masks"
+        )
     present = segments(s for f in files for s in frames.held.get(f.path, [(f.start, f.end)]))
     observing = segments(s for f in files for s in frames.observing.get(f.path, [(f.start, f.end)]))
     masks = functools.cache(lambda path: hdf5.masks(path) if format_of(path) is hdf5 else {})
@@ -144,23 +147,4 @@ def _refuse_constant(files: Sequence[StrainFile]) -> None:
     if files:
         raise InputError(
             f"{files[0].path}: {files[0].channel} is constant, so it is not strain; set data.channels"
-        )
-
-
-def _report_unused(
-    files: Sequence[StrainFile], detector: str, channel: str | None, state: State | None, *, has_frames: bool
-) -> None:
-    """Speak of settings that none of a detector's files has a use for."""
-    if not files or has_frames:
-        return
-    if state and state.is_given(detector):
-        raise InputError(
-            f"data.state: only frames have a state vector, and {detector} has none; "
-            "give it for the other detectors alone, or use data.masks"
-        )
-    if channel and channel != hdf5.GWOSC and all(file.channel in (None, hdf5.GWOSC) for file in files):
-        logging.getLogger(__name__).warning(
-            "data.channels: %s is not used for %s, whose GWOSC files hold a single strain series",
-            channel,
-            detector,
         )

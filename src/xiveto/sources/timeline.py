@@ -1,7 +1,5 @@
 """Sets of GPS time as a config gives them: files, [start, end] pairs, or both."""
 
-import functools
-import logging
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -73,15 +71,7 @@ def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -
         if source.file:
             try:
                 lists.append(read_segments(source.file, detector, source.flag))
-            except OtherDetectorError as error:
+            except OtherDetectorError:
                 if not isinstance(source, SharedSource):
                     raise
-                _note_left_out(source.file, error.owners, detector)
     return segments(span for spans in lists for span in spans) if lists or not sources else None
-
-
-@functools.cache
-def _note_left_out(path: str, owners: tuple[str, ...], detector: str) -> None:
-    logging.getLogger(__name__).warning(
-        "Note: %s is a list of %s, so it is not applied to %s.", path, " and ".join(owners), detector
-    )

@@ -19,7 +19,7 @@ _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
 
 def run_notes(spec: Spec, found: list[Searched], lost: list[Loss]) -> list[str]:
     """Return the notes on the data, and then the plan's on the config."""
-    return [*_searched(spec, found), *_lags(spec, found), *_faults(lost), *_units(spec), *spec["notes"]]
+    return [*_searched(spec, found), *_lags(spec, found), *fault_notes(lost), *_units(spec), *spec["notes"]]
 
 
 def _searched(spec: Spec, found: list[Searched]) -> Iterator[str]:
@@ -57,7 +57,8 @@ def _lags(spec: Spec, found: list[Searched]) -> Iterator[str]:
             yield f"{name}: where there are no time shifts there is no background, and no p can be given."
 
 
-def _faults(lost: list[Loss]) -> Iterator[str]:
+def fault_notes(lost: list[Loss]) -> Iterator[str]:
+    """Yield the time that each detector lost to each fault in its data."""
     worst: dict[tuple[str, str], float] = {}
     for loss in lost:
         if not loss.cause.startswith(_NO_FAULT):
