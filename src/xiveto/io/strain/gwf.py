@@ -55,7 +55,7 @@ def check_whole(path: str) -> None:
 def _reading(path: str, subject: str) -> Iterator[Any]:
     """Yield the frame library, whose errors become one line."""
     import lal
-    import lalframe  # type: ignore[import-untyped]
+    import lalframe
 
     check_whole(path)
     level = lal.GetDebugLevel()
