@@ -6,9 +6,7 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/strain.smk"
-include: "workflow/rules/search.smk"
-include: "workflow/rules/studies.smk"
+include: "workflow/rules/work.smk"
 include: "workflow/rules/results.smk"
 
 
@@ -17,3 +15,5 @@ rule all:
     input:
         rules.tables.output,
         rules.report.output,
+    message:
+        "all: the tables and the report"

@@ -31,7 +31,7 @@ from xiveto.science.simulation.waveforms import Waveform
 from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
 from xiveto.science.support.arrays import Floats
-from xiveto.studies.scenes import Scene, gaussian_noise
+from xiveto.studies.realisations import Realisations, gaussian_noise
 
 GRID = Grid(1, (100, 250))
 FLAGS: dict[str, Flag] = {"xi": Xi(), "coherent": Coherent(), "delta-sigma": DeltaSigma()}
@@ -52,27 +52,29 @@ class Comparison:
         """Return [flag, column]."""
         return np.array([flag.verdicts(pair, pair.unshifted()[None])[0] > 0 for flag in self.flags])
 
-    def scenes(
+    def injections(
         self,
         waveform: Waveform,
         distance: float,
         *,
         inclined: bool = False,
         extra: Callable[[np.random.Generator], Callable[[Strain, str], None]] | None = None,
-    ) -> Iterator[Scene]:
-        """Yield a scene, of four realisations, for each direction."""
+    ) -> Iterator[Realisations]:
+        """Yield four realisations for each direction."""
         for n, (ra, dec) in enumerate(self.directions):
             rng = stream(self.seed, "source", n)
             angles = (np.degrees(np.arccos(rng.uniform(-1, 1))), rng.uniform(0, 180))
             source = Source(ra, dec, distance, START + rng.random(), *(angles if inclined else ()))
             rngs = [stream(self.seed, n, k) for k in range(4)]
-            yield Scene.build(waveform, source, DETECTORS, GRID, self.noise, rngs, extra=extra and extra(rng))
+            yield Realisations.build(
+                waveform, source, DETECTORS, GRID, self.noise, rngs, extra=extra and extra(rng)
+            )
 
     def loss(self, waveform: Waveform, distance: float, *, inclined: bool, whole: bool) -> Floats:
         """Return the share of a signal's columns, or of `whole` signals, that is flagged."""
         shares = []
-        for scene in self.scenes(waveform, distance, inclined=inclined):
-            lost = self.flagged(scene.pair)[:, scene.signal_columns()]
+        for injected in self.injections(waveform, distance, inclined=inclined):
+            lost = self.flagged(injected.pair)[:, injected.signal_columns()]
             shares.append((lost.any(axis=2) if whole else lost.mean(axis=2)).mean(axis=1))
         return np.mean(shares, axis=0)
 
@@ -90,10 +92,10 @@ class Comparison:
             return add
 
         hits = []
-        for scene in self.scenes(SILENCE, 1, extra=glitches):
-            columns = scene.signal_columns()
-            loudest = (scene.pair.i.ratio + scene.pair.j.ratio)[columns].argmax(axis=1)
-            hits.append(self.flagged(scene.pair)[:, columns[np.arange(len(columns)), loudest]])
+        for injected in self.injections(SILENCE, 1, extra=glitches):
+            columns = injected.signal_columns()
+            loudest = (injected.pair.i.ratio + injected.pair.j.ratio)[columns].argmax(axis=1)
+            hits.append(self.flagged(injected.pair)[:, columns[np.arange(len(columns)), loudest]])
         return np.concatenate(hits, axis=1).mean(axis=1)
 
     def clips(self, folder: Path) -> Floats:

@@ -73,11 +73,12 @@ def xiveto_lags(pair: Pair, method: Clustering, count: int) -> None:
     masks = np.zeros((count, 2, partners.shape[1]), bool)
     masks[:, 1] = Xi().verdicts(pair, partners) > 0
     map_of = np.arange(partners.shape[1]) // 24
-    loudest = np.zeros((count, 2, map_of[-1] + 1, 2))
-    for of_lag, found in zip(loudest, method.find(pair, partners, masks), strict=True):
-        for row, pixels in zip(of_lag, found, strict=True):
+    shape = count, 2, map_of[-1] + 1
+    snr, peak = np.zeros(shape), np.zeros(shape, np.int64)
+    for lag, found in enumerate(method.find(pair, partners, masks)):
+        for mask, pixels in enumerate(found):
             clusters = summarise(pixels)
-            keep_loudest(row, map_of, clusters.snr, clusters.peak)
+            keep_loudest(snr[lag, mask], peak[lag, mask], map_of, clusters.snr, clusters.peak)
 
 
 def glitchy_data() -> tuple[list[Spectra], Pair]:

@@ -18,7 +18,7 @@ from xiveto.science.paper.lags import Shifts
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.scenes import Scene, gaussian_noise
+from xiveto.studies.realisations import Realisations, gaussian_noise
 
 DISTANCES = np.geomspace(25, 190, 14)
 PERCOLATING = 150  # seconds
@@ -53,8 +53,8 @@ class Trial:
         shifts = range(80, 80 + 2 * lags, 2)
         self.partners = Shifts(72, 2).partners(index, index, shifts, self.width)
         waveform, noise = Adi().generate(), gaussian_noise([design_asd(grid)] * 2, grid)
-        self.scenes = [
-            Scene.build(
+        self.injections = [
+            Realisations.build(
                 waveform,
                 Source(WELL_PLACED.ra, WELL_PLACED.dec, distance, START + 0.3 * n),
                 DETECTORS,
@@ -82,7 +82,7 @@ class Trial:
             np.mean(
                 s.recovered_snr(s.search(method, np.zeros((1, len(s.pair.i.index)), bool))[0]) > threshold
             )
-            for s in self.scenes
+            for s in self.injections
         ]
         # The area under the curve locates its middle with less scatter than one crossing.
         reach = DISTANCES[0] * np.exp(np.trapezoid(found, np.log(DISTANCES)))

@@ -63,7 +63,7 @@ def run(config: dict[str, Any], scratch: Path, *arguments: str) -> Usage:
         sys.exit(text[-3000:])
     jobs: dict[str, list[tuple[float, float]]] = {}
     for log in folder.glob("results/logs/*/*/*.log"):
-        _, seconds, megabytes = map(float, re.findall(r"[\d.]+", log.read_text()))
+        _, seconds, megabytes = map(float, re.findall(r"[\d.]+", log.read_text().splitlines()[-1]))
         jobs.setdefault(log.parts[-3], []).append((seconds, megabytes))
     disk = sum(path.stat().st_size for path in folder.glob("results/**/*"))
     shutil.rmtree(folder)

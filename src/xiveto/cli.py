@@ -97,7 +97,7 @@ def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan
 
 
 def _run(config: Path, passed: list[str]) -> int:
-    from xiveto.plan.jobs import RESULTS
+    from xiveto.jobs.base import RESULTS
     from xiveto.plan.saving import save_plan
 
     ours = argparse.ArgumentParser(add_help=False, allow_abbrev=False)

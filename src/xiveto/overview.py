@@ -30,14 +30,15 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
             f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans
         )
     jobs = plan.jobs.by_path.values()
-    counts = ", ".join(f"{count} {stage}" for stage, count in Counter(job.stage for job in jobs).items())
-    downloads = sum(job.cost.disk for job in jobs if job.stage == "fetch")
-    disk = sum(job.cost.disk for job in jobs) - downloads
+    stages = Counter(job.stage for job, _, _ in jobs)
+    counts = ", ".join(f"{count} {stage}" for stage, count in stages.items())
+    downloads = sum(cost.disk for job, cost, _ in jobs if job.stage == "fetch")
+    disk = sum(cost.disk for _, cost, _ in jobs) - downloads
     yield f"Jobs: {len(jobs)} ({counts})"
     yield f"Expected disk use: {disk / 1e9:.3g} GB" + (
         f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""
     )
-    hours = sum(job.cost.seconds + 1.5 for job in jobs if job.stage != "fetch") / 3600
+    hours = sum(cost.seconds + 1.5 for job, cost, _ in jobs if job.stage != "fetch") / 3600
     yield f"Expected CPU time: {hours:.2g} core-hours"
     for space in spaces:
         verdict = "enough" if space.suffices else "not enough"

@@ -1,41 +1,54 @@
 """What a job asks of a batch system, from the plan's estimate of its size."""
 
 import math
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from xiveto.plan.index import Index
+from xiveto.plan.index import Entry, Index, digest_in
 
 GROUPED = ("ftmap", "flag", "cluster", "inject")
 GROUP_SIZES = (64, 16, 4)  # the cluster profiles list the same in group-components
 _GROUP_SECONDS = 600
 _START_SECONDS = 2
 _INTERPRETERS_MB = 600  # Snakemake and the job's own Python both run on the node
-_SHARED_FILES = "TARGET.FileSystemDomain == MY.FileSystemDomain"  # alone, the HTCondor profile's default
 _SLOW_NODE = 4  # times the estimate of run time
 
 
 class Requests:
-    """For one rule, whose output has the pattern `path`. Memory and time grow with each attempt."""
+    """Answers a rule's questions about its jobs. Memory and time grow with each attempt.
 
-    def __init__(self, plan: Index, path: str) -> None:
-        self.plan, self.path, self.stage = plan, path, Path(path).parts[2]
+    A job is known by its wildcard `digest` or, in a rule with one job and no wildcards, by its `path`.
+    """
+
+    def __init__(self, plan: Index, path: str = "") -> None:
+        self.plan, self._digest = plan, digest_in(path)
+
+    def _entry(self, wildcards: Any) -> Entry:
+        return self.plan.entry(self._digest or wildcards.digest)
+
+    def inputs(self, wildcards: Any) -> list[str]:
+        """Return the results that a job reads."""
+        return self.plan.inputs(self._digest or wildcards.digest)
+
+    def covers(self, wildcards: Any, output: Any) -> str:  # noqa: ARG002
+        """Say what a job covers. Snakemake reruns nothing for a change in a param that takes `output`."""
+        return self._entry(wildcards).covers
 
     def _seconds(self, wildcards: Any) -> float:
-        return _START_SECONDS + self.plan.seconds(self.path.format(**wildcards))
+        return _START_SECONDS + self._entry(wildcards).seconds
 
     def _group_size(self, wildcards: Any) -> int:
-        fitting = (size for size in GROUP_SIZES if size * self._seconds(wildcards) <= _GROUP_SECONDS)
-        return next(fitting, 1) if self.stage in GROUPED else 1
+        job = self._entry(wildcards)
+        fitting = (size for size in GROUP_SIZES if size * (_START_SECONDS + job.seconds) <= _GROUP_SECONDS)
+        return next(fitting, 1) if job.stage in GROUPED else 1
 
     def group(self, wildcards: Any) -> str:
         """Return the group in which a job runs, one after another with others of its length."""
-        return f"{self.stage}_{self._group_size(wildcards)}"
+        return f"{self._entry(wildcards).stage}_{self._group_size(wildcards)}"
 
     def megabytes(self, wildcards: Any, attempt: int) -> int:
         """Return the memory to ask for."""
-        estimate = _INTERPRETERS_MB + 1.25 * self.plan.memory(self.path.format(**wildcards)) / 2**20
+        estimate = _INTERPRETERS_MB + 1.25 * self._entry(wildcards).memory / 2**20
         return 100 * math.ceil(estimate / 100) * attempt
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
@@ -55,20 +68,5 @@ class Requests:
             "runtime": self.minutes,
             "htcondor_request_mem_mb": self.megabytes,
             "allowed_execute_duration": whole_group,
-            **_site(self.plan.header["cluster"]),
+            **self.plan.header.site,
         }
-
-
-def _site(cluster: Mapping[str, Any]) -> dict[str, str]:
-    group, user = cluster["accounting_group"], cluster["accounting_user"]
-    rules = cluster.get("requirements")
-    named = {
-        "slurm_account": cluster["account"],
-        "slurm_partition": cluster["partition"],
-        "requirements": rules and " && ".join(f"({rule})" for rule in (_SHARED_FILES, *rules)),
-        # The plugin's own key for the accounting group quotes it wrongly.
-        "classad_AcctGroup": group,
-        "classad_AcctGroupUser": user,
-        "classad_AccountingGroup": f"{group}.{user}" if group and user else group,
-    }
-    return {name: value for name, value in named.items() if value}

@@ -98,9 +98,9 @@ def test_work_that_is_stored_needs_no_more_disk(check, monkeypatch):
     monkeypatch.setattr(disk.shutil, "disk_usage", lambda _: disk.Space(Path(), 0, 1e5))
     config = simulated(100)
     assert "which is not enough" in check(config)
-    for path, job in plan_of(config).jobs.by_path.items():
+    for path, planned in plan_of(config).jobs.by_path.items():
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        Path(path).write_bytes(bytes(int(job.cost.disk)))
+        Path(path).write_bytes(bytes(int(planned.cost.disk)))
     assert "exceed the free disk" not in check(config)
 
 

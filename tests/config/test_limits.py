@@ -66,7 +66,7 @@ def test_the_jobs_counted_beforehand_are_those_that_are_built(count, chunk, acro
             clustering={"density": {}, "seedless": {}},
         )
     )
-    stages = [job.stage for job in plan.jobs.by_path.values()]
+    stages = [job.stage for job, _, _ in plan.jobs.by_path.values()]
     assert least_jobs(plan.outlook) == sum(map(stages.count, ("ftmap", "flag", "cluster")))
 
 

@@ -59,7 +59,7 @@ def test_every_real_spectrum(data):
 def test_only_work_from_a_curve_that_was_cut_short_is_made_again(saved):
     def keeps_its_stamp(content):
         path = saved(content)
-        return Simulated(start=1e9, end=2e9, noise=path).inventory("H1").simulation["stamp"] == content_stamp(
+        return Simulated(start=1e9, end=2e9, noise=path).inventory("H1").simulation.stamp == content_stamp(
             path
         )
 

@@ -6,7 +6,7 @@ from xiveto.io import store
 
 
 def test_a_result_carries_its_version_and_settings():
-    with store.creating("a.h5", {"x": 1}) as file:
+    with store.creating("a.h5", '{"x": 1}') as file:
         store.put(file, values=[1, 2])
     with store.opening("a.h5") as file:
         assert (file.attrs["format_version"], store.get_json(file, "settings")) == (1, {"x": 1})
@@ -15,7 +15,7 @@ def test_a_result_carries_its_version_and_settings():
 
 def test_a_failed_write_leaves_the_old_result_and_nothing_else(tmp_path):
     (tmp_path / "a.h5").write_text("old")
-    with pytest.raises(ZeroDivisionError), store.creating("a.h5", {}) as file:
+    with pytest.raises(ZeroDivisionError), store.creating("a.h5", "{}") as file:
         store.put(file, values=1 / 0)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 

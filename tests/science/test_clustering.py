@@ -20,7 +20,7 @@ from xiveto.science.simulation.noise import design_curve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.scenes import Scene
+from xiveto.studies.realisations import Realisations
 
 settings = st.builds(
     Density,
@@ -78,11 +78,11 @@ def test_a_track_that_crosses_a_flagged_glitch_stays_one_cluster(method, loudnes
             strain.add(glitch("burst", START + 18.2, loudness, 1024, design_curve("iligo"), stream(6)))
 
     source = Source(WELL_PLACED.ra, WELL_PLACED.dec, 22, START)
-    scene = Scene.build(
+    injected = Realisations.build(
         Adi().generate(), source, DETECTORS, GRID, design_noise(), [stream(7)], extra=add_glitch
     )
-    flagged = verdicts(Xi(), scene.pair) > 0
-    pixels = find(method, scene.pair, flagged)
+    flagged = verdicts(Xi(), injected.pair) > 0
+    pixels = find(method, injected.pair, flagged)
     clusters = summarise(pixels)
     loudest = clusters.snr.argmax()
     assert flagged.any()

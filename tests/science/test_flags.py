@@ -14,7 +14,7 @@ from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
-from xiveto.studies.scenes import Scene
+from xiveto.studies.realisations import Realisations
 
 CURVE = design_curve("iligo")
 
@@ -62,10 +62,12 @@ def losses(waveform, distance, *, inclined=False):
         rng = stream("flags", n)
         angles = (np.degrees(np.arccos(rng.uniform(-1, 1))), rng.uniform(0, 180)) if inclined else ()
         source = Source(ra, dec, distance, START + 0.1 + 0.1 * rng.random(), *angles)
-        scene = Scene.build(
+        injected = Realisations.build(
             waveform, source, DETECTORS, GRID, design_noise(), [stream("flags", n, k) for k in (0, 1)]
         )
-        lost.append([verdicts(flag, scene.pair)[scene.signal_columns()] > 0 for flag in (Xi(), Coherent())])
+        lost.append(
+            [verdicts(flag, injected.pair)[injected.signal_columns()] > 0 for flag in (Xi(), Coherent())]
+        )
     return np.concatenate(lost, axis=1)
 
 

@@ -6,15 +6,16 @@ import pytest
 from gwpy.timeseries import TimeSeries
 from scipy import signal
 from support.making import DETECTORS, START, noise_strain, write_gwosc
-from support.running import on_files, plan_of, run_here, table, table_bytes
+from support.running import jobs_of, on_files, plan_of, run_here, table, table_bytes
 
 from xiveto.errors import InputError
 from xiveto.io.strain import format_of, hdf5
 from xiveto.io.strain.cache import read_cache
+from xiveto.jobs.results import StoredFtmap
+from xiveto.results.figures.excerpts import PairFtmaps
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
-from xiveto.stages.report.excerpts import Shelf
 
 STRAINS = {name: noise_strain(name, 200) for name in DETECTORS}
 
@@ -27,9 +28,10 @@ def pixels(config, folder):
     """Return SNR and SNR_Ξ at zero lag, from the workflow's stored ft-maps."""
     results = run_here(config, folder)
     ftmaps = {
-        name: [(0, np.inf, path) for path in results.glob(f"work/ftmap/*/{name}-*")] for name in DETECTORS
+        name: [StoredFtmap(0, np.inf, path) for path in results.glob(f"work/ftmap/*/{name}-*")]
+        for name in DETECTORS
     }
-    pair = Shelf(Grid(1, (100, 250)), DETECTORS, ftmaps).pair(Pointing(112, -72), 0, 2**40)
+    pair = PairFtmaps(Grid(1, (100, 250)), DETECTORS, ftmaps).pair(Pointing(112, -72), 0, 2**40)
     return np.array(pair.pixels(pair.unshifted(), pair.unshifted()))
 
 
@@ -233,5 +235,5 @@ def test_a_job_is_given_only_the_files_of_its_chunk(tmp_path):
         name: [write_gwosc(tmp_path, name, noise_strain(name, 200, start=START + 200 * n)) for n in range(5)]
         for name in DETECTORS
     }
-    jobs = plan_of(on_files(files, batch={"chunk": 96})).jobs
-    assert max(job.spec.count(".hdf5") for job in jobs.by_path.values() if job.stage == "ftmap") == 2
+    jobs = jobs_of(plan_of(on_files(files, batch={"chunk": 96})), "ftmap")
+    assert max(len(job.origin.files) for job in jobs) == 2

@@ -5,14 +5,14 @@ import json
 import numpy as np
 import pytest
 from support.making import DETECTORS, START, noise_strain, write_gwosc
-from support.running import on_files, plan_of, run_here, simulated, table
+from support.running import jobs_of, on_files, plan_of, run_here, simulated, table
 
 from xiveto.errors import InputError
 from xiveto.science.detectors.holes import QUIET, split_at_holes
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import filtered_spectra
-from xiveto.stages.pairing import read_spectra
+from xiveto.stored.ftmaps import read_spectra
 
 INJECTION = {"waveform": "adi", "ra": 112, "dec": -72, "distance": 20, "time": START + 30}
 STUDY = {"waveform": "fragmentation", "distances": [7], "directions": 2, "realisations": 1}
@@ -46,9 +46,7 @@ def test_quiet_and_stuck_strain_is_lost_wherever_chunks_and_blocks_are_cut(tmp_p
 
 
 def test_simulated_strain_is_not_searched_for_quiet_holes():
-    specs = [
-        json.loads(job.spec) for job in plan_of(simulated()).jobs.by_path.values() if job.stage == "ftmap"
-    ]
+    specs = [json.loads(job.identity) for job in jobs_of(plan_of(simulated()), "ftmap")]
     assert {frozenset(spec) for spec in specs} == {
         frozenset({"detector", "grid", "window", "pieces", "reader", "injections"})
     }

@@ -6,7 +6,9 @@ import pytest
 from support.making import START
 from support.running import run_here, simulated
 
-from xiveto.plan.jobs import REVISIONS
+from xiveto.jobs import Job
+
+REVISIONS = {kind.stage: kind.revision for kind in Job.kinds.values()}
 
 # These pin the code to its revision; that the numbers are right is for the other tests to show.
 RECORDED = {
@@ -46,5 +48,5 @@ def test_each_stages_numbers_belong_to_its_revision():
     found = {
         stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in RECORDED
     }
-    advice = f"raise the changed stages in xiveto.plan.jobs.REVISIONS, then record {found}"
+    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs, then record {found}"
     assert found == {stage: pytest.approx(entry, rel=1e-6) for stage, entry in RECORDED.items()}, advice

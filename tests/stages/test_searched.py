@@ -11,12 +11,13 @@ from support.running import on_files, plan_of, run_here, simulated, table, table
 from xiveto.errors import InputError
 from xiveto.io.segments import segments
 from xiveto.plan.saving import save_plan
-from xiveto.report import pictures
-from xiveto.report.results import Results, as_text
+from xiveto.results.figures import pictures
+from xiveto.results.reading import Results
+from xiveto.results.summary import as_text
+from xiveto.results.tables.notes import fault_notes
+from xiveto.results.tables.searched import Loss
 from xiveto.science.detectors.holes import CAUSES
 from xiveto.science.detectors.strain import Strain
-from xiveto.stages.tables.notes import fault_notes
-from xiveto.stages.tables.searched import Loss
 
 CLOSED = {"count": 2, "zero_lag": False}
 

@@ -6,7 +6,7 @@ import pytest
 from support.making import START
 from support.running import ROOT, run_here, simulated, table
 
-from xiveto.report.schema import TABLES
+from xiveto.results.schema import TABLES
 
 NAME = "=_<script>alert(1)</script> $\\frac{a$ `x`"
 

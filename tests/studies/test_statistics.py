@@ -6,16 +6,16 @@ from xiveto.science.simulation.seeds import stream
 from xiveto.studies.background import Background
 from xiveto.studies.intervals import clopper_pearson, grouped_fraction
 from xiveto.studies.safety import reach
-from xiveto.studies.tally import Tally
+from xiveto.studies.tally import Peaks, Tally
 
 
 def background(loudest):
     """Tally [map of I, lag], with a map a block and J shifted by a map a lag."""
     maps, lags = loudest.shape
     in_i, lag = np.divmod(np.arange(loudest.size), lags)
-    tally, found = Tally.empty(), loudest.ravel() > 0
+    tally, found = Tally(), loudest.ravel() > 0
     tally.add_maps(in_i, (in_i + lag) % maps, 1, 0)
-    tally.add_clusters(loudest.ravel()[found], in_i[found], ((in_i + lag) % maps)[found], 1, 0)
+    tally.add_clusters(Peaks(loudest.ravel(), in_i, (in_i + lag) % maps)[found], 1, 0)
     return Background(tally, lags)
 
 

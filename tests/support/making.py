@@ -10,7 +10,7 @@ from xiveto.science.paper.spectra import UNIT, Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten
 from xiveto.science.simulation.noise import GaussianStrain, design_curve, gaussian_spectra
 from xiveto.science.simulation.seeds import stream
-from xiveto.studies.scenes import gaussian_noise
+from xiveto.studies.realisations import gaussian_noise
 
 DETECTORS = ("H1", "L1")
 START = 816065700

@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib
-import json
 import subprocess
 import sys
 from collections import Counter
@@ -14,6 +13,8 @@ import yaml
 from support.making import START
 from xiveto.config import load_config
 from xiveto.plan.build import build_plan
+from xiveto.plan.index import Index
+from xiveto.plan.saving import save_plan
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,13 +52,18 @@ def plan_of(config, folder="."):
     return build_plan(load_config([write_config(config, folder)]))
 
 
+def jobs_of(plan, stage):
+    return [job for job, _, _ in plan.jobs.by_path.values() if job.stage == stage]
+
+
 def run_here(config, folder=".", *, report=False):
     """Run every job in this process, in the plan's order, and return the results folder."""
     plan = plan_of(config, folder)
     with contextlib.chdir(folder):
-        for path, job in plan.jobs.by_path.items():
+        stored = Index(save_plan(plan))
+        for path, (job, _, _) in plan.jobs.by_path.items():
             if not Path(path).exists() and (report or job.stage != "report"):
-                importlib.import_module(f"xiveto.stages.{job.stage}").run(json.loads(job.spec), Path(path))
+                importlib.import_module(f"xiveto.stages.{job.stage}").run(stored.job(path))
     return Path(folder, "results").absolute()
 
 

@@ -10,7 +10,7 @@ from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import on_files, run_counting, run_here, table, table_bytes, write_config, xiveto
 
 from xiveto.cli import main
-from xiveto.plan import jobs
+from xiveto.jobs.search import ClusterJob
 
 pytestmark = pytest.mark.xdist_group("reruns")
 LATER = START + 40_000  # in another chunk
@@ -127,7 +127,7 @@ def test_a_new_revision_of_a_stage_reruns_it_and_what_follows(config, monkeypatc
         }
 
     before, tables = made(), table_bytes(tmp_path / "run/results")
-    monkeypatch.setitem(jobs.REVISIONS, "cluster", jobs.REVISIONS["cluster"] + 1)
+    monkeypatch.setattr(ClusterJob, "revision", ClusterJob.revision + 1)
     assert main(["run", str(write_config(config)), "--directory", "run"]) == 0
     assert sorted(path.parts[0] for path in made() - before) == ["cluster"] * 4 + [
         "gather",

@@ -3,7 +3,7 @@
 from snakemake.settings.types import DeploymentMethod
 
 from xiveto import launch, slurm
-from xiveto.report.schema import TABLES
+from xiveto.results.schema import TABLES
 from xiveto.scheduling import Requests
 
 PLAN = launch.open_plan(
@@ -17,27 +17,39 @@ launch.export_to_jobs(
 )
 if workflow.is_main_process:
     slurm.watch_queue()
+JOBS = Requests(PLAN)
 
 
 wildcard_constraints:
-    job=r"[0-9a-f]{2}/[\w-]+",
+    shard=r"[0-9a-f]{2}",
+    digest=r"[0-9a-f]{20}",
+    detector=r"\w\w",
+    pair=r"\w{4}",
+    gps=r"\d+",
+    kind="lags|zerolag",
 
 
-def result(stage):
-    return f"results/work/{stage}/{{job}}.h5"
+def result(stage, label):
+    return f"results/work/{stage}/{{shard}}/{label}-{{digest}}.h5"
 
 
 def log_of(path):
     return path.replace("results/work", launch.LOGS).removesuffix(".h5") + ".log"
 
 
-def inputs(path):
-    return lambda wildcards: PLAN.inputs(path.format(**wildcards))
-
-
-def needs(path):
-    return Requests(PLAN, path).resources()
-
-
-def group_of(path):
-    return Requests(PLAN, path).group
+rule job:
+    """What all rules share: a job finds its inputs, size and settings in the plan."""
+    input:
+        JOBS.inputs,
+    log:
+        log_of(result("job", "job")),
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        **JOBS.resources(),
+    params:
+        covers=JOBS.covers,
+    message:
+        "{rule}: {params.covers}"
+    shell:
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'

@@ -1,7 +1,11 @@
-rule tables:
-    """Write the tables, the flag's segment lists and the record of the run."""
+TABLES_JOB = Requests(PLAN, PLAN.header.tables)
+REPORT_JOB = Requests(PLAN, PLAN.header.report)
+
+
+# Write the tables, the flag's segment lists and the record of the run.
+use rule job as tables with:
     input:
-        inputs(PLAN.header["tables"]),
+        TABLES_JOB.inputs,
     output:
         tables=[
             report(f"results/tables/{name}.csv", category="Tables") for name in TABLES
@@ -9,21 +13,19 @@ rule tables:
         segments=directory("results/segments"),
         config=report("results/config.yaml", category="Provenance"),
         provenance=report("results/provenance.json", category="Provenance"),
-        result=PLAN.header["tables"],
+        result=PLAN.header.tables,
     log:
-        log_of(PLAN.header["tables"]),
-    conda:
-        "../../envs/environment.yaml"
+        log_of(PLAN.header.tables),
     resources:
-        **needs(PLAN.header["tables"]),
-    shell:
-        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
+        **TABLES_JOB.resources(),
+    params:
+        covers=TABLES_JOB.covers,
 
 
-rule report:
-    """Draw the figures and write the page."""
+# Draw the figures and write the page.
+use rule job as report with:
     input:
-        inputs(PLAN.header["report"]),
+        REPORT_JOB.inputs,
         rules.tables.output,
     output:
         page=report("results/report.html", category="Report"),
@@ -31,12 +33,10 @@ rule report:
             directory("results/figures"), patterns=["{name}.png"], category="Figures"
         ),
         summary="results/summary.txt",
-        result=PLAN.header["report"],
+        result=PLAN.header.report,
     log:
-        log_of(PLAN.header["report"]),
-    conda:
-        "../../envs/environment.yaml"
+        log_of(PLAN.header.report),
     resources:
-        **needs(PLAN.header["report"]),
-    shell:
-        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
+        **REPORT_JOB.resources(),
+    params:
+        covers=REPORT_JOB.covers,

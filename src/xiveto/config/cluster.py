@@ -8,6 +8,8 @@ from pydantic import AfterValidator
 from xiveto.io.values import OneOrMore, Text
 from xiveto.science.support.settings import Settings
 
+_SHARED_FILES = "TARGET.FileSystemDomain == MY.FileSystemDomain"  # alone, the HTCondor profile's default
+
 
 def _expression(text: str) -> str:
     """Put a ClassAd expression on one line, and check it if HTCondor's parser is installed."""
@@ -32,3 +34,17 @@ class Cluster(Settings):
     accounting_group: Text | None = None
     accounting_user: Text | None = None
     requirements: Annotated[tuple[Annotated[Text, AfterValidator(_expression)], ...], OneOrMore] = ()
+
+    def resources(self) -> dict[str, str]:
+        """Return the settings as Snakemake resources, under the names that the executor plugins read."""
+        group, user, rules = self.accounting_group, self.accounting_user, self.requirements
+        named = {
+            "slurm_account": self.account,
+            "slurm_partition": self.partition,
+            "requirements": " && ".join(f"({rule})" for rule in (_SHARED_FILES, *rules)) if rules else None,
+            # The plugin's own key for the accounting group quotes it wrongly.
+            "classad_AcctGroup": group,
+            "classad_AcctGroupUser": user,
+            "classad_AccountingGroup": f"{group}.{user}" if group and user else group,
+        }
+        return {name: value for name, value in named.items() if value}

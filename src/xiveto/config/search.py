@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from xiveto.io.curves import read_notches
-from xiveto.io.values import Declination, File, Ordered, RightAscension
+from xiveto.io.values import Declination, File, Ordered, RightAscension, is_resolved
 from xiveto.science.detectors.geometry import Pointing, light_time
 from xiveto.science.detectors.sky import (
     angular_tolerance,
@@ -68,7 +68,7 @@ class Map(Settings):
     notches: Annotated[tuple[Notch, ...], BeforeValidator(_as_notches)] = ()
 
     @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def _fits(self, info: ValidationInfo) -> Self:
         hop = self.segment / 2
         if self.duration and (self.duration < self.segment or abs(self.duration / hop - self.columns) > 1e-6):
             nearest = max(2, self.columns) * hop
@@ -81,7 +81,7 @@ class Map(Settings):
             )
         if self.band[0] * self.segment < 2:
             raise BadKeyError("band", f"must start at 2/segment = {2 / self.segment:g} Hz or above")
-        if not self.grid().usable.any():
+        if not is_resolved(info) and not self.grid().usable.any():
             raise BadKeyError("band", "holds no pixel outside the notches; widen it")
         return self
 

@@ -1,9 +1,8 @@
 """Tie files with fixed names, such as the tables, to the job that wrote them."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from xiveto.errors import InputError
 from xiveto.io import store
@@ -16,12 +15,12 @@ def _fingerprint(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def leave_receipt(output: Path, settings: Mapping[str, Any], written: Iterable[Path]) -> None:
+def leave_receipt(output: str, settings: str, written: Iterable[Path]) -> None:
     """Store a job's settings, and a digest of each file that it wrote, as its result.
 
     Other receipts of its stage go: their files are overwritten.
     """
-    for other in output.parent.parent.glob("*/*.h5"):
+    for other in Path(output).parent.parent.glob("*/*.h5"):
         other.unlink()
     with store.creating(output, settings) as file:
         store.put_json(file, "written", {str(path): _fingerprint(path) for path in written})

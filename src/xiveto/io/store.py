@@ -3,7 +3,7 @@
 import contextlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,13 +18,13 @@ Group: TypeAlias = Any  # h5py.Group, which has no type hints
 
 
 @contextlib.contextmanager
-def creating(path: str | Path, settings: Mapping[str, Any]) -> Iterator[Group]:
-    """Yield a new file, which appears at `path` only once it is complete."""
+def creating(path: str | Path, settings: str) -> Iterator[Group]:
+    """Yield a new file, which appears at `path` only once it is complete; `settings` are JSON."""
     # Built in memory: HDF5 reports a full disk late or not at all, and locks badly on NFS.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, xiveto_version=__version__)
-        put_json(file, "settings", settings)
+        file.create_dataset("settings", data=settings, track_times=False)
         yield file
     write_bytes(Path(path), buffer.getbuffer())
 

@@ -24,6 +24,13 @@ _DEGREES_PER_UNIT = {
     r"arcmin": 1 / 60,
     r"arcsec": 1 / 3600,
 }
+# The context for reading back a config that a run resolved: its files need not be there any more.
+RESOLVED: dict[str, Any] = {"resolved": True}
+
+
+def is_resolved(info: ValidationInfo) -> bool:
+    """Tell whether a value is being read in the context `RESOLVED`."""
+    return "resolved" in (info.context or {})
 
 
 def _gps(value: Any) -> Any:
@@ -83,6 +90,8 @@ def _folders(info: ValidationInfo) -> list[Path]:
 
 
 def _existing(path: str, info: ValidationInfo) -> str:
+    if is_resolved(info):
+        return path
     for folder in _folders(info):
         if (found := folder / Path(path).expanduser()).is_file():
             return str(found.absolute())
@@ -97,6 +106,8 @@ def matching(pattern: str) -> list[str]:
 
 
 def _anchored(pattern: str, info: ValidationInfo) -> str:
+    if is_resolved(info):
+        return pattern
     for folder in _folders(info):
         for base in (folder.absolute(), Path(glob.escape(str(folder.absolute())))):
             anchored = str(base / Path(pattern).expanduser())

@@ -4,17 +4,21 @@ from dataclasses import dataclass
 
 from xiveto._version import __version__
 from xiveto.config import Config
+from xiveto.config.cluster import Cluster
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
-from xiveto.plan.chunks import MapPlan, plan_map
+from xiveto.jobs.results import PlannedMap, ReportJob, StoredFtmap, TablesJob
+from xiveto.jobs.strain import AddedSignal
+from xiveto.plan.chunks import Chunking, plan_map
 from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Cost, Jobs, Spec
+from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.plan.notes import config_notes
 from xiveto.plan.outlook import Outlook, look_ahead
 from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal, signal_notes
-from xiveto.plan.studies import plan_false_glitches, plan_safety, plan_scene, plan_tuning
+from xiveto.plan.studies import plan_false_glitches, plan_reconstruction, plan_safety, plan_tuning
+from xiveto.science.simulation.projection import Source
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Plan:
 
     outlook: Outlook
     notes: list[str]
-    maps: dict[str, MapPlan]
+    maps: dict[str, Chunking]
     jobs: Jobs
     tables: str
     report: str
@@ -57,7 +61,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
     ]
 
     def on_map(name: str | None) -> list[SearchPlanner]:
-        return [planner for planner in planners if name in (None, planner.name)]
+        return [planner for planner in planners if name in (None, planner.map)]
 
     searches = [
         p.plan(name, config.flags, config.clustering, full=True)
@@ -70,48 +74,47 @@ def plan_jobs(outlook: Outlook) -> Plan:
         for planner in on_map(study.map)
     ]
     reconstructions = [
-        _reconstruction(planner, name)
+        plan_reconstruction(planner, name)
         for name, study in config.reconstructions.items()
         for planner in on_map(study.map)
     ]
-    notes = [*config_notes(outlook), *signal_notes(outlook)]
-    spec: Spec = {
-        "version": __version__,
-        "config": config.model_dump(mode="json", exclude={"cluster"}),
-        "data": config.provenance,
-        "files": {
-            name: [[f.url or f.path, f.stamp] for f in i.files] for name, i in coverage.inventories.items()
-        },
-        "notes": notes,
-        "more_lags": {name: _advice_on_lags(outlook, name) for name in maps},
-        "searches": searches,
-        "safety": safety,
-        "tuning": [
+    tables = TablesJob(
+        version=__version__,
+        config=config.model_copy(update={"cluster": Cluster()}),
+        files={name: inventory.files for name, inventory in coverage.inventories.items()},
+        vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
+        notes=[*config_notes(outlook), *signal_notes(outlook)],
+        searches=searches,
+        safety=safety,
+        tuning=[
             plan_tuning(p, name)
             for name, t in config.tuning.items()
             for p in on_map(config.safety[t.safety].map)
         ],
-        "false_glitches": {
-            name: plan_false_glitches(some, config.flags, config.false_glitches.days, config.seed, jobs)
-            for name, some in maps.items()
-        },
-        "vetoes": {name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
-        "lost": _lost(coverage, maps),
-        "ftmaps": {name: _ftmaps(some) for name, some in maps.items()},
-    }
-    ftmaps = [path for some in spec["ftmaps"].values() for paths in some.values() for _, _, path in paths]
-    inputs = [path for path, job in jobs.by_path.items() if job.stage in ("gather", "inject", "false_glitch")]
-    inputs += [path for search in searches for path in search["zero_lag_flags"]] + ftmaps
-    tables = jobs.add(
-        "tables", "tables", spec, inputs, Cost(5 + 0.01 * len(inputs), 5e8, 2e5 * len(searches))
+        maps={name: _planned_map(outlook, name, chunking, jobs) for name, chunking in maps.items()},
     )
-    spec = {
-        "tables": tables,
-        "reconstructions": reconstructions,
-        "shifts": {planner.name: planner.shifts().minimum for planner in planners},
-    }
-    report = jobs.add("report", "report", spec, [tables, *ftmaps], Cost(10 + 5 * len(searches), 1e9, 5e6))
-    return Plan(outlook, notes, maps, jobs, tables, report)
+    jobs.add(tables, Cost(5 + 0.01 * len(tables.inputs()), 5e8, 2e5 * len(searches)))
+    report = jobs.add(ReportJob(tables, reconstructions), Cost(10 + 5 * len(searches), 1e9, 5e6))
+    return Plan(outlook, tables.notes, maps, jobs, tables.path, report)
+
+
+def _planned_map(outlook: Outlook, name: str, chunking: Chunking, jobs: Jobs) -> PlannedMap:
+    ftmaps: dict[str, set[StoredFtmap]] = {}
+    for pair, chunks in chunking.chunks.items():
+        for side, detector in enumerate(pair):
+            ftmaps.setdefault(detector, set()).update(StoredFtmap(*c.window, c.ftmaps[side]) for c in chunks)
+    lost = {}
+    for detector, causes in outlook.coverage.lost.items():
+        known = causes | {"edge of a stretch": chunking.edges[detector]}
+        lost[detector] = {cause: as_array(spans).tolist() for cause, spans in known.items() if spans}
+    return PlannedMap(
+        chunking.grid,
+        {detector: sorted(some) for detector, some in ftmaps.items()},
+        lost,
+        _advice_on_lags(outlook, name),
+        anonymous(outlook.config.flags)[1],
+        plan_false_glitches(outlook.config, name, chunking.grid, jobs),
+    )
 
 
 def _advice_on_lags(outlook: Outlook, name: str) -> str:
@@ -122,50 +125,13 @@ def _advice_on_lags(outlook: Outlook, name: str) -> str:
     return "the rest were lost to holes in the strain, or to shifts that came too close"
 
 
-def _injections(config: Config, coverage: Coverage) -> list[Spec]:
+def _injections(config: Config, coverage: Coverage) -> list[AddedSignal]:
     shared = segments(span for spans in coverage.shared.values() for span in spans)
     planned = []
     for name, injection in config.injections.items():
         bands = [settings.band for settings in config.maps.values()]
         signal = checked_signal(f"injections.{name}", injection.waveform, bands, max(map(abs, shared)))
-        if not shared & segments([(injection.time, injection.time + signal["duration"] + 0.01)]):
+        if not shared & segments([(injection.time, injection.time + signal.duration + 0.01)]):
             raise InputError(f"injections.{name}.time: there is no coincident data then; move the signal")
-        planned.append({"signal": signal, "source": injection.model_dump(exclude={"waveform"})})
-    return sorted(planned, key=lambda item: sorted(item["source"].items()))
-
-
-def _reconstruction(planner: SearchPlanner, name: str) -> Spec:
-    study = planner.config.reconstructions[name]
-    scene = plan_scene(
-        planner, f"reconstructions.{name}", study, study.direction or next(iter(planner.config.points))
-    )
-    if study.glitch_time > scene["signal"]["duration"]:
-        raise InputError(
-            f"reconstructions.{name}.glitch_time: the signal ends after "
-            f"{scene['signal']['duration']:g} s; lower it"
-        )
-    return (
-        scene
-        | {"study": name, "map": planner.name}
-        | study.model_dump(include={"distance", "glitch_time", "glitch_snr"})
-    )
-
-
-def _lost(coverage: Coverage, maps: dict[str, MapPlan]) -> list[Spec]:
-    """Return the losses that are known before any strain is read."""
-    return [
-        {"map": name, "detector": detector, "cause": cause, "spans": as_array(spans).tolist()}
-        for name, some in maps.items()
-        for detector, causes in coverage.lost.items()
-        for cause, spans in (causes | {"edge of a stretch": some.edges[detector]}).items()
-        if spans
-    ]
-
-
-def _ftmaps(maps: MapPlan) -> dict[str, list[tuple[int, int, str]]]:
-    """Return each detector's (first column, stop column, path), in time order."""
-    found: dict[str, set[tuple[int, int, str]]] = {}
-    for pair, chunks in maps.chunks.items():
-        for side, detector in enumerate(pair):
-            found.setdefault(detector, set()).update((*chunk.window, chunk.ftmaps[side]) for chunk in chunks)
-    return {detector: sorted(items) for detector, items in found.items()}
+        planned.append(AddedSignal(signal, Source(**injection.model_dump(exclude={"waveform"}))))
+    return sorted(planned, key=lambda item: sorted(vars(item.source).items()))

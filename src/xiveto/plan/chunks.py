@@ -4,7 +4,7 @@ Chunks are fixed windows of GPS time, so more data leaves the other chunks as th
 """
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,46 +12,38 @@ import numpy as np
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
+from xiveto.jobs.search import Chunk
+from xiveto.jobs.strain import HALO, AddedSignal, FtmapJob, Origin, Piece
 from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Cost, Jobs, Spec
+from xiveto.plan.jobs import Cost, Jobs
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import MARGIN
 
-HALO = 64  # columns that a chunk shares with each neighbour, so that zero-lag clusters can be stitched
 # Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
 _SURROUNDINGS, _LEAST_SIDE = 1024, 32
 
 
 @dataclass(frozen=True)
-class Chunk:
-    """The columns that a pair has in one window, as (first, stop) ranges, and its two ft-maps."""
+class PlannedChunk(Chunk):
+    """A chunk, with the (first, stop) `ranges` of the columns that its pair has there."""
 
-    number: int
-    window: tuple[int, int]
     ranges: Segments
-    ftmaps: tuple[str, str]
-
-    def spec(self) -> Spec:
-        """Return what a job needs to load the chunk."""
-        return {"number": self.number, "window": self.window, "ftmaps": self.ftmaps}
 
 
 @dataclass(frozen=True)
-class MapPlan:
+class Chunking:
     """One entry of `maps`, cut up; `edges` is the time at the ends of stretches, by detector."""
 
     grid: Grid
     map_columns: int
-    chunks: dict[tuple[str, str], list[Chunk]]
+    chunks: dict[tuple[str, str], list[PlannedChunk]]
     edges: dict[str, Segments]
 
-    def grid_spec(self) -> Spec:
-        """Return the arguments of `Grid`."""
-        return asdict(self.grid)
 
-
-def plan_map(config: Config, name: str, coverage: Coverage, injections: list[Spec], jobs: Jobs) -> MapPlan:
+def plan_map(
+    config: Config, name: str, coverage: Coverage, injections: list[AddedSignal], jobs: Jobs
+) -> Chunking:
     """Plan the ft-maps of one entry of `maps`."""
     settings = config.maps[name]
     grid, width = settings.grid(), config.batch.chunk_columns(settings)
@@ -66,7 +58,7 @@ def plan_map(config: Config, name: str, coverage: Coverage, injections: list[Spe
             for number in _chunks_of(some.start, some.stop, width):
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
-    chunks: dict[tuple[str, str], list[Chunk]] = {pair: [] for pair in config.pairs}
+    chunks: dict[tuple[str, str], list[PlannedChunk]] = {pair: [] for pair in config.pairs}
     for pair in config.pairs:
         for number, owned in _by_chunk(columns[pair[0]] & columns[pair[1]], width).items():
             window = number * width, (number + 1) * width
@@ -75,16 +67,15 @@ def plan_map(config: Config, name: str, coverage: Coverage, injections: list[Spe
                     ftmaps[detector, number] = _plan_ftmap(
                         name, grid, detector, window, stretches[detector, number], coverage, injections, jobs
                     )
-            chunks[pair].append(
-                Chunk(number, window, owned, (ftmaps[pair[0], number], ftmaps[pair[1], number]))
-            )
+            both = ftmaps[pair[0], number], ftmaps[pair[1], number]
+            chunks[pair].append(PlannedChunk(number, window, both, owned))
     if not ftmaps:
         raise InputError(
             f"maps.{name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that "
             "one column and its "
             "neighbours need; shorten the segment or add data"
         )
-    return MapPlan(grid, settings.columns, chunks, edges)
+    return Chunking(grid, settings.columns, chunks, edges)
 
 
 def _by_chunk(columns: Segments, width: int) -> dict[int, Segments]:
@@ -113,7 +104,7 @@ def _plan_ftmap(
     window: tuple[int, int],
     stretches: list[tuple[float, float]],
     coverage: Coverage,
-    injections: list[Spec],
+    injections: list[AddedSignal],
     jobs: Jobs,
 ) -> str:
     pieces = []
@@ -123,10 +114,9 @@ def _plan_ftmap(
             max(some.start, window[0] - HALO) - grid.reach, min(some.stop, window[1] + HALO) + grid.reach
         )
         first, last = grid.strain_span(made)
-        pieces.append(
-            (made.start, made.stop, max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER))
-        )
-    spans = np.array(pieces)[:, 2:]
+        span = max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER)
+        pieces.append(Piece(made.start, made.stop, *span))
+    spans = np.array([(piece.start, piece.end) for piece in pieces])
     inventory = coverage.inventories[detector]
     rate, origin = inventory.slowest(spans)
     if grid.band[1] > rate / 2:
@@ -134,44 +124,33 @@ def _plan_ftmap(
             f"maps.{name}.band: {grid.band[1]:g} Hz is above the Nyquist frequency, {rate / 2:g} Hz, "
             f"of {origin}; lower the band or use a higher sample rate"
         )
-    reader = inventory.reader(spans)
-    fetched = [
-        jobs.add(
-            "fetch",
-            detector,
-            {"file": file, "detector": detector},
-            (),
-            Cost(30, 0, 8 * rate * (file["end"] - file["start"])),
-        )
-        for file in reader.get("files", ())
-        if file["url"]
-    ]
-    spec = {
-        "detector": detector,
-        "grid": asdict(Grid(grid.segment, grid.band, grid.neighbours)),
-        "window": window,
-        "pieces": pieces,
-        "reader": reader,
-        "injections": [
-            item
-            for item in injections
-            if item["source"]["time"] - MARGIN < spans[-1, 1]
-            and item["source"]["time"] + item["signal"]["duration"] + MARGIN > spans[0, 0]
-        ],
-    }
-    if files := reader.get("files"):
-        covered = min(file["start"] for file in files), max(file["end"] for file in files)
-        spec["surroundings"] = [
-            _surroundings(piece[2:], stretch, covered)
+    files = () if inventory.simulation else tuple(inventory.files_in(spans))
+    surroundings = []
+    if files:
+        covered = min(file.start for file in files), max(file.end for file in files)
+        surroundings = [
+            _surroundings((piece.start, piece.end), stretch, covered)
             for piece, stretch in zip(pieces, stretches, strict=True)
         ]
-    pixels = sum(stop - first for first, stop, *_ in pieces) * len(grid.bins)
+    job = FtmapJob(
+        detector,
+        Grid(grid.segment, grid.band, grid.neighbours),
+        window,
+        tuple(pieces),
+        Origin(files, inventory.simulation),
+        tuple(
+            item
+            for item in injections
+            if item.source.time - MARGIN < pieces[-1].end
+            and item.source.time + item.signal.duration + MARGIN > pieces[0].start
+        ),
+        tuple(surroundings),
+    )
+    for fetch in job.downloads():
+        jobs.add(fetch, Cost(30, 0, 8 * rate * (fetch.file.end - fetch.file.start)))
+    pixels = sum(piece.stop - piece.first for piece in pieces) * len(grid.bins)
     samples = rate * float(np.diff(spans).sum())
     # Frames and text are decoded a file at a time.
-    whole = [
-        f["end"] - f["start"]
-        for f in reader.get("files", ())
-        if Path(f["path"]).suffix not in (".hdf5", ".h5")
-    ]
+    whole = [file.end - file.start for file in files if Path(file.path).suffix not in (".hdf5", ".h5")]
     cost = Cost(60e-9 * samples, 32 * pixels + rate * 24 * max([1024, *whole]), 8 * pixels)
-    return jobs.add("ftmap", f"{detector}-{window[0] * grid.hop:.0f}", spec, fetched, cost)
+    return jobs.add(job, cost, f"map {name}")

@@ -1,12 +1,12 @@
 """Whether what a run has still to write fits on the disk."""
 
-import json
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from xiveto.jobs.base import WORK
+from xiveto.jobs.strain import FetchJob
 from xiveto.plan.build import Plan
-from xiveto.plan.jobs import WORK
 from xiveto.plan.outlook import Outlook
 
 
@@ -41,12 +41,12 @@ def space_for_jobs(plan: Plan, folder: Path) -> list[Space]:
     """Return what the jobs not yet done need, on the results' file system and any other for downloads."""
     work = _existing(folder / WORK)
     places, needed = {work.stat().st_dev: work}, {work: 0.0}
-    for path, job in plan.jobs.by_path.items():
+    for path, (job, cost, _) in plan.jobs.by_path.items():
         target, place = folder / path, work
-        if job.stage == "fetch":
-            target = Path(json.loads(job.spec)["file"]["path"])
+        if isinstance(job, FetchJob):
+            target = Path(job.file.path)
             cache = _existing(target.parent)
             place = places.setdefault(cache.stat().st_dev, cache)
         if not target.exists():
-            needed[place] = needed.get(place, 0) + job.cost.disk
+            needed[place] = needed.get(place, 0) + cost.disk
     return [Space(place, size, shutil.disk_usage(place).free) for place, size in needed.items()]

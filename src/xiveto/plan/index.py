@@ -5,9 +5,34 @@ import json
 import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from xiveto.io.atomic import write_bytes
+
+if TYPE_CHECKING:
+    from xiveto.jobs import Job
+
+
+class Header(NamedTuple):
+    """The paths of the last two jobs, and the `site` resources that every job gives a batch system."""
+
+    tables: str
+    report: str
+    site: dict[str, str]
+
+
+class Entry(NamedTuple):
+    """What Snakemake needs to know of a job; `memory` is the bytes for its data."""
+
+    stage: str
+    covers: str
+    seconds: float
+    memory: float
+
+
+def digest_in(path: str) -> str:
+    """Return the digest in a result's path, under which the plan holds its job."""
+    return path.removesuffix(".h5").rpartition("-")[2]
 
 
 class Index:
@@ -18,41 +43,48 @@ class Index:
         # Immutable: SQLite then takes no locks, which shared file systems handle badly.
         uri = f"{self.path.as_uri()}?immutable=1"
         self._database = sqlite3.connect(uri, uri=True, check_same_thread=False)
-        self.header: dict[str, Any] = json.loads(self._database.execute("SELECT * FROM header").fetchone()[0])
+        self.header = Header(*json.loads(self._database.execute("SELECT * FROM header").fetchone()[0]))
 
-    def _field(self, name: str, path: str) -> Any:
-        row = self._database.execute(f"SELECT {name} FROM jobs WHERE path = ?", (path,)).fetchone()  # noqa: S608
+    def _row(self, columns: str, digest: str) -> sqlite3.Row:
+        query = f"SELECT {columns} FROM jobs WHERE digest = ?"  # noqa: S608
+        row: sqlite3.Row | None = self._database.execute(query, (digest,)).fetchone()
         if row is None:
-            raise LookupError(f"{path} is no job of this config")
-        return row[0]
+            raise LookupError(f"{digest} is no job of this config")
+        return row
 
-    def spec(self, path: str) -> dict[str, Any]:
-        """Return a job's settings."""
-        return dict(json.loads(self._field("spec", path)))
+    def entry(self, digest: str) -> Entry:
+        """Return what a job covers and costs."""
+        return Entry(*self._row(", ".join(Entry._fields), digest))
 
-    def inputs(self, path: str) -> list[str]:
+    def inputs(self, digest: str) -> list[str]:
         """Return the results that a job reads."""
-        return list(json.loads(self._field("inputs", path)))
+        return list(json.loads(*self._row("inputs", digest)))
 
-    def seconds(self, path: str) -> float:
-        """Return a job's expected run time."""
-        return float(self._field("seconds", path))
+    def job(self, path: str) -> "Job":
+        """Return the job that makes a result."""
+        from xiveto.jobs import Job
 
-    def memory(self, path: str) -> float:
-        """Return the bytes that a job is expected to need for its data."""
-        return float(self._field("memory", path))
+        kind, identity = self._row("kind, identity", digest_in(path))
+        return Job.restore(kind, identity, path, self.job)
 
 
-def write_index(
-    path: Path, header: dict[str, Any], jobs: Iterable[tuple[str, str, str, float, float]]
-) -> None:
-    """Store (path, inputs, spec, seconds, memory) rows."""
+def write_index(path: Path, header: Header, jobs: Iterable[tuple["Job", Entry]]) -> None:
+    """Store a plan."""
+    rows = (
+        (
+            digest_in(job.path),
+            *entry,
+            json.dumps([*dict.fromkeys(job.inputs())]),
+            type(job).__name__,
+            job.identity,
+        )
+        for job, entry in jobs
+    )
     with contextlib.closing(sqlite3.connect(":memory:")) as database:
         database.execute("CREATE TABLE header (value)")
         database.execute("INSERT INTO header VALUES (?)", (json.dumps(header),))
-        database.execute("CREATE TABLE jobs (path PRIMARY KEY, seconds, memory, inputs, spec)")
-        database.executemany(
-            "INSERT INTO jobs (path, inputs, spec, seconds, memory) VALUES (?, ?, ?, ?, ?)", jobs
-        )
+        columns = ["digest PRIMARY KEY", *Entry._fields, "inputs", "kind", "identity"]
+        database.execute(f"CREATE TABLE jobs ({', '.join(columns)})")
+        database.executemany(f"INSERT OR IGNORE INTO jobs VALUES ({', '.join('?' * len(columns))})", rows)  # noqa: S608
         database.commit()
         write_bytes(path, database.serialize())

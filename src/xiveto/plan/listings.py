@@ -12,7 +12,7 @@ from xiveto.io.curves import read_notches
 from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import for_detector
 from xiveto.plan.coverage import Coverage
-from xiveto.sources.timeline import TimeSource
+from xiveto.sources.timeline import TimeEntry
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Listing:
     owners: tuple[str, ...] = ()
 
 
-def timelines(config: Config) -> dict[str, dict[str, tuple[TimeSource, ...]]]:
+def timelines(config: Config) -> dict[str, dict[str, tuple[TimeEntry, ...]]]:
     """Return every set of times that a config gives, by its key."""
     found = {"data.segments": config.data.segments}
     for name, category in config.quality.items():
@@ -57,22 +57,22 @@ def listings(config: Config, coverage: Coverage) -> list[Listing]:
             data = coverage.shared[detector]
             if key == "data.segments":
                 data = coverage.inventories[detector].present & config.data.window()
-            if (sources := for_detector(timeline, detector)) is not None:
-                found += _of_times(key, detector, sources, data)
+            if (entries := for_detector(timeline, detector)) is not None:
+                found += _of_times(key, detector, entries, data)
     for name, settings in config.maps.items():
         found += _of_notches(f"maps.{name}.notches", settings)
     return found
 
 
-def _of_times(key: str, detector: str, sources: Sequence[TimeSource], data: Segments) -> Iterator[Listing]:
+def _of_times(key: str, detector: str, entries: Sequence[TimeEntry], data: Segments) -> Iterator[Listing]:
     lists = []
-    for source in sources:
+    for entry in entries:
         try:
-            lists += [(source.file, read_segments(source.file, detector, source.flag))] if source.file else []
+            lists += [(entry.file, read_segments(entry.file, detector, entry.flag))] if entry.file else []
         except OtherDetectorError as error:
-            yield Listing(key, source.file, detector, 0, 0, 0, 0, error.owners)
-    written = segments(source.span for source in sources if source.span)
-    for file, spans in [*lists, *([(None, written)] if written or not sources else [])]:
+            yield Listing(key, entry.file, detector, 0, 0, 0, 0, error.owners)
+    written = segments(entry.span for entry in entries if entry.span)
+    for file, spans in [*lists, *([(None, written)] if written or not entries else [])]:
         used = sum(map(data.intersects_segment, spans))
         yield Listing(key, file, detector, len(spans), float(abs(spans)), used, float(abs(spans & data)))
 

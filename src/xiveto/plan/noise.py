@@ -21,7 +21,7 @@ class _Miss:
 
 def _misses(config: Config, coverage: Coverage) -> Iterator[_Miss]:
     simulations = (inventory.simulation for inventory in coverage.inventories.values())
-    for noise in sorted({simulation["noise"] for simulation in simulations if simulation}):
+    for noise in sorted({simulation.noise for simulation in simulations if simulation}):
         curve = noise_curve(noise)
         first, last = curve.frequencies[[0, -1]]
         for name, settings in config.maps.items():

@@ -1,34 +1,27 @@
 """Plan a config and store the plan where its jobs will look for it."""
 
-import json
 from pathlib import Path
 
 from xiveto.config import Config
 from xiveto.io.receipts import revoke_if_changed
+from xiveto.jobs.base import WORK, digest
 from xiveto.plan.build import Plan
-from xiveto.plan.index import write_index
-from xiveto.plan.jobs import WORK, digest
+from xiveto.plan.index import Entry, Header, write_index
 
 
 def index_path(config: Config) -> Path:
     """Return where a config's plan is stored."""
-    return Path(WORK, "plans", f"{digest(config.model_dump(mode='json'))}.sqlite")
+    return Path(WORK, "plans", f"{digest(config)}.sqlite")
 
 
 def save_plan(plan: Plan) -> Path:
     """Store a plan, and return its path. Tables and a report that were changed by hand are due again."""
     for receipt in (plan.tables, plan.report):
         revoke_if_changed(Path(receipt))
-    jobs = plan.jobs.by_path
-    header = {
-        "tables": plan.tables,
-        "report": plan.report,
-        "cluster": plan.config.cluster.model_dump(),
-    }
-    path = index_path(plan.config)
-    rows = (
-        (key, json.dumps(job.inputs), job.spec, job.cost.seconds, job.cost.memory)
-        for key, job in jobs.items()
+    entries = (
+        (job, Entry(job.stage, ", ".join(filter(None, [job.covers(), names])), cost.seconds, cost.memory))
+        for job, cost, names in plan.jobs.by_path.values()
     )
-    write_index(path, header, rows)
+    path = index_path(plan.config)
+    write_index(path, Header(plan.tables, plan.report, plan.config.cluster.resources()), entries)
     return path

@@ -1,23 +1,33 @@
 """Plan the flag, cluster and gather jobs of one pair, map and direction."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from xiveto.config import Config
+from xiveto.config.model import ClusteringMethod, FlagMethod
 from xiveto.errors import InputError
 from xiveto.io.segments import clip, segments
-from xiveto.plan.chunks import Chunk, MapPlan
+from xiveto.jobs.results import PlannedSearch
+from xiveto.jobs.search import (
+    Chunk,
+    ClusterJob,
+    FlagJob,
+    GatherJob,
+    LagRange,
+    Noise,
+    OffSourceChunk,
+    Search,
+    ShiftedFlagJob,
+    Vetoes,
+)
+from xiveto.plan.chunks import Chunking, PlannedChunk
 from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Cost, Jobs, Spec, anonymous
-from xiveto.science.clustering import Clustering
-from xiveto.science.flags import Flag
+from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.science.paper.lags import Shifts
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 _SETUP = 60e-9  # seconds a pixel to load or simulate, and whiten, both detectors
 _BYTES = 64  # a pixel, at a job's peak
-
-Leg = tuple[Chunk, int, int]  # J's chunk, the first of its shifts, and how many
 
 
 def lags_a_job(config: Config, points: int) -> int:
@@ -27,154 +37,125 @@ def lags_a_job(config: Config, points: int) -> int:
 
 @dataclass(frozen=True)
 class SearchPlanner:
-    """Plans searches in one pair's ft-maps of the map called `name`."""
+    """Plans searches in one pair's ft-maps, for the entry of `maps` that is called `map`."""
 
     config: Config
     coverage: Coverage
     pair: tuple[str, str]
-    name: str
-    maps: MapPlan
+    map: str
+    chunking: Chunking
     jobs: Jobs
+
+    @property
+    def chunks(self) -> list[PlannedChunk]:
+        """The pair's chunks, in time order."""
+        return self.chunking.chunks[self.pair]
 
     def shifts(self) -> Shifts:
         """Return the time shifts in columns."""
-        return self.config.lags.shifts(self.maps.grid, self.pair)
+        return self.config.lags.shifts(self.chunking.grid, self.pair)
 
-    def tuned(self, names: Mapping[str, Clustering]) -> dict[str, Clustering]:
+    def tuned(self, names: Mapping[str, ClusteringMethod]) -> dict[str, ClusteringMethod]:
         """Return clustering methods with their defaults for this map filled in."""
         tuned = {}
         for name, method in names.items():
             try:
-                tuned[name] = method.tuned_for(self.maps.grid)
+                tuned[name] = method.tuned_for(self.chunking.grid)
             except ValueError as error:
-                raise InputError(f"clustering.{name}: {error}, for the map {self.name}") from None
+                raise InputError(f"clustering.{name}: {error}, for the map {self.map}") from None
         return tuned
 
     def plan(
-        self, direction: str, flags: Mapping[str, Flag], clustering: Mapping[str, Clustering], *, full: bool
-    ) -> Spec:
-        """Add the jobs, and return where their results will be.
-
-        Unless `full`, only the time-shifted background is made, without data-quality vetoes.
-        """
-        config, grid, chunks = self.config, self.maps.grid, self.maps.chunks[self.pair]
-        settings = config.directions[direction]
-        points = len(settings.pointings(self.pair, grid.band[1]))
-        flag_list, flag_places = anonymous(flags)
-        methods = self.tuned(clustering)
-        common = {
-            "detectors": self.pair,
-            "grid": self.maps.grid_spec(),
-            "map_columns": self.maps.map_columns,
-            "direction": settings.model_dump(mode="json"),
-            "flags": flag_list,
-        }
-        per_job = lags_a_job(config, points)
-        noises = ["timeshift", "gaussian"] if full and config.lags.gaussian else ["timeshift"]
-        categories = list(config.quality) if full else []
-        off_source = [self._off_source(chunk) for chunk in chunks]
-        clustered: dict[str, dict[str, list[str]]] = {
-            name: {"background": [], "zerolag": []} for name in methods
-        }
-        zero_lag_flags = []
-        for place, chunk in enumerate(chunks):
-            work = [
-                (self._background(chunk, legs, noises), legs)
-                for legs in self._batches(place, off_source, per_job)
-            ]
-            if full and (zero_lag := self._zero_lag(chunk)):
-                work.append((zero_lag, []))
-            for search, legs in work:
-                involved = [chunk, *(other for other, _, _ in legs)]
-                ftmaps = [path for some in involved for path in some.ftmaps]
-                lags = sum(count for _, _, count in legs) or 1
-                pixels = float(abs(chunk.ranges)) * len(grid.bins)
-                memory = _BYTES * len(grid.bins) * max(float(abs(some.ranges)) for some in involved)
-                rounds = points * len(search["noises"]) * pixels
-                label = (
-                    f"{''.join(self.pair)}-{chunk.window[0] * grid.hop:.0f}-{'lags' if legs else 'zerolag'}"
-                )
-                cost = Cost(rounds * (_SETUP + 2e-10 * lags * len(flags)), memory, 1e4 + rounds * lags * 3e-5)
-                flagged = self.jobs.add("flag", label, common | search, ftmaps, cost)
-                zero_lag_flags += [] if legs else [flagged]
-                vetoes = {str(some.number): self._vetoes(some) for some in involved} if categories else {}
-                variants = (len(flag_list) + 1) * (len(categories) + 1)
-                for name, method in methods.items():
-                    spec = {
-                        "flagged": flagged,
-                        "clustering": method.model_dump(mode="json"),
-                        "vetoes": vetoes,
-                    }
-                    seconds = rounds * (_SETUP + method.seconds_per_pixel * lags * variants)
-                    cost = Cost(
-                        seconds, memory + 5e6 * variants, variants * min(4e5, 2e4 + rounds * lags * 1e-3)
-                    )
-                    path = self.jobs.add("cluster", label, spec, [flagged, *ftmaps], cost)
-                    clustered[name]["background" if legs else "zerolag"].append(path)
-        shape = {"flags": len(flag_list), "categories": len(categories), "points": points}
-        return {
-            "pair": self.pair,
-            "map": self.name,
-            "direction": direction,
-            "grid": common["grid"],
-            "map_columns": self.maps.map_columns,
-            "columns": sum(off_source),
-            "flags": flag_places,
-            "categories": categories,
-            "zero_lag_flags": zero_lag_flags,
-            "summaries": {name: self._gather(shape | parts) for name, parts in clustered.items()},
-        }
-
-    def _gather(self, spec: Spec) -> str:
-        inputs = spec["background"] + spec["zerolag"]
-        spec |= {
-            "hop": self.maps.grid.hop,
-            "map_columns": self.maps.map_columns,
-            "candidates": self.config.candidates,
-        }
-        variants = (spec["flags"] + 1) * (spec["categories"] + 1)
-        return self.jobs.add(
-            "gather",
-            "".join(self.pair),
-            spec,
-            inputs,
-            Cost(0.02 * len(inputs), 1e7 * variants, 3e5 * variants),
+        self,
+        direction: str,
+        flags: Mapping[str, FlagMethod],
+        clustering: Mapping[str, ClusteringMethod],
+        *,
+        full: bool,
+    ) -> PlannedSearch:
+        """Add the jobs; unless `full`, only those of the time shifts, without data-quality vetoes."""
+        config, grid, width = self.config, self.chunking.grid, self.chunking.map_columns
+        distinct, places = anonymous(flags)
+        search = Search(self.pair, grid, width, config.directions[direction], distinct)
+        points, methods = len(search.pointings()), self.tuned(clustering)
+        categories: list[str] = list(config.quality) if full else []
+        variants, names = (
+            (len(distinct) + 1) * (len(categories) + 1),
+            f"map {self.map}, direction {direction}",
         )
+        pixels = {chunk.number: float(abs(chunk.ranges)) * len(grid.bins) for chunk in self.chunks}
+        vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
+        background: dict[str, list[str]] = {name: [] for name in methods}
+        zero_lag: dict[str, list[str]] = {name: [] for name in methods}
+        zero_lag_flags = []
+        for job, lags in self._flag_jobs(search, lags_a_job(config, points), full=full):
+            shifted = job.lags if isinstance(job, ShiftedFlagJob) else ()
+            involved = [job.chunk.number, *(some.chunk.number for some in shifted)]
+            memory = _BYTES * max(pixels[number] for number in involved)
+            rounds, count = points * len(job.noises) * pixels[job.chunk.number], len(lags) or 1
+            covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
+            cost = Cost(rounds * (_SETUP + 2e-10 * count * len(flags)), memory, 1e4 + rounds * count * 3e-5)
+            self.jobs.add(job, cost, covered)
+            zero_lag_flags += [] if lags else [job.path]
+            vetoed = {str(number): vetoes[number] for number in involved if categories}
+            for name, method in methods.items():
+                seconds = rounds * (_SETUP + method.seconds_per_pixel * count * variants)
+                disk = variants * min(4e5, 2e4 + rounds * count * 1e-3)
+                cost = Cost(seconds, memory + 5e6 * variants, disk)
+                path = self.jobs.add(ClusterJob(job, method, vetoed), cost, f"{covered}, clustering {name}")
+                (background if lags else zero_lag)[name].append(path)
+        gathered = {}
+        for name in methods:
+            parts, shape = (tuple(background[name]), tuple(zero_lag[name])), (len(distinct), len(categories))
+            gather = GatherJob(*parts, *shape, points, grid.hop, width, config.candidates, self.pair)
+            cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, 3e5 * variants)
+            gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
+        columns = sum(map(self._columns_off_source, self.chunks))
+        return PlannedSearch(
+            self.map, direction, search, points, columns, places, categories, zero_lag_flags, gathered
+        )
+
+    def _flag_jobs(self, search: Search, per_job: int, *, full: bool) -> Iterator[tuple[FlagJob, range]]:
+        """Yield each job with the numbers of its lags, which count from one in each chunk."""
+        config, shifts = self.config, self.shifts()
+        noises: tuple[Noise, ...] = (
+            ("timeshift", "gaussian") if full and config.lags.gaussian else ("timeshift",)
+        )
+        seed = config.seed if "gaussian" in noises else None
+        off_source = [OffSourceChunk(c.number, c.window, c.ftmaps, self._on_source(c)) for c in self.chunks]
+        sizes = [self._columns_off_source(chunk) for chunk in self.chunks]
+        for place, chunk in enumerate(self.chunks):
+            numbers, gps = range(1, 1), chunk.window[0] * search.grid.hop
+            for lags in self._batches(place, off_source, sizes, per_job):
+                numbers = range(numbers.stop, numbers.stop + sum(some.count for some in lags))
+                yield (
+                    ShiftedFlagJob(search, noises, off_source[place], seed, shifts, tuple(lags), gps=gps),
+                    numbers,
+                )
+            window = self._on_source(chunk) if config.on_source else chunk.window
+            if full and config.lags.zero_lag and window and chunk.ranges & segments([window]):
+                yield (
+                    FlagJob(search, ("zerolag",), Chunk(chunk.number, window, chunk.ftmaps), gps=gps),
+                    range(0),
+                )
 
     def _on_source(self, chunk: Chunk) -> tuple[int, int] | None:
         if not self.config.on_source:
             return None
-        columns = self.maps.grid.columns_touching(*self.config.on_source)
+        columns = self.chunking.grid.columns_touching(*self.config.on_source)
         first, stop = max(columns.start, chunk.window[0]), min(columns.stop, chunk.window[1])
         return (first, stop) if first < stop else None
 
-    def _off_source(self, chunk: Chunk) -> int:
+    def _columns_off_source(self, chunk: PlannedChunk) -> int:
         window = self._on_source(chunk)
         return int(abs(chunk.ranges - segments([window] if window else [])))
 
-    def _zero_lag(self, chunk: Chunk) -> Spec | None:
-        window = self._on_source(chunk) if self.config.on_source else chunk.window
-        if not self.config.lags.zero_lag or not window or not chunk.ranges & segments([window]):
-            return None
-        return {"noises": ["zerolag"], "chunk": chunk.spec() | {"window": window}}
-
-    def _background(self, chunk: Chunk, legs: list[Leg], noises: list[str]) -> Spec:
-        def ring(some: Chunk) -> Spec:
-            return some.spec() | {"without": self._on_source(some)}
-
-        return {
-            "noises": noises,
-            "seed": self.config.seed if "gaussian" in noises else None,
-            "chunk": ring(chunk),
-            "shifts": asdict(self.shifts()),
-            "legs": [{"chunk": ring(other), "first": first, "count": count} for other, first, count in legs],
-        }
-
-    def _batches(self, place: int, sizes: list[int], per_job: int) -> Iterator[list[Leg]]:
+    def _batches(
+        self, place: int, chunks: list[OffSourceChunk], sizes: list[int], per_job: int
+    ) -> Iterator[list[LagRange]]:
         """Deal a chunk's lags into jobs: first its own shifts, then those of the chunks after it."""
-        chunks, shifts = self.maps.chunks[self.pair], self.shifts()
-        left = self.config.lags.count if sizes[place] else 0
-        batch: list[Leg] = []
+        shifts, left = self.shifts(), self.config.lags.count if sizes[place] else 0
+        batch: list[LagRange] = []
         room = per_job
         for step in range(len(chunks) if self.config.lags.across_chunks else 1):
             other = (place + step) % len(chunks)
@@ -183,7 +164,7 @@ class SearchPlanner:
             done = 0
             while done < available:
                 count = min(room, available - done)
-                batch.append((chunks[other], done, count))
+                batch.append(LagRange(chunks[other], done, count))
                 done, room = done + count, room - count
                 if not room:
                     yield batch
@@ -193,9 +174,11 @@ class SearchPlanner:
         if batch:
             yield batch
 
-    def _vetoes(self, chunk: Chunk) -> list[list[list[list[float]]]]:
-        """Return [detector, category, segment, start or end]."""
-        start, end = self.maps.grid.strain_span(range(*chunk.window))
-        return [
-            [clip(spans, start, end).tolist() for spans in self.coverage.vetoes[name]] for name in self.pair
-        ]
+    def _vetoes(self, chunk: Chunk) -> Vetoes:
+        start, end = self.chunking.grid.strain_span(range(*chunk.window))
+        return Vetoes(
+            *(
+                [clip(spans, start, end).tolist() for spans in self.coverage.vetoes[name]]
+                for name in self.pair
+            )
+        )

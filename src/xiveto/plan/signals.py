@@ -3,10 +3,11 @@
 import functools
 from collections.abc import Iterable, Iterator
 
+from xiveto.config.studies import WaveformModel
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.io.waveform import Tabulated
-from xiveto.plan.jobs import Spec
+from xiveto.jobs.studies import Signal
 from xiveto.plan.outlook import Outlook
 from xiveto.science.simulation.waveforms import Model, Waveform
 from xiveto.science.simulation.waveforms.base import MAX_SAMPLES
@@ -33,8 +34,10 @@ def _stamp(model: Model) -> str | None:
     return content_stamp(model.path) if isinstance(model, Tabulated) else None
 
 
-def checked_signal(key: str, model: Model, bands: Iterable[tuple[float, float]], longest: float) -> Spec:
-    """Return the part of a job's spec that names a waveform, with its duration."""
+def checked_signal(
+    key: str, model: WaveformModel, bands: Iterable[tuple[float, float]], longest: float
+) -> Signal:
+    """Return a waveform as jobs are given it, if it fits one of the bands and the longest stretch."""
     stamp = _stamp(model)
     try:
         waveform = _generate(model, stamp)
@@ -50,7 +53,7 @@ def checked_signal(key: str, model: Model, bands: Iterable[tuple[float, float]],
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)
         raise InputError(f"{key}.waveform: the signal lies outside {listing} Hz; change it or the band")
     # Rounded, so that the last digit of an integration cannot rename jobs.
-    return {"model": model.model_dump(mode="json"), "stamp": stamp, "duration": round(waveform.duration, 2)}
+    return Signal(model, stamp, round(waveform.duration, 2))
 
 
 def signal_notes(outlook: Outlook) -> Iterator[str]:

@@ -3,10 +3,10 @@
 import hashlib
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -15,6 +15,7 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain import StrainFile
 from xiveto.io.values import OneOrMore, Time
+from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import BadKeyError, Settings
 from xiveto.sources.timeline import Timeline
@@ -29,6 +30,17 @@ def content_stamp(path: str) -> str:
 def no_masks(name: str) -> Segments:
     """Refuse to look up a mask."""
     raise InputError(f"the mask {name} needs GWOSC HDF5 files or source: gwosc; give a segment file")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What decides one detector's simulated strain; `stamp` changes when the file of its `noise` does."""
+
+    noise: str
+    stamp: str | None
+    rate: int
+    seed: int
+    glitches: Glitches | None
 
 
 @dataclass
@@ -51,7 +63,7 @@ class Inventory:
     files: list[StrainFile] = field(default_factory=list)
     absent: dict[str, Segments] = field(default_factory=dict)
     passing: Callable[[str], Segments] = no_masks
-    simulation: dict[str, Any] | None = None
+    simulation: Simulation | None = None
 
     @cached_property
     def _extents(self) -> Floats:
@@ -64,16 +76,10 @@ class Inventory:
         following = np.searchsorted(spans[:, 1], starts[near], "right")
         return [self.files[n] for n in near[spans[following, 0] < ends[near]]]
 
-    def reader(self, spans: Floats) -> dict[str, Any]:
-        """Return what a job needs to read these spans; see `sources.open_reader`."""
-        if self.simulation:
-            return {"simulation": self.simulation}
-        return {"files": [asdict(file) for file in self.files_in(spans)]}
-
     def slowest(self, spans: Floats) -> tuple[float, str]:
         """Return the lowest sample rate in some spans, and where it is set."""
         if self.simulation:
-            return self.simulation["rate"], "data.sample_rate"
+            return self.simulation.rate, "data.sample_rate"
         return min((file.rate, file.path) for file in self.files_in(spans))
 
 

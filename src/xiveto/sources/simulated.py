@@ -11,7 +11,7 @@ from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
 from xiveto.science.support.settings import Seed, Whole
-from xiveto.sources.base import DataSource, Inventory, content_stamp
+from xiveto.sources.base import DataSource, Inventory, Simulation, content_stamp
 
 _ALIASES = {"initial": "iligo", "advanced": "aligo"}
 
@@ -58,27 +58,18 @@ class Simulated(DataSource):
         noise = for_detector(self.noise, detector)
         if noise is None:
             raise InputError(f"data.noise: nothing is given for {detector}; add its curve")
-        simulation = {
-            "noise": noise,
-            "stamp": None if noise in DESIGNS else _curve_stamp(noise),
-            "rate": self.sample_rate,
-            "seed": self.seed,
-            "glitches": self.glitches and self.glitches.model_dump(mode="json"),
-        }
+        stamp = None if noise in DESIGNS else _curve_stamp(noise)
+        simulation = Simulation(noise, stamp, self.sample_rate, self.seed, self.glitches)
         return Inventory(self.window(), simulation=simulation)
 
 
 class SimulationReader:
     """Makes the strain that `Simulated.inventory` describes."""
 
-    def __init__(self, simulation: dict[str, Any], detector: str) -> None:
-        self._curve, self._seed, self._detector = (
-            noise_curve(simulation["noise"]),
-            simulation["seed"],
-            detector,
-        )
-        self._noise = GaussianStrain(self._curve, simulation["rate"], self._seed, detector)
-        self._glitches = simulation["glitches"] and Glitches(**simulation["glitches"])
+    def __init__(self, simulation: Simulation, detector: str) -> None:
+        self._curve, self._seed, self._detector = noise_curve(simulation.noise), simulation.seed, detector
+        self._noise = GaussianStrain(self._curve, simulation.rate, self._seed, detector)
+        self._glitches = simulation.glitches
 
     def read(self, start: float, end: float) -> list[Strain]:
         """Return the strain in a span."""

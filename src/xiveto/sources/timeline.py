@@ -9,7 +9,7 @@ from xiveto.io.values import File, PerDetector, Span, for_detector
 from xiveto.science.support.settings import BadKeyError, Settings
 
 
-class TimeSource(Settings):
+class TimeEntry(Settings):
     """A segment file, with the name of a flag if it holds several, or one span."""
 
     file: File | None = None
@@ -32,16 +32,16 @@ class TimeSource(Settings):
         return self
 
 
-class SharedSource(TimeSource):
-    """A source that was given for every detector, and so may be a list of only some."""
+class SharedEntry(TimeEntry):
+    """An entry that was given for every detector, and so may be a list of only some."""
 
 
-def _mark_shared(timeline: dict[str, tuple[TimeSource, ...]]) -> dict[str, tuple[TimeSource, ...]]:
-    shared = [SharedSource.model_construct(**dict(source)) for source in timeline.get("*", ())]
+def _mark_shared(timeline: dict[str, tuple[TimeEntry, ...]]) -> dict[str, tuple[TimeEntry, ...]]:
+    shared = [SharedEntry.model_construct(**dict(entry)) for entry in timeline.get("*", ())]
     return timeline | {"*": tuple(shared)} if shared else timeline
 
 
-def _as_sources(value: Any) -> Any:
+def _as_entries(value: Any) -> Any:
     def is_time(item: Any) -> bool:
         return isinstance(item, int | float) or (
             isinstance(item, str) and item[:4].isdigit() and item[4:5] == "-" and item[-1].isdigit()
@@ -52,26 +52,26 @@ def _as_sources(value: Any) -> Any:
 
 
 Timeline = Annotated[
-    dict[str, Annotated[tuple[TimeSource, ...], BeforeValidator(_as_sources)]],
+    dict[str, Annotated[tuple[TimeEntry, ...], BeforeValidator(_as_entries)]],
     PerDetector,
     AfterValidator(_mark_shared),
 ]
 
 
-def resolve(timeline: dict[str, tuple[TimeSource, ...]] | None, detector: str) -> Segments | None:
+def resolve(timeline: dict[str, tuple[TimeEntry, ...]] | None, detector: str) -> Segments | None:
     """Return the union of a detector's entries, or None if there are none for it.
 
     A file that is given for every detector, but says whose it is, counts for those detectors alone.
     """
-    sources = for_detector(timeline or {}, detector)
-    if sources is None:
+    entries = for_detector(timeline or {}, detector)
+    if entries is None:
         return None
-    lists = [segments([source.span]) for source in sources if source.span]
-    for source in sources:
-        if source.file:
+    lists = [segments([entry.span]) for entry in entries if entry.span]
+    for entry in entries:
+        if entry.file:
             try:
-                lists.append(read_segments(source.file, detector, source.flag))
+                lists.append(read_segments(entry.file, detector, entry.flag))
             except OtherDetectorError:
-                if not isinstance(source, SharedSource):
+                if not isinstance(entry, SharedEntry):
                     raise
-    return segments(span for spans in lists for span in spans) if lists or not sources else None
+    return segments(span for spans in lists for span in spans) if lists or not entries else None

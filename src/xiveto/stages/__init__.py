@@ -1,1 +1,1 @@
-"""One module a rule: its `run(spec, output)` reads files, calls the science and writes one result."""
+"""One module a rule: its `run(job)` reads files, calls the science and writes one result."""

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import sweep
-from xiveto.plan.index import Index
+from xiveto.plan.index import Index, digest_in
 
 FAILED = "xiveto: error: "
 RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
@@ -22,37 +22,37 @@ def main(plan: str, output: str, log: str) -> int:
     # Set before NumPy loads: a job has one core unless the user says otherwise.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    stage, began = Path(output).parts[-3], time.monotonic()
+    began, heading = time.monotonic(), ""
     try:
-        _write(log, f"{RUNNING}\n")
+        index = Index(plan)
+        entry = index.entry(digest_in(output))
+        heading = f"{entry.stage}: {entry.covers}\n"
+        _write(log, f"{heading}{RUNNING}\n")
         # Imports make many objects and no garbage; collecting among them slows the start.
         gc.disable()
-        module = importlib.import_module(f"xiveto.stages.{stage}")
+        module, job = importlib.import_module(f"xiveto.stages.{entry.stage}"), index.job(output)
         gc.freeze()
         gc.enable()
         sweep(Path(output))
-        module.run(Index(plan).spec(output), Path(output))
+        module.run(job)
     except InputError as error:
-        return _fail(log, str(error))
+        return _fail(log, str(error), heading)
     except OSError as error:
-        return _fail(log, f"{error.filename or output}: {error.strerror or error}; mend that and run again")
+        return _fail(
+            log, f"{error.filename or output}: {error.strerror or error}; mend that and run again", heading
+        )
     except MemoryError:
-        return _fail(log, "out of memory; lower batch.chunk")
+        return _fail(log, "out of memory; lower batch.chunk", heading)
     except Exception as error:  # noqa: BLE001 - a bug: the log gets the traceback
-        return _fail(log, f"{type(error).__name__}: {error}", traceback.format_exc())
+        return _fail(log, f"{type(error).__name__}: {error}", heading + traceback.format_exc())
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    _write(
-        log,
-        (
-            f"done in {time.monotonic() - began:.2f} s, {usage.ru_utime + usage.ru_stime:.2f} s of "
-            f"CPU, {megabytes:.0f} MB\n"
-        ),
-    )
+    seconds, cpu = time.monotonic() - began, usage.ru_utime + usage.ru_stime
+    _write(log, f"{heading}done in {seconds:.2f} s, {cpu:.2f} s of CPU, {megabytes:.0f} MB\n")
     return 0
 
 
-def _fail(log: str, cause: str, details: str = "") -> int:
+def _fail(log: str, cause: str, details: str) -> int:
     _write(log, f"{details}{FAILED}{cause}\n")
     print(f"{FAILED}{cause} (log: {log})", file=sys.stderr)
     return 1

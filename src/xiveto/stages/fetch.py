@@ -4,7 +4,7 @@ from pathlib import Path
 
 from xiveto.io import store
 from xiveto.io.strain import StrainFile, hdf5
-from xiveto.plan.jobs import Spec
+from xiveto.jobs.strain import FetchJob
 
 
 def ensure(file: StrainFile, detector: str) -> None:
@@ -15,8 +15,8 @@ def ensure(file: StrainFile, detector: str) -> None:
         download(file.url, Path(file.path), lambda path: hdf5.describe(path, detector, None))
 
 
-def run(spec: Spec, output: Path) -> None:
+def run(job: FetchJob) -> None:
     """Download, and leave a receipt: Snakemake deletes outputs, and the cache must outlive a run."""
-    ensure(StrainFile(**spec["file"]), spec["detector"])
-    with store.creating(output, spec):
+    ensure(job.file, job.detector)
+    with store.creating(job.path, job.identity):
         pass

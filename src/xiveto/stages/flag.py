@@ -1,64 +1,45 @@
 """Decide which columns each flag removes, in one chunk, direction and batch of lags."""
 
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
 from xiveto.io import store
-from xiveto.plan.jobs import Spec
-from xiveto.science.flags import Flag
-from xiveto.science.support.arrays import Bools
-from xiveto.stages import parsing
-from xiveto.stages.pairing import Lot, Pairing
+from xiveto.jobs.search import FlagJob, ShiftedFlagJob
+from xiveto.science.support.arrays import Ints
+from xiveto.stages.lagging import LagBatch, time_shifts, zero_lag
+from xiveto.stored.flags import FlaggedColumns, put_masks
 
 
-def run(spec: Spec, output: Path) -> None:
-    """Store a bit for each [pointing, flag, lag, column] of each lot."""
-    pairing, flags = Pairing(spec), [parsing.flag(item) for item in spec["flags"]]
-    with store.creating(output, spec) as file:
-        if spec["noises"] == ["zerolag"]:
-            _zero_lag(file, pairing, flags)
-            return
-        for lot in pairing.background() if flags else ():
-            bits = _bits(file, lot, len(pairing.pointings), len(flags))
-            for point, pair in enumerate(pairing.pairs()):
-                bits[point] = [np.packbits(flag.verdicts(pair, lot.partners), axis=1) for flag in flags]
-            del pair
+def run(job: FlagJob) -> None:
+    """Store a bit for each [pointing, flag, lag, column]; at zero lag, also the flagged columns."""
+    with store.creating(job.path, job.identity) as file:
+        if not isinstance(job, ShiftedFlagJob):
+            _flagged_columns(file, job).put(file)
+        elif job.search.flags:
+            for batch in time_shifts(job):
+                for _ in _store_verdicts(file, batch):
+                    pass
+                del batch
 
 
-def _bits(file: store.Group, lot: Lot, points: int, flags: int) -> store.Group:
-    shape = (flags, len(lot.partners), -(-len(lot.index_i) // 8))
-    return file.create_dataset(lot.key, (points, *shape), np.uint8, chunks=(1, *shape), compression=1)
+def _store_verdicts(file: store.Group, batch: LagBatch) -> Iterator[Ints]:
+    """Yield [flag, lag, column] for each pointing, once it is stored."""
+    for point, pair in enumerate(batch.data.pointed()):
+        verdicts = np.array([flag.verdicts(pair, batch.partners) for flag in batch.data.search.flags])
+        put_masks(file, batch.key, point, len(batch.data.pointings), verdicts)
+        yield verdicts
 
 
-def _zero_lag(file: store.Group, pairing: Pairing, flags: list[Flag]) -> None:
-    """Also store the verdicts that no pointing overturns, and R, for the tables."""
-    lot, (first, stop) = pairing.zero_lag(), pairing.spec["chunk"]["window"]
-    own = (lot.index_i >= first) & (lot.index_i < stop)
-    blamed, always = np.zeros((len(flags), len(own)), np.int8), np.ones((len(flags), len(own)), bool)
-    ratios = np.empty((2, len(own)))
-    if flags and len(own):
-        bits = _bits(file, lot, len(pairing.pointings), len(flags))
-        for point, pair in enumerate(pairing.pairs()):
-            verdicts = np.array([flag.verdicts(pair, lot.partners) for flag in flags])
-            bits[point] = np.packbits(verdicts, axis=2)
-            blamed |= verdicts[:, 0]
-            always &= verdicts[:, 0] > 0
-            ratios[:] = pair.i.ratio, pair.j.ratio
+def _flagged_columns(file: store.Group, job: FlagJob) -> FlaggedColumns:
+    batch, (first, stop) = zero_lag(job), job.chunk.window
+    i, j, shape = batch.data.i, batch.data.j, (len(job.search.flags), len(batch.data.i.index))
+    blamed, always = np.zeros(shape, np.int8), np.ones(shape, bool)
+    for verdicts in _store_verdicts(file, batch) if always.size else ():
+        blamed |= verdicts[:, 0]
+        always &= verdicts[:, 0] > 0
+    own = (i.index >= first) & (i.index < stop)
     listed = own & always.any(axis=0)
-    store.put(
-        file,
-        analysed=lot.index_i[own],
-        listed=lot.index_i[listed],
-        verdicts=(blamed * always)[:, listed],
-        ratios=ratios[:, listed],
+    return FlaggedColumns(
+        i.index[own], i.index[listed], (blamed * always)[:, listed], i.ratio[listed], j.ratio[listed]
     )
-
-
-def read_masks(file: store.Group, lot: Lot, point: int, flags: int) -> Bools:
-    """Return [lag, no flag and then each flag, column]."""
-    masks = np.zeros((len(lot.partners), flags + 1, len(lot.index_i)), bool)
-    if flags:
-        bits = np.unpackbits(file[lot.key][point], axis=2, count=len(lot.index_i))
-        masks[:, 1:] = bits.view(bool).swapaxes(0, 1)
-    return masks

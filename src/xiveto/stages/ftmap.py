@@ -1,80 +1,73 @@
 """Read one detector's strain in one chunk, and store its spectra."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
-import numpy as np
+import itertools
 
 from xiveto.io import store
 from xiveto.io.segments import Segments, as_array, segments
-from xiveto.io.strain import StrainFile
-from xiveto.plan.jobs import Spec
+from xiveto.io.strain.stitching import FileReader
+from xiveto.jobs.strain import FtmapJob, Piece
 from xiveto.science.detectors.holes import QUIET, quiet_holes, split_at_bad_samples
 from xiveto.science.detectors.loudness import Loudness
 from xiveto.science.detectors.strain import GATE_TAPER, Strain
-from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra, filtered_spectra
-from xiveto.science.paper.whitening import with_neighbours
-from xiveto.science.simulation.projection import Source, add_signal
-from xiveto.sources import open_reader
+from xiveto.science.paper.whitening import stretches_with_neighbours
+from xiveto.science.simulation.projection import add_signal
+from xiveto.sources.simulated import SimulationReader
 from xiveto.stages.fetch import ensure
-from xiveto.stages.parsing import waveform
-from xiveto.stages.units import require_strain
+from xiveto.stored.ftmaps import put_ftmap, require_strain
 
 _BLOCK = 256  # seconds of strain in memory at a time
 _ROUNDING = 1e-6  # seconds, in a GPS time
 
 
-def run(spec: Spec, output: Path) -> None:
+def run(job: FtmapJob) -> None:
     """Make the columns of each piece; holes in the strain become gaps, recorded with their cause."""
-    grid, detector = Grid.from_json(spec["grid"]), spec["detector"]
-    for file in spec["reader"].get("files", ()):
-        ensure(StrainFile(**file), detector)
-    surroundings = spec.get("surroundings", [None] * len(spec["pieces"]))
-    maker = _Maker(spec, grid, until=(surroundings[-1] or spec["pieces"][-1])[-1])
+    for file in job.origin.files:
+        ensure(file, job.detector)
+    maker = _Maker(job)
+    pieces = itertools.zip_longest(job.pieces, job.surroundings)
     spectra = Spectra.join(
-        [
-            part
-            for (first, stop, *span), around in zip(spec["pieces"], surroundings, strict=True)
-            for part in maker.piece(range(first, stop), span, around)
-        ],
-        grid,
+        [part for piece, around in pieces for part in maker.piece(piece, around)], job.grid
     )
     asd = spectra.typical_asd()
-    if spec["injections"]:
-        require_strain(asd, detector, "injections")
-    with store.creating(output, spec) as file:
-        store.put(file, index=spectra.index, values=spectra.values, asd=asd)
-        lost = _lost(spec, grid, spectra, maker.holes)
-        store.put_json(
-            file, "lost", {cause: as_array(spans).tolist() for cause, spans in lost.items() if spans}
-        )
+    if job.injections:
+        require_strain(asd, job.detector, "injections")
+    with store.creating(job.path, job.identity) as result:
+        put_ftmap(result, spectra, asd, _lost(job, spectra, maker.holes))
 
 
 class _Maker:
     """Goes forwards through a job's strain a block at a time, and collects its `holes` by cause."""
 
-    def __init__(self, spec: Spec, grid: Grid, until: float) -> None:
-        self._grid, self._detector = grid, spec["detector"]
-        self._reader = open_reader(spec["reader"], self._detector, until)
-        self._signals = [(waveform(item["signal"]), Source(**item["source"])) for item in spec["injections"]]
+    def __init__(self, job: FtmapJob) -> None:
+        self._grid, self._detector, origin = job.grid, job.detector, job.origin
+        self._reader = (
+            SimulationReader(origin.simulation, job.detector)
+            if origin.simulation
+            else FileReader(list(origin.files), until=job.surroundings[-1][1])
+        )
+        self._signals = [(item.signal.model.generate(), item.source) for item in job.injections]
         self.holes: dict[str, Segments] = {}
 
-    def piece(self, columns: range, span: Sequence[float], around: Sequence[float] | None) -> list[Spectra]:
-        """Return the sound columns made from a GPS span; quiet holes are judged in the span `around`."""
+    def piece(self, piece: Piece, around: tuple[float, float] | None) -> list[Spectra]:
+        """Return a piece's sound columns; quiet holes are judged in the span `around`."""
         parts, step = [], max(16, round(_BLOCK / self._grid.hop))
-        loudness = self._loudness(around[0], span[0] + 1) if around else []
-        for first in columns[::step]:
-            block = range(first, min(columns.stop, first + step))
+        loudness = self._loudness(around[0], piece.start + 1) if around else []
+        for first in range(piece.first, piece.stop, step):
+            block = range(first, min(piece.stop, first + step))
             start, end = self._grid.strain_span(block)
-            sound = self._sound(max(span[0], start - 2 * GATE_TAPER), min(span[1], end + 2 * GATE_TAPER))
+            sound = self._sound(
+                max(piece.start, start - 2 * GATE_TAPER), min(piece.end, end + 2 * GATE_TAPER)
+            )
             if around:
                 loudness += map(Loudness.measure, sound)
             parts.append(self._transform(sound, block))
         if not around:
             return parts
         # A quiet hole can be longer than a block, so it is cut from the finished columns.
-        quiet = segments(hole[:2] for hole in quiet_holes(loudness + self._loudness(span[1] - 1, around[1])))
+        quiet = segments(
+            hole[:2] for hole in quiet_holes(loudness + self._loudness(piece.end - 1, around[1]))
+        )
         if not quiet:
             return parts
         self.holes[QUIET] = self.holes.get(QUIET, segments()) | quiet
@@ -105,15 +98,14 @@ class _Maker:
         ).distinct()
 
 
-def _lost(spec: Spec, grid: Grid, spectra: Spectra, holes: dict[str, Segments]) -> dict[str, Segments]:
+def _lost(job: FtmapJob, spectra: Spectra, holes: dict[str, Segments]) -> dict[str, Segments]:
     """Share out, by cause, the time of this chunk that was planned but cannot be analysed."""
+    grid = job.grid
     planned = segments(
-        grid.livetime_span(range(first + grid.reach, stop - grid.reach)) for first, stop, *_ in spec["pieces"]
+        grid.livetime_span(range(p.first + grid.reach, p.stop - grid.reach)) for p in job.pieces
     )
-    index = with_neighbours(spectra.index, grid)
-    stretches = np.split(index, np.flatnonzero(np.diff(index) > 1) + 1) if len(index) else []
-    made = segments(grid.livetime_span(range(some[0], some[-1] + 1)) for some in stretches)
-    left = (planned & segments([grid.livetime_span(range(*spec["window"]))])) - made
+    made = segments(map(grid.livetime_span, stretches_with_neighbours(spectra.index, grid)))
+    left = (planned & segments([grid.livetime_span(range(*job.window))])) - made
     lost = {}
     for cause, spans in sorted(holes.items()):
         lost[cause], left = left & spans, left - spans

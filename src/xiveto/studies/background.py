@@ -7,7 +7,7 @@ import numpy as np
 
 from xiveto.science.support.arrays import Floats, Ints
 from xiveto.studies.intervals import clopper_pearson, design_effect
-from xiveto.studies.tally import EDGES, LOUDEST, Tally
+from xiveto.studies.tally import BY_CHUNK, BY_I, EDGES, LOUDEST, Tally
 
 _LEAST_CHUNKS = 8  # to judge the scatter between chunks
 
@@ -22,7 +22,7 @@ class Background:
     @property
     def maps(self) -> int:
         """The number of trials."""
-        return int(self.tally.trials[0].sum())
+        return int(self.tally.trials[BY_I].sum())
 
     @cached_property
     def _reaching(self) -> Ints:
@@ -37,33 +37,35 @@ class Background:
         as the few loudest maps cannot show how they are related.
         """
         in_i, in_j, by_chunk = map(design_effect, self._reaching, self.tally.trials)
-        if np.count_nonzero(self.tally.trials[2]) < _LEAST_CHUNKS:
+        if np.count_nonzero(self.tally.trials[BY_CHUNK]) < _LEAST_CHUNKS:
             by_chunk = np.ones_like(by_chunk)
         effect = np.maximum(in_i + in_j - 1 if self.lags > 1 else in_i, by_chunk)
         effect = np.where(np.isfinite(effect), effect, self.lags)
         # Where nearly every map reaches the SNR, the few that do not say nothing of the tail.
-        common = self._reaching[0].sum(axis=0) > self.maps / 2
+        common = self._reaching[BY_I].sum(axis=0) > self.maps / 2
         return np.where(common, effect, np.maximum.accumulate(effect * ~common)).clip(1, max(self.maps, 1))
 
     @cached_property
     def steps(self) -> tuple[Floats, Ints]:
         """SNRs in rising order, and exactly how many maps reach each."""
-        totals = self.tally.counts[0].sum(axis=0)
-        listed = self.tally.loudest[::-1, 0]
+        totals = self.tally.counts[BY_I].sum(axis=0)
+        listed = self.tally.loudest.snr[::-1]
         # A full list may stop within a tie, so only what is above its last entry is exact.
         exact = np.unique(listed[listed > listed[0]] if len(listed) == LOUDEST else listed)
         coarse = (totals > 0) & (listed[0] >= EDGES) if len(listed) == LOUDEST else np.zeros(len(EDGES), bool)
-        counts = self._reaching[0].sum(axis=0)[coarse], len(listed) - np.searchsorted(listed, exact)
+        counts = self._reaching[BY_I].sum(axis=0)[coarse], len(listed) - np.searchsorted(listed, exact)
         return np.concatenate([EDGES[coarse], exact]), np.concatenate(counts)
 
     def reaching(self, snr: Floats) -> Floats:
         """Return how many maps reach each SNR: exact among the loudest, interpolated below."""
-        listed = self.tally.loudest[::-1, 0]
+        listed = self.tally.loudest.snr[::-1]
         exact = len(listed) - np.searchsorted(listed, snr)
         if len(listed) < LOUDEST:
             return exact.astype(float)
         return np.where(
-            snr > listed[0], exact, np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[0].sum(axis=0)))
+            snr > listed[0],
+            exact,
+            np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[BY_I].sum(axis=0))),
         )
 
     def independent(self, snr: Floats) -> Floats:

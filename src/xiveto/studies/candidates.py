@@ -1,49 +1,76 @@
 """Candidates that several pointings or several pairs of detectors share."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from xiveto.science.clustering import Clusters
 from xiveto.science.support.arrays import Floats, Ints
-
-# The fields of `Clusters`, and then the pointing.
-SNR, PEAK, FIRST, LAST, LOW, HIGH, SIZE, POINT = range(8)
+from xiveto.science.support.records import Records
 
 
-def loudest_first(rows: Floats, count: int) -> Floats:
-    """Return the loudest rows, with ties in a fixed order."""
-    return rows[np.lexsort((rows[:, POINT], rows[:, LOW], rows[:, FIRST], -rows[:, SNR]))[:count]]
+@dataclass(frozen=True)
+class PointedClusters(Records):
+    """The fields of `Clusters`, and the number of the pointing that found each."""
+
+    snr: Floats
+    peak: Ints
+    first: Ints
+    last: Ints
+    low: Ints
+    high: Ints
+    size: Ints
+    point: Ints
+
+    @classmethod
+    def at(cls, point: int, clusters: Clusters) -> "PointedClusters":
+        """Return one pointing's clusters."""
+        return cls(*clusters, np.full(len(clusters.snr), point))
+
+    def loudest_first(self) -> "PointedClusters":
+        """Return them sorted, with ties in a fixed order."""
+        return self[np.lexsort((self.point, self.low, self.first, -self.snr))]
+
+    def best_pointings(self, count: int) -> "PointedClusters":
+        """Return the first `count` that no earlier one of another pointing overlaps in time and band."""
+        kept, size = np.empty(count, np.int64), 0
+        for n in range(len(self)):
+            louder = kept[:size]
+            if size < count and not np.any(
+                (self.point[louder] != self.point[n])
+                & (self.first[louder] <= self.last[n])
+                & (self.last[louder] >= self.first[n])
+                & (self.low[louder] <= self.high[n])
+                & (self.high[louder] >= self.low[n])
+            ):
+                kept[size] = n
+                size += 1
+        return self[kept[:size]]
 
 
-def best_pointings(rows: Floats, count: int) -> Floats:
-    """Drop each row that a louder one, from another pointing, overlaps in time and frequency."""
-    kept = np.empty((count, rows.shape[1]))
-    size = 0
-    for row in rows:
-        louder = kept[:size]
-        if size < count and not np.any(
-            (louder[:, POINT] != row[POINT])
-            & (louder[:, FIRST] <= row[LAST])
-            & (louder[:, LAST] >= row[FIRST])
-            & (louder[:, LOW] <= row[HIGH])
-            & (louder[:, HIGH] >= row[LOW])
-        ):
-            kept[size] = row
-            size += 1
-    return kept[:size]
+@dataclass(frozen=True)
+class Candidate:
+    """What pairs compare of a zero-lag cluster: its extent in GPS time and Hz, its p, and its delay."""
+
+    pair: str
+    start: float
+    end: float
+    f_low: float
+    f_high: float
+    snr: float
+    p_value: float
+    delay: float
 
 
-def events(candidates: Sequence[Mapping[str, Any]]) -> Ints:
+def events(candidates: Sequence[Candidate]) -> Ints:
     """Give candidates, which come loudest first, numbers that those of different pairs share if they agree.
 
     Two agree when they overlap in time and frequency. An event has at most one from each pair,
     and all of them agree with its loudest.
     """
-    start, end, low, high, pair = (
-        np.array([candidate[key] for candidate in candidates])
-        for key in ("start", "end", "f_low", "f_high", "pair")
-    )
+    start, end, low, high = np.reshape([(c.start, c.end, c.f_low, c.f_high) for c in candidates], (-1, 4)).T
+    pair = np.array([candidate.pair for candidate in candidates])
     numbers = np.zeros(len(candidates), np.int64)
     count = 0
     for n in range(len(candidates)):

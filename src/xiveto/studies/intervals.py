@@ -1,10 +1,20 @@
 """90% intervals on fractions whose trials are not independent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xiveto.science.support.arrays import Floats, Ints
 
 CONFIDENCE = 0.9
+
+
+class Estimate(NamedTuple):
+    """A fraction and its interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 def clopper_pearson(fraction: Floats | float, trials: Floats | float) -> tuple[Floats, Floats]:
@@ -36,7 +46,7 @@ def design_effect(hits: Ints, trials: Ints) -> Floats:
     return np.asarray(np.where(binomial > 0, widening * scatter / np.maximum(binomial, 1e-300), 1.0))
 
 
-def grouped_fraction(hits: Ints, trials: Ints, independent: float) -> tuple[float, float, float]:
+def grouped_fraction(hits: Ints, trials: Ints, independent: float) -> Estimate:
     """Return a fraction and its interval from groups' counts.
 
     Where the groups show no scatter to go by, `independent` trials are assumed.
@@ -46,4 +56,4 @@ def grouped_fraction(hits: Ints, trials: Ints, independent: float) -> tuple[floa
     effect = float(design_effect(hits, trials))
     effective = total / max(effect, 1) if 0 < fraction < 1 and np.isfinite(effect) else independent
     low, high = clopper_pearson(fraction, effective)
-    return fraction, float(low), float(high)
+    return Estimate(fraction, float(low), float(high))

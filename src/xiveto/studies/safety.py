@@ -1,6 +1,7 @@
 """What a flag costs a signal, and how far a signal is seen."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,57 +9,73 @@ from xiveto.science.clustering import Clustering
 from xiveto.science.flags import Flag, Xi
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Floats, Ints
-from xiveto.studies.scenes import Scene
+from xiveto.science.support.records import Records
+from xiveto.studies.realisations import Realisations
 
 
-def measure(scene: Scene, flags: Sequence[Flag], methods: Sequence[Clustering]) -> dict[str, Floats]:
-    """Flag and search a scene, and return arrays with a row for each realisation.
+@dataclass(frozen=True)
+class Outcomes(Records):
+    """What became of each injection.
 
-    Returns
-    -------
-    columns
-        How many columns overlap the signal.
-    brightest
-        The greatest ΣSNR/√N_f among them.
-    met
-        [flag, criterion]: how many meet the criterion on R, the one on SNR_Ξ, and are flagged.
+    Attributes
+    ----------
+    direction
+        The number of its source's direction.
+    columns, brightest
+        How many columns overlap the signal, and the greatest ΣSNR/√N_f among them.
+    met_ratio, met_xi, flagged
+        [injection, flag]: how many of those meet the criterion on R, the one on SNR_Ξ, and are flagged.
         Flags that have no such criteria get −1 for the first two.
     recovered
-        [method, no flag and then each flag]: the SNR of the loudest cluster on the track.
+        [injection, method, no flag and then each flag]: the SNR of the loudest cluster on the track.
     """
-    pair, columns = scene.pair, scene.signal_columns()
+
+    direction: Ints
+    columns: Ints
+    brightest: Floats
+    met_ratio: Ints
+    met_xi: Ints
+    flagged: Ints
+    recovered: Floats
+
+
+@dataclass(frozen=True)
+class CutPoints(Records):
+    """Columns in the plane of the xi flag's cut: R and F, both for the detector with the greater R."""
+
+    ratio: Floats
+    fraction: Floats
+
+
+def measure(
+    injected: Realisations, direction: int, flags: Sequence[Flag], methods: Sequence[Clustering]
+) -> Outcomes:
+    """Flag and search each realisation."""
+    pair, columns = injected.pair, injected.signal_columns()
     bins = pair.grid.usable.sum()
     snr, snr_xi = pair.pixels(columns.ravel(), columns.ravel())
     masks = np.zeros((len(flags) + 1, len(pair.i.index)), bool)
-    met = np.full((len(columns), len(flags), 3), -1)
+    met_ratio, met_xi, flagged = np.full((3, len(columns), len(flags)), -1)
     for n, flag in enumerate(flags):
         masks[n + 1] = flag.verdicts(pair, pair.unshifted()[None])[0] > 0
-        met[:, n, 2] = masks[n + 1, columns].sum(axis=1)
+        flagged[:, n] = masks[n + 1, columns].sum(axis=1)
         if isinstance(flag, Xi):
-            met[:, n, 0] = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns])).sum(
-                axis=1
-            )
-            met[:, n, 1] = (
-                (np.maximum(*flag.fractions(snr_xi, bins)) >= flag.fraction)
-                .reshape(columns.shape)
-                .sum(axis=1)
-            )
-    recovered = [
-        [scene.recovered_snr(pixels) for pixels in scene.search(method, masks)] for method in methods
-    ]
-    return {
-        "columns": np.full(len(columns), columns.shape[1]),
-        "brightest": snr.sum(axis=1).reshape(columns.shape).max(axis=1) / np.sqrt(bins),
-        "met": met,
-        "recovered": np.moveaxis(np.array(recovered), 2, 0),
-    }
+            lopsided = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns]))
+            crowded = np.maximum(*flag.fractions(snr_xi, bins)).reshape(columns.shape) >= flag.fraction
+            met_ratio[:, n], met_xi[:, n] = lopsided.sum(axis=1), crowded.sum(axis=1)
+    snrs = [[injected.recovered_snr(found) for found in injected.search(method, masks)] for method in methods]
+    brightest = snr.sum(axis=1).reshape(columns.shape).max(axis=1) / np.sqrt(bins)
+    directions, lengths = np.full(len(columns), direction), np.full(len(columns), columns.shape[1])
+    return Outcomes(
+        directions, lengths, brightest, met_ratio, met_xi, flagged, np.moveaxis(np.array(snrs), 2, 0)
+    )
 
 
-def ratio_and_fraction(pair: Pair, columns: Ints, partners: Ints, flag: Xi) -> Floats:
-    """Return rows of R and F, both for the detector with the greater R."""
-    ratios = pair.i.ratio[columns], pair.j.ratio[partners]
-    fractions = flag.fractions(pair.pixels(columns, partners)[1], pair.grid.usable.sum())
-    return np.column_stack([np.maximum(*ratios), np.where(ratios[0] >= ratios[1], *fractions)])
+def cut_points(pair: Pair, columns: Ints, flag: Xi) -> CutPoints:
+    """Return where some unshifted columns lie in the plane of a flag's cut."""
+    ratios = pair.i.ratio[columns], pair.j.ratio[columns]
+    fractions = flag.fractions(pair.pixels(columns, columns)[1], pair.grid.usable.sum())
+    return CutPoints(np.maximum(*ratios), np.where(ratios[0] >= ratios[1], *fractions))
 
 
 def reach(distances: Sequence[float], efficiencies: Sequence[float], level: float) -> float | None:

@@ -1,16 +1,34 @@
 """Make whole the zero-lag clusters that neighbouring chunks each saw a part of."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
 from xiveto.science.clustering import Clusters, Pixels, summarise
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.records import Records
 
-_Group = dict[tuple[int, int], tuple[float, float, bool]]  # (column, bin): SNR, weight, owned
+
+@dataclass(frozen=True)
+class Pieces(Records):
+    """The `Pixels` of clusters that may go on in a neighbouring chunk, and the number of their pointing."""
+
+    label: Ints
+    column: Ints
+    bin: Ints
+    snr: Floats
+    weight: Floats
+    point: Ints
 
 
-def as_rows(clusters: Clusters) -> Floats:
-    """Return a row a cluster, in the order of the fields of `Clusters`."""
-    return np.column_stack(clusters).astype(float)
+class _Pixel(NamedTuple):
+    snr: float
+    weight: float
+    owned: bool  # by the chunk that gave it
+
+
+_Group = dict[tuple[int, int], _Pixel]  # by column and bin
 
 
 class Stitcher:
@@ -19,36 +37,37 @@ class Stitcher:
     def __init__(self) -> None:
         self._open: list[_Group] = []
 
-    def add(self, pieces: Pixels, window: tuple[int, int]) -> None:
+    def add(self, pieces: Pieces, window: tuple[int, int]) -> None:
         """Add a chunk's pieces, whose columns are the grid's; it owns those in `window`."""
         for label in np.unique(pieces.label):
-            _, *fields = (field.tolist() for field in pieces.take(pieces.label == label))
+            own = pieces[pieces.label == label]
+            fields = (array.tolist() for array in (own.column, own.bin, own.snr, own.weight))
             piece: _Group = {
-                (column, row): (snr, weight, window[0] <= column < window[1])
+                (column, row): _Pixel(snr, weight, window[0] <= column < window[1])
                 for column, row, snr, weight in zip(*fields, strict=True)
             }
             touching = [group for group in self._open if not group.keys().isdisjoint(piece)]
             self._open = [group for group in self._open if not any(group is other for other in touching)]
             for group in touching:
-                piece |= {key: value for key, value in group.items() if value[2] or key not in piece}
+                piece |= {key: value for key, value in group.items() if value.owned or key not in piece}
             self._open.append(piece)
 
-    def finish(self, before: float) -> Floats:
-        """Return, as rows, the clusters that end before a column, and forget them."""
+    def finish(self, before: float) -> Clusters:
+        """Return the clusters that end before a column, and forget them."""
         done = [group for group in self._open if max(group)[0] < before]
         self._open = [group for group in self._open if max(group)[0] >= before]
         pixels = []
         for label, group in enumerate(done):
             # A chunk knows its own columns best; a neighbour only fills in those it left empty.
-            owned = {column for (column, _), value in group.items() if value[2]}
+            owned = {column for (column, _), value in group.items() if value.owned}
             pixels += [
-                (label, *key, *value[:2])
+                (label, *key, value.snr, value.weight)
                 for key, value in sorted(group.items())
-                if value[2] or key[0] not in owned
+                if value.owned or key[0] not in owned
             ]
-        table = np.array(pixels, dtype=float).reshape(-1, 5).T.copy()
-        label, column, row = table[:3].astype(np.int64)
-        return as_rows(summarise(Pixels(label, column, row, table[3], table[4])))
+        labels, columns, bins, snr, weight = np.array(pixels, dtype=float).reshape(-1, 5).T.copy()
+        whole = labels.astype(np.int64), columns.astype(np.int64), bins.astype(np.int64)
+        return summarise(Pixels(*whole, snr, weight))
 
     def earliest(self) -> float:
         """Return the first column of any cluster that is still open."""

@@ -1,5 +1,6 @@
 """Tell a segment file's format from its content."""
 
+import functools
 import re
 
 from xiveto.io.segments import hdf5, json, ligolw, plain
@@ -10,11 +11,12 @@ from xiveto.io.text import json_documents, read_bytes, read_text
 
 def read_segments(path: str, detector: str, flag: str | None = None) -> Segments:
     """Read a list; `detector` and `flag` choose among the lists of a file that names them."""
-    return choose(path, _lists(path), detector, flag)
+    return choose(path, _lists(path, read_bytes(path)), detector, flag)
 
 
-def _lists(path: str) -> list[SegmentList]:
-    if (content := read_bytes(path)).startswith(b"\x89HDF\r\n"):
+@functools.lru_cache(maxsize=8)  # the planner asks for each list several times
+def _lists(path: str, content: bytes) -> list[SegmentList]:
+    if content.startswith(b"\x89HDF\r\n"):
         return hdf5.read(path, content)
     text = read_text(path, only_numbers_matter=True)
     if plain.PRINTED_FLAG in text and re.match(r"\s*(<DataQ|[{\[]|\w+\()", text):

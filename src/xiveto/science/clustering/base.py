@@ -87,9 +87,9 @@ def _summarise(label: Ints, column: Ints, row: Ints, snr: Floats, weight: Floats
 
 
 @kernel
-def keep_loudest(loudest: Floats, map_of: Ints, snr: Floats, peak: Ints) -> None:
-    """Update [map, SNR or peak column]; a cluster belongs to the map that holds its peak."""
+def keep_loudest(best_snr: Floats, best_peak: Ints, map_of: Ints, snr: Floats, peak: Ints) -> None:
+    """Update each map's greatest SNR and its column; a cluster belongs to the map that holds its peak."""
     for k in range(len(snr)):
-        row = loudest[map_of[peak[k]]]
-        if snr[k] > row[0]:
-            row[0], row[1] = snr[k], peak[k]
+        n = map_of[peak[k]]
+        if snr[k] > best_snr[n]:
+            best_snr[n], best_peak[n] = snr[k], peak[k]

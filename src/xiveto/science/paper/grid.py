@@ -1,10 +1,8 @@
 """The pixel grid of an ft-map."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -25,12 +23,6 @@ class Grid:
     band: tuple[float, float]
     neighbours: int = 4
     notches: tuple[tuple[float, float], ...] = ()
-
-    @classmethod
-    def from_json(cls, fields: Mapping[str, Any]) -> "Grid":
-        """Undo `dataclasses.asdict` and a trip through JSON."""
-        notches = tuple(map(tuple, fields["notches"]))
-        return cls(fields["segment"], tuple(fields["band"]), fields["neighbours"], notches)
 
     @property
     def hop(self) -> float:

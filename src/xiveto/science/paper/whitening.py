@@ -47,6 +47,13 @@ def with_neighbours(index: Ints, grid: Grid) -> Ints:
     return np.asarray(index[grid.reach : -grid.reach][index[span:] - index[:-span] == span])
 
 
+def stretches_with_neighbours(index: Ints, grid: Grid) -> list[range]:
+    """Return the same columns as `with_neighbours`, in consecutive runs."""
+    index = with_neighbours(index, grid)
+    stretches = np.split(index, np.flatnonzero(np.diff(index) > 1) + 1)
+    return [range(some[0], some[-1] + 1) for some in stretches if len(some)]
+
+
 def whiten(spectra: Spectra, grid: Grid, index: Ints | None = None) -> Whitened:
     """Divide by √P′, the mean power of the 2n neighbours that do not overlap a column.
 

@@ -1,0 +1,142 @@
+"""The jobs that flag and cluster a pair's ft-maps, and add up what they find."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.search import Direction
+from xiveto.jobs.base import INLINE, LABEL_ONLY, Detectors, Job, Spans, stored_as
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
+
+Noise: TypeAlias = Literal["timeshift", "gaussian", "zerolag"]
+
+
+@dataclass(frozen=True)
+class Search:
+    """One pair, map and direction, with the distinct flags."""
+
+    detectors: Detectors
+    grid: Grid
+    map_columns: int
+    direction: Direction
+    flags: tuple[FlagMethod, ...]
+
+    def pointings(self) -> list[Pointing]:
+        """Return the direction's grid on the sky."""
+        return self.direction.pointings(self.detectors, self.grid.band[1])
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A window of columns, (first, stop), and the ft-maps of I and J that hold it."""
+
+    number: int
+    window: tuple[int, int]
+    ftmaps: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class OffSourceChunk(Chunk):
+    """A chunk `without` any columns that it has on source."""
+
+    without: tuple[int, int] | None
+
+
+@dataclass(frozen=True)
+class LagRange:
+    """`count` of the shifts of a chunk of J, from the one numbered `first`."""
+
+    chunk: OffSourceChunk
+    first: int
+    count: int
+
+
+@dataclass(frozen=True)
+class FlagJob(Job):
+    """Flag a chunk at zero lag."""
+
+    stage = "flag"
+
+    search: Search = field(metadata=INLINE)
+    noises: tuple[Noise, ...]
+    chunk: Chunk
+    gps: float = field(default=0, kw_only=True, metadata=LABEL_ONLY)  # the start of the whole chunk
+
+    def label(self) -> str:
+        kind = "lags" if isinstance(self, ShiftedFlagJob) else "zerolag"
+        return f"{''.join(self.search.detectors)}-{self.gps:.0f}-{kind}"
+
+    def covers(self) -> str:
+        start, end = (column * self.search.grid.hop for column in self.chunk.window)
+        return f"{'-'.join(self.search.detectors)}, GPS {start:.15g}–{end:.15g}"
+
+    def inputs(self) -> list[str]:
+        return list(self.chunk.ftmaps)
+
+
+@dataclass(frozen=True)
+class ShiftedFlagJob(FlagJob):
+    """Flag a chunk of I against time shifts of J, and against their Gaussian twins if there is a `seed`."""
+
+    chunk: OffSourceChunk
+    seed: int | None
+    shifts: Shifts
+    lags: tuple[LagRange, ...] = field(metadata=stored_as("legs"))
+
+    def inputs(self) -> list[str]:
+        return [*self.chunk.ftmaps, *(path for some in self.lags for path in some.chunk.ftmaps)]
+
+
+class Vetoes(NamedTuple):
+    """In one chunk, the time that each data-quality category removes with those before it."""
+
+    in_i: list[Spans]
+    in_j: list[Spans]
+
+
+@dataclass(frozen=True)
+class ClusterJob(Job):
+    """Cluster what a flag job flagged; `vetoes` go by the number of a chunk."""
+
+    stage = "cluster"
+
+    flagged: FlagJob
+    clustering: ClusteringMethod
+    vetoes: dict[str, Vetoes]
+
+    def label(self) -> str:
+        return self.flagged.label()
+
+    def covers(self) -> str:
+        return self.flagged.covers()
+
+    def inputs(self) -> list[str]:
+        return [self.flagged.path, *self.flagged.inputs()]
+
+
+@dataclass(frozen=True)
+class GatherJob(Job):
+    """Add up cluster jobs, whose search has so many `flags`, `categories` and `points` on the sky."""
+
+    stage = "gather"
+
+    background: tuple[str, ...]
+    zerolag: tuple[str, ...]
+    flags: int
+    categories: int
+    points: int
+    hop: float
+    map_columns: int
+    candidates: int
+    detectors: tuple[str, ...] = field(default=(), metadata=LABEL_ONLY)
+
+    def label(self) -> str:
+        return "".join(self.detectors)
+
+    def covers(self) -> str:
+        return f"{'-'.join(self.detectors)}, {len(self.inputs())} cluster job(s)"
+
+    def inputs(self) -> list[str]:
+        return [*self.background, *self.zerolag]

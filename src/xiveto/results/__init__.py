@@ -1,0 +1,1 @@
+"""What a run leaves for its user: `tables` from the stored work, then `figures` and the page."""

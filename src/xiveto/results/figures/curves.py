@@ -1,0 +1,187 @@
+"""The figures that are drawn from the tables alone."""
+
+from collections.abc import Iterator
+
+from xiveto.results.figures.figure import SNR_XI, Axes, Exhibit, colour, legend, log_axis, panels
+from xiveto.results.reading import SEARCH, Frame, Results
+
+
+def _flag_colours(results: Results) -> dict[str, str]:
+    names = sorted(results.config.flags, key=lambda name: name != results.main_flag)
+    return {name: colour(n) for n, name in enumerate(["none", *names])}
+
+
+def _flag_name(flag: str) -> str:
+    return "no flag" if flag == "none" else flag
+
+
+def _p_curve(axes: Axes, curve: Frame, label: str, tint: str, style: str, *, band: bool) -> None:
+    axes.step(curve.snr, curve.p_value, where="pre", color=tint, linestyle=style, label=label, linewidth=1.4)
+    if band:
+        axes.fill_between(
+            curve.snr, curve.p_low, curve.p_high, step="pre", color=tint, alpha=0.13, linewidth=0
+        )
+
+
+def _p_axes(axes: Axes, table: Frame, title: str) -> None:
+    axes.axhline(1e-3, color="black", linestyle=":", linewidth=0.8)
+    axes.set(xlabel="Cluster SNR", ylabel="p-value (fraction of maps)", title=title)
+    axes.set(
+        xlim=(max(table.snr.min(), 2) / 1.1, max(table.snr.max(), 4) * 1.2),
+        ylim=(min(table.p_value.min(), 1e-3) / 2, 1.3),
+    )
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.figure.set_figwidth(9.5)
+
+
+def backgrounds(results: Results) -> Iterator[Exhibit]:
+    """Yield p against SNR for each search."""
+    table, colours = results["background"], _flag_colours(results)
+    for key, search in table[table.noise != "zerolag"].groupby(SEARCH, sort=False):
+        figure, (axes,) = panels(1, height=4.4)
+        for (noise, flag), curve in search.groupby(["noise", "flag"], sort=False):
+            shifted = noise == "timeshift"
+            label = f"{'Time shifts' if shifted else 'Gaussian'}, {_flag_name(flag)}"
+            _p_curve(axes, curve, label, colours[flag], "-" if shifted else "--", band=shifted)
+        _p_axes(axes, search, " / ".join(key))
+        caption = (
+            "The fraction of maps whose loudest cluster reaches an SNR, with 90% intervals on "
+            "the time shifts. "
+            "Gaussian curves with and without a flag lie on each other unless the flag cuts into plain noise."
+        )
+        yield Exhibit("Background", ("background", *key), caption, figure)
+
+
+def quality(results: Results) -> Iterator[Exhibit]:
+    """Yield the comparison with data-quality categories."""
+    table = results["quality_background"]
+    for key, search in table[table.flag.isin(["none", results.main_flag])].groupby(SEARCH, sort=False):
+        figure, (axes,) = panels(1, height=4.4)
+        categories = ["none", *results.config.quality]
+        for (category, flag), curve in search.groupby(["category", "flag"], sort=False):
+            label = (
+                f"{'No category' if category == 'none' else f'Up to {category.upper()}'}, {_flag_name(flag)}"
+            )
+            _p_curve(
+                axes,
+                curve,
+                label,
+                colour(categories.index(category)),
+                "-" if flag == "none" else "--",
+                band=False,
+            )
+        _p_axes(axes, search, " / ".join(key))
+        caption = (
+            "Time shifts with the data-quality categories applied in succession, without and with the flag."
+        )
+        yield Exhibit("Data quality", ("quality", *key), caption, figure)
+
+
+def _fractions(axes: Axes, curve: Frame, column: str, label: str, tint: str, style: str) -> None:
+    if curve[column].isna().all():
+        return
+    seen, unseen = curve[curve[column] > 0], curve[curve[column] == 0]
+    axes.plot(
+        curve.distance,
+        curve[column].where(curve[column] > 0),
+        style,
+        marker="o",
+        markersize=3,
+        color=tint,
+        label=label,
+    )
+    axes.vlines(seen.distance, seen[f"{column}_low"], seen[f"{column}_high"], color=tint, linewidth=1)
+    axes.plot(unseen.distance, unseen[f"{column}_high"], "v", color=tint, markerfacecolor="none")
+
+
+def safety(results: Results) -> Iterator[Exhibit]:
+    """Yield the signal loss against distance for each study."""
+    colours = _flag_colours(results)
+    for key, study in results["safety"].groupby(["study", "pair"], sort=False):
+        figure, (columns, signals) = panels(2, height=4)
+        for flag, curve in study.groupby("flag", sort=False):
+            if flag == results.main_flag:
+                _fractions(columns, curve, "fraction_ratio", f"{flag}: R criterion alone", "#777777", "--")
+                _fractions(columns, curve, "fraction_xi", f"{flag}: {SNR_XI} criterion alone", "#000000", ":")
+            _fractions(columns, curve, "fraction_flagged", f"{flag}: flagged", colours[flag], "-")
+            _fractions(signals, curve, "false_dismissal", flag, colours[flag], "-")
+        for axes, quantity in ((columns, "the signal's columns"), (signals, "signals that lose a column")):
+            axes.set(xlabel="Distance [Mpc]", ylabel=f"Fraction of {quantity}", title=" / ".join(key))
+            log_axis(axes, "x")
+            log_axis(axes, "y")
+            axes.set_ylim(max(axes.get_ylim()[0], 1e-7), 1.3)
+            legend(axes, loc="lower left")
+        caption = (
+            f"What the flags take from {study.injections.iloc[0]} injections at each distance. "
+            "Bars are 90% intervals; triangles are upper limits where nothing was flagged."
+        )
+        yield Exhibit("Safety and efficiency", ("safety", *key), caption, figure)
+
+
+def efficiency(results: Results) -> Iterator[Exhibit]:
+    """Yield the detection efficiency against distance for each study."""
+    colours = _flag_colours(results)
+    for key, study in results["efficiency"].groupby(["study", "pair"], sort=False):
+        figure, all_axes = panels(study.clustering.nunique(), height=4)
+        for axes, (clustering, part) in zip(all_axes, study.groupby("clustering", sort=False), strict=True):
+            for (noise, flag), curve in part.groupby(["noise", "flag"], sort=False):
+                if noise == "timeshift":
+                    axes.plot(
+                        curve.distance,
+                        curve.efficiency,
+                        "o-",
+                        markersize=3,
+                        color=colours[flag],
+                        label=f"Time shifts, {_flag_name(flag)}",
+                    )
+                    axes.fill_between(
+                        curve.distance,
+                        curve.efficiency_low,
+                        curve.efficiency_high,
+                        color=colours[flag],
+                        alpha=0.13,
+                        linewidth=0,
+                    )
+                elif flag == "none":
+                    axes.plot(curve.distance, curve.efficiency, "k--", linewidth=1, label="Gaussian, no flag")
+            axes.set(
+                xlabel="Distance [Mpc]",
+                ylabel="Fraction detected",
+                ylim=(-0.03, 1.03),
+                title=" / ".join([*key, clustering]),
+            )
+            log_axis(axes, "x")
+            legend(axes, loc="best")
+        caption = f"Injections that pass the threshold for p = {study.p_value.iloc[0]:g} of each background."
+        yield Exhibit("Safety and efficiency", ("efficiency", *key), caption, figure)
+
+
+def tuning(results: Results) -> Iterator[Exhibit]:
+    """Yield gain against signal loss for each scan."""
+    for key, scan in results["tuning"].dropna(subset="gain").groupby(["study", "pair"], sort=False):
+        figure, (axes,) = panels(1, height=4.2)
+        limits = results.config.tuning[key[0]]
+        for part, label, options in (
+            (scan[~scan.allowed], "Beyond a limit", {"marker": "x", "color": "#777777"}),
+            (scan[scan.allowed], "Within the limits", {"color": colour(1)}),
+            (
+                scan[scan.recommended],
+                "".join(scan[scan.recommended].setting),
+                {"marker": "*", "s": 220, "color": colour(0)},
+            ),
+        ):
+            if len(part):
+                axes.scatter(100 * part.signal_loss, part.gain, label=label, **options)
+        axes.axvline(100 * limits.max_loss, color="black", linestyle=":", linewidth=0.8)
+        axes.set(
+            xlabel=f"{limits.loss_of.capitalize()} lost at the worst distance [%]", title=" / ".join(key)
+        )
+        axes.set(ylabel=f"Gain in SNR at p = {scan.p_value.iloc[0]:g}")
+        legend(axes, loc="best")
+        caption = (
+            "Each point is one setting of the flag. The star is the recommended one, and the line "
+            "the limit on loss."
+        )
+        yield Exhibit("Threshold tuning", ("tuning", *key), caption, figure)

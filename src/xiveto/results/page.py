@@ -1,0 +1,138 @@
+"""The report: one page that needs no other file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from xiveto.io.atomic import write_bytes
+from xiveto.io.names import slug
+from xiveto.results import summary
+from xiveto.results.figures.figure import Exhibit
+from xiveto.results.reading import Results
+from xiveto.results.summary import Table, number, percent, resolved_p, tabulate
+
+_SECTIONS = (
+    "Candidates",
+    "Background",
+    "Data quality",
+    "Safety and efficiency",
+    "Threshold tuning",
+    "The flag at work",
+    "Livetime",
+)
+_PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
+
+
+def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
+    """Write report.html, each figure as a file too, and summary.txt; return the files."""
+    folder, data = results.folder, results.provenance.data
+    figures: dict[str, list[dict[str, str]]] = {section: [] for section in _SECTIONS}
+    (folder / "figures").mkdir(exist_ok=True)
+    for exhibit in exhibits:
+        if data != "real":
+            exhibit.figure.suptitle(f"Data: {data}", x=0.995, ha="right", fontsize=8, color="#666666")
+        picture, name = io.BytesIO(), f"{slug(*exhibit.name)}.png"
+        # The font lacks some scripts; the caption and the tables still show such names.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            exhibit.figure.savefig(picture, format="png")
+        exhibit.figure.clear()
+        write_bytes(folder / "figures" / name, picture.getvalue())
+        encoded = base64.b64encode(picture.getvalue()).decode()
+        figures[exhibit.section].append({"file": name, "caption": exhibit.caption, "png": encoded})
+    tables: dict[str, dict[str, Table]] = {section: {} for section in _SECTIONS}
+    for section, title, table in _tables(results):
+        tables[section] |= {title: table} if table.rows else {}
+    sections = [{"title": title, "figures": figures[title], "tables": tables[title]} for title in _SECTIONS]
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("xiveto.results", "."), autoescape=True)
+    packages = results.provenance.packages
+    page = environment.get_template("page.html").render(
+        provenance=results.provenance,
+        headline=summary.headline(results),
+        candidates=summary.top_candidates(results),
+        notes=list(summary.notes(results)),
+        sections=[section for section in sections if section["figures"] or section["tables"]],
+        config=(folder / "config.yaml").read_text(encoding="utf-8"),
+        versions={name: packages[name] for name in _PACKAGES if name in packages},
+    )
+    write_bytes(folder / "report.html", page.encode())
+    write_bytes(folder / "summary.txt", summary.as_text(results).encode())
+    return [folder / "report.html", folder / "summary.txt", *folder.glob("figures/[!.]*")]
+
+
+def _interval(low: float, value: float, high: float) -> str:
+    return f"{number(value)} ({number(low)} to {number(high)})" if value else f"< {number(high)}"
+
+
+def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
+    """Yield each table with its section and title."""
+    events, livetime = results["coincidences"], results["livetime"]
+    columns: dict[str, Callable[[Any], str]] = {
+        "Search": results.label,
+        "Pairs": lambda r: r.pairs,
+        "GPS start": lambda r: f"{r.start:.15g}",
+        "Length": lambda r: f"{r.end - r.start:g} s",
+        "SNR": lambda r: number(r.snr),
+        "p, a map": lambda r: number(r.p_value),
+    }
+    table = tabulate(events[(events.flag == results.main_flag) & (events.event <= 10)], columns)
+    yield "Candidates", "Candidates that pairs of detectors agree on", table
+    columns = {
+        "Map": lambda r: r["map"],
+        "Flag": lambda r: r.flag,
+        "Days": lambda r: number(r.days),
+        "Fraction of columns": lambda r: _interval(r.fraction_low, r.fraction, r.fraction_high),
+        "Columns a day": lambda r: _interval(r.per_day_low, r.per_day, r.per_day_high),
+    }
+    table = tabulate(results["false_glitches"], columns)
+    yield "Background", "False glitch rate in Gaussian noise, with 90% intervals", table
+    columns = {
+        "Search": results.label,
+        "Up to": lambda r: r.category,
+        "Flag": lambda r: r.flag,
+        "Dead time": lambda r: percent(r.dead_time),
+        "Flagged time in no category": lambda r: percent(r.uncovered),
+        "p": resolved_p,
+        "SNR needed": lambda r: number(r.snr, ".1f"),
+    }
+    yield "Data quality", "Categories in succession", tabulate(results["quality"], columns)
+    columns = {
+        "Study": lambda r: r.study,
+        "Pair": lambda r: r.pair,
+        "Clustering": lambda r: r.clustering,
+        "Background": lambda r: r.noise,
+        "Flag": lambda r: r.flag,
+        "p": lambda r: percent(r.p_value),
+        "SNR needed": lambda r: number(r.threshold, ".1f"),
+        "50% at [Mpc]": lambda r: number(r.distance_50),
+        "90% at [Mpc]": lambda r: number(r.distance_90),
+    }
+    curves = results["efficiency"].drop_duplicates(["study", "pair", "clustering", "noise", "flag"])
+    title = "How far signals are seen; a dash means that the study's distances do not bracket it"
+    yield "Safety and efficiency", title, tabulate(curves, columns)
+    columns = {
+        "Scan": lambda r: r.study,
+        "Setting": lambda r: r.setting,
+        "SNR needed": lambda r: number(r.snr, ".1f"),
+        "Gain": lambda r: number(r.gain, ".2f"),
+        "Dead time": lambda r: percent(r.dead_time),
+        "Signal loss": lambda r: percent(r.signal_loss),
+        "Verdict": lambda r: "recommended" if r.recommended else "allowed" if r.allowed else "beyond a limit",
+    }
+    yield "Threshold tuning", "Settings", tabulate(results["tuning"], columns)
+    columns = {
+        "Search": results.label,
+        "Noise": lambda r: r.noise,
+        "Seconds": lambda r: f"{r.seconds:,.0f}",
+        "Maps": lambda r: f"{r.maps:,}",
+        "Lags": lambda r: number(r.lags, ".6g"),
+    }
+    yield "Livetime", "Time analysed, summed over lags", tabulate(livetime[livetime.flag == "none"], columns)
+    lost = results["lost"].groupby(["map", "detector", "cause"]).seconds.sum()
+    rows = [[*key, f"{seconds:,.1f}"] for key, seconds in lost.items()]
+    yield "Livetime", "Time not analysed", Table(["Map", "Detector", "Cause", "Seconds"], rows)

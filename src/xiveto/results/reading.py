@@ -1,0 +1,53 @@
+"""The tables of a finished run, read back for the figures, the page and the terminal."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from xiveto.config import NO_FLAG
+from xiveto.io.tables import read_table
+from xiveto.io.values import RESOLVED
+from xiveto.results.provenance import Provenance
+from xiveto.results.schema import NAMES
+
+Frame: TypeAlias = Any  # a pandas DataFrame
+SEARCH = ["map", "direction", "clustering", "pair"]  # the columns that name a search
+_TOP = 3
+
+
+class Results:
+    """A results folder. Examples and top candidates use its `main_flag`: the paper's, if it is there."""
+
+    def __init__(self, folder: Path) -> None:
+        record = json.loads((folder / "provenance.json").read_bytes())
+        self.folder, self.provenance = folder, Provenance.model_validate(record, context=RESOLVED)
+        self.config = config = self.provenance.config
+        self.main_flag = min(
+            config.flags, key=lambda name: config.flags[name].method != "xi", default=NO_FLAG
+        )
+        self._tables: dict[str, Frame] = {}
+
+    def __getitem__(self, name: str) -> Frame:
+        """Return a table."""
+        if name not in self._tables:
+            self._tables[name] = read_table(self.folder / "tables" / f"{name}.csv", NAMES)
+        return self._tables[name]
+
+    def label(self, row: Any) -> str:
+        """Name a row's search, by only those of its parts that the run has several of."""
+        several = {name: self["comparison"][name].nunique() > 1 for name in SEARCH}
+        return " / ".join(row[name] for name in SEARCH if name == "map" or (several[name] and name in row))
+
+    def top_candidates(self) -> Frame:
+        """Return the most significant candidates under the main flag, each event once."""
+        table = self["candidates"]
+        ranked = table[table.flag == self.main_flag].sort_values(
+            ["p_value", "snr"], ascending=[True, False], kind="stable"
+        )
+        chosen: list[Any] = []
+        for row in ranked.itertuples():
+            if len(chosen) == _TOP:
+                break
+            if not any(row.start < other.end and row.end > other.start for other in chosen):
+                chosen.append(row)
+        return table.loc[[row.Index for row in chosen]]

@@ -1,0 +1,58 @@
+"""The tables in results/tables and their columns; docs/results.md says what each means."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+_SEARCH = "map direction clustering"
+
+TABLES = {
+    name: tuple(columns.split())
+    for name, columns in {
+        "background": f"{_SEARCH} noise flag snr p_value p_low p_high maps_reaching pair",
+        "thresholds": f"{_SEARCH} noise flag p_value snr snr_low snr_high maps independent_maps pair",
+        "loudest": f"{_SEARCH} flag snr time_i time_j pair",
+        "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
+        "flagged": "map direction flag detector start end ratio_i ratio_j pair",
+        "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
+        "p_search time pixels pointing ra dec delay vetoed_by event pair",
+        "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure",
+        "comparison": f"{_SEARCH} flag p_value snr gain snr_gaussian loudest dead_time signal_loss pair",
+        "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",
+        "quality_background": f"{_SEARCH} category flag snr p_value p_low p_high pair",
+        "on_source": "map start end seconds seconds_searchable seconds_searched pair",
+        "lost": "map detector cause start end seconds",
+        "false_glitches": "map flag days columns flagged runs fraction fraction_low fraction_high "
+        "per_day per_day_low per_day_high is_upper_limit",
+        "safety": (
+            "study flag distance injections fraction_ratio fraction_xi fraction_flagged false_dismissal "
+        )
+        + " ".join(
+            f"{name}_low {name}_high"
+            for name in ("fraction_ratio", "fraction_xi", "fraction_flagged", "false_dismissal")
+        )
+        + " is_upper_limit brightest_snr map pair",
+        "efficiency": "study clustering noise flag p_value threshold distance injections efficiency "
+        "efficiency_low efficiency_high distance_50 distance_90 map pair",
+        "tuning": (
+            "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
+            "recommended map pair"
+        ),
+    }.items()
+}
+# The columns that hold names from the config.
+NAMES = ("map", "direction", "clustering", "flag", "study", "setting", "vetoed_by")
+
+
+class Row(NamedTuple):
+    """A value for each column of a table."""
+
+    table: str
+    cells: Mapping[str, object]
+
+
+def row(table: str, shared: Mapping[str, object], /, **own: object) -> Row:
+    """Return a row that fits its table, which need not use all the `shared` cells."""
+    cells, columns = {**shared, **own}, TABLES[table]
+    if misfits := (own.keys() - columns) | (columns - cells.keys()):
+        raise TypeError(f"{table}.csv: unknown or missing columns: {', '.join(sorted(misfits))}")
+    return Row(table, cells)

@@ -1,0 +1,151 @@
+"""The tables of the background."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from xiveto.config import NO_FLAG
+from xiveto.io import store
+from xiveto.jobs.results import PlannedSearch
+from xiveto.results.schema import Row, row
+from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
+from xiveto.studies.background import Background
+from xiveto.studies.tally import Tally, Variant
+
+HEADLINE_P = 1e-3
+_LOUDEST_LISTED = 10
+
+
+class Gathered:
+    """The result of one search and clustering. `flags` number the names as a `Variant` does."""
+
+    def __init__(self, plan: PlannedSearch, clustering: str) -> None:
+        self.plan, self.clustering, self.grid = plan, clustering, plan.search.grid
+        self.names = {
+            "map": plan.map,
+            "direction": plan.direction,
+            "clustering": clustering,
+            "pair": plan.pair,
+        }
+        self.flags = {NO_FLAG: 0} | {name: place + 1 for name, place in plan.flags.items()}
+        self._tallies: Tallies = defaultdict(Tally)
+        with store.opening(plan.gathered[clustering]) as file:
+            add_tallies(file, self._tallies, len(plan.search.flags))
+            self.candidates = read_candidates(file)
+
+    def background(self, noise: str, flag: str, category: int = 0) -> Background:
+        """Return a background, which is empty if that noise was not searched."""
+        tally = self._tallies.get(Variant(noise, self.flags[flag], category)) or Tally()
+        lags = 1 if noise == "zerolag" else tally.analysed / self.plan.points / max(self.plan.columns, 1)
+        return Background(tally, lags)
+
+    def seconds(self, background: Background) -> tuple[float, float]:
+        """Return the time analysed and the time left out, summed over lags and averaged over pointings."""
+        tally, points, hop = background.tally, self.plan.points, self.grid.hop
+        return tally.analysed / points * hop, tally.left_out / points * hop
+
+    def dead_time(self, flag: str) -> float | None:
+        """Return the share of time that a flag removes."""
+        for noise in ("timeshift", "zerolag"):
+            analysed, masked = self.seconds(self.background(noise, flag))
+            if analysed:
+                return masked / analysed
+        return None
+
+    def headline_p(self) -> float:
+        """Return `HEADLINE_P`, or the least power of ten that the time shifts resolve."""
+        maps = max(10, self.background("timeshift", NO_FLAG).maps)
+        return max(HEADLINE_P, 10.0 ** (1 - len(str(maps))))
+
+    def gain(self, flag: str, p_value: float) -> float | None:
+        """Return how many times lower a flag makes the threshold."""
+        before, after = (self.background("timeshift", name).threshold(p_value) for name in (NO_FLAG, flag))
+        return before / after if before and after else None
+
+
+def _curve_rows(table: str, names: Mapping[str, str], background: Background) -> Iterator[Row]:
+    snr, counts = background.steps
+    if len(snr):
+        for value, count, low, high in zip(snr, counts, *background.interval(snr), strict=True):
+            shared = {**names, "maps_reaching": count}
+            yield row(table, shared, snr=value, p_value=count / background.maps, p_low=low, p_high=high)
+
+
+def background_rows(gathered: Gathered, noises: list[str], *, with_livetime: bool) -> Iterator[Row]:
+    """Yield the rows of background, thresholds, loudest and livetime."""
+    for noise in noises:
+        for flag in gathered.flags:
+            background = gathered.background(noise, flag)
+            names = gathered.names | {"noise": noise, "flag": flag}
+            counted = {**names, "maps": background.maps}
+            yield from _curve_rows("background", names, background)
+            for decade in range(1, len(str(background.maps))):
+                p = 10.0**-decade
+                snr, (low, high) = background.threshold(p), background.threshold_interval(p)
+                maps = round(background.independent(np.array([snr]))[0])
+                yield row(
+                    "thresholds",
+                    counted,
+                    p_value=p,
+                    snr=snr,
+                    snr_low=low,
+                    snr_high=high,
+                    independent_maps=maps,
+                )
+            top = background.tally.loudest[: _LOUDEST_LISTED * (noise == "timeshift")]
+            for snr, time_i, time_j in zip(
+                top.snr, *map(gathered.grid.centres, (top.in_i, top.in_j)), strict=True
+            ):
+                yield row("loudest", names, snr=snr, time_i=time_i, time_j=time_j)
+            if with_livetime:
+                seconds, flagged = gathered.seconds(background)
+                yield row(
+                    "livetime",
+                    counted,
+                    seconds=seconds,
+                    seconds_flagged=round(flagged, 3),
+                    lags=background.lags,
+                )
+
+
+def comparison_rows(gathered: Gathered, losses: Mapping[str, float]) -> Iterator[Row]:
+    """Yield each flag's gain, dead time and worst signal loss."""
+    p_value = gathered.headline_p()
+    for flag in gathered.flags:
+        background = gathered.background("timeshift", flag)
+        yield row(
+            "comparison",
+            gathered.names,
+            flag=flag,
+            p_value=p_value,
+            snr=background.threshold(p_value),
+            gain=gathered.gain(flag, p_value),
+            snr_gaussian=gathered.background("gaussian", flag).threshold(p_value),
+            loudest=max(background.tally.loudest.snr, default=None),
+            dead_time=gathered.dead_time(flag),
+            signal_loss=losses.get(flag),
+        )
+
+
+def quality_rows(gathered: Gathered) -> Iterator[Row]:
+    """Yield the time-shifted background with the categories applied in succession."""
+    categories, p_value = gathered.plan.categories, gathered.headline_p()
+    for n, category in enumerate(["none", *categories] if categories else []):
+        _, by_category = gathered.seconds(gathered.background("timeshift", NO_FLAG, n))
+        for flag in gathered.flags:
+            background = gathered.background("timeshift", flag, n)
+            names = gathered.names | {"category": category, "flag": flag}
+            seconds, vetoed = gathered.seconds(background)
+            _, by_flag = gathered.seconds(gathered.background("timeshift", flag))
+            yield row(
+                "quality",
+                names,
+                seconds=seconds,
+                seconds_vetoed=round(vetoed, 3),
+                dead_time=vetoed / seconds if seconds else None,
+                uncovered=(vetoed - by_category) / by_flag if by_flag else None,
+                p_value=p_value,
+                snr=background.threshold(p_value),
+            )
+            yield from _curve_rows("quality_background", names, background)

@@ -1,0 +1,144 @@
+"""The tables of injections: safety, efficiency, and threshold scans."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from xiveto.config import NO_FLAG
+from xiveto.jobs.results import PlannedMap, PlannedSafety, PlannedTuning
+from xiveto.results.schema import Row, row
+from xiveto.results.tables.backgrounds import Gathered
+from xiveto.science.support.arrays import Ints
+from xiveto.stored.flags import FalseGlitches
+from xiveto.stored.injections import read_injections
+from xiveto.studies.intervals import Estimate, clopper_pearson, grouped_fraction
+from xiveto.studies.safety import Outcomes, reach
+
+
+def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
+    return {
+        f"{name}{end}": value
+        for name, estimate in estimates.items()
+        for end, value in zip(("", "_low", "_high"), estimate or [None] * 3, strict=True)
+    }
+
+
+class Injections:
+    """One study's outcomes, for each distance."""
+
+    def __init__(self, plan: PlannedSafety) -> None:
+        self.plan, self.distances = plan, plan.settings.distances
+        self.names = {"study": plan.name, "map": plan.map, "pair": plan.pair}
+        self.outcomes = [read_injections(paths)[0] for paths in plan.results]
+
+    def _share(self, outcomes: Outcomes, hits: Ints, trials: Ints | None = None) -> Estimate:
+        """Return a share of trials, or else of signals. Those from one direction rise and fall together."""
+        settings = self.plan.settings
+        alike = settings.direction and None not in (settings.inclination, settings.psi)
+        groups = np.arange(len(hits)) if alike else outcomes.direction
+        return grouped_fraction(np.bincount(groups, hits), np.bincount(groups, trials), len(hits))
+
+    def worst_loss(self, flag: str, of: str = "columns") -> float:
+        """Return the share of columns, or of signals, that a flag takes at its worst distance."""
+        flagged = [(some.flagged[:, self.plan.flags[flag]], some.columns.sum()) for some in self.outcomes]
+        return max(
+            float(hits.sum() / total if of == "columns" else np.mean(hits > 0)) for hits, total in flagged
+        )
+
+    def safety_rows(self) -> Iterator[Row]:
+        """Yield a row for each flag and distance."""
+        for flag, n in self.plan.flags.items():
+            for distance, some in zip(self.distances, self.outcomes, strict=True):
+                ratio, xi, flagged = (
+                    self._share(some, hits[:, n], some.columns) if hits[:, n].min() >= 0 else None
+                    for hits in (some.met_ratio, some.met_xi, some.flagged)
+                )
+                yield row(
+                    "safety",
+                    self.names,
+                    flag=flag,
+                    distance=distance,
+                    injections=len(some),
+                    is_upper_limit=not some.flagged[:, n].any(),
+                    brightest_snr=some.brightest.mean(),
+                    **_with_intervals(fraction_ratio=ratio, fraction_xi=xi, fraction_flagged=flagged),
+                    **_with_intervals(false_dismissal=self._share(some, some.flagged[:, n] > 0)),
+                )
+
+    def efficiency(self, clustering: str, flag: str, threshold: float) -> list[Estimate]:
+        """Return the share of signals that is found at each distance."""
+        method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
+        recovered = [(some, some.recovered[:, method, mask]) for some in self.outcomes]
+        return [self._share(some, (snr >= threshold) & (snr > 0)) for some, snr in recovered]
+
+    def reach(self, curve: list[Estimate], level: float) -> float | None:
+        """Return the distance at which an efficiency falls through a level."""
+        return reach(self.distances, [found.value for found in curve], level)
+
+    def efficiency_rows(self, gathered: Gathered) -> Iterator[Row]:
+        """Yield a row for each distance, against each background that resolves the study's p."""
+        p_value = self.plan.settings.p_value
+        for noise, flag in itertools.product(("timeshift", "gaussian"), gathered.flags):
+            if (threshold := gathered.background(noise, flag).threshold(p_value)) is None:
+                continue
+            curve = self.efficiency(gathered.clustering, flag, threshold)
+            for distance, some, found in zip(self.distances, self.outcomes, curve, strict=True):
+                yield row(
+                    "efficiency",
+                    gathered.names | self.names | {"noise": noise, "flag": flag},
+                    p_value=p_value,
+                    threshold=threshold,
+                    distance=distance,
+                    injections=len(some),
+                    distance_50=self.reach(curve, 0.5),
+                    distance_90=self.reach(curve, 0.9),
+                    **_with_intervals(efficiency=found),
+                )
+
+
+def tuning_rows(tuning: PlannedTuning) -> Iterator[Row]:
+    """Yield a scan's settings, and recommend the greatest gain within the limits; ties go to the safer."""
+    injections, gathered = Injections(tuning.safety), Gathered(tuning.search, *tuning.search.gathered)
+    limits, p_value, settings = tuning.settings, tuning.safety.settings.p_value, tuning.search.flags
+    snr = {setting: gathered.background("timeshift", setting).threshold(p_value) for setting in settings}
+    loss = {setting: injections.worst_loss(setting, limits.loss_of) for setting in settings}
+    dead = {setting: share for setting in settings if (share := gathered.dead_time(setting)) is not None}
+    allowed = [s for s in dead if loss[s] <= limits.max_loss and dead[s] <= limits.max_dead_time]
+    best = min(
+        (s for s in allowed if snr[s] is not None), key=lambda s: (snr[s], loss[s], dead[s]), default=None
+    )
+    for setting, threshold in snr.items():
+        curve = [] if threshold is None else injections.efficiency(gathered.clustering, setting, threshold)
+        yield row(
+            "tuning",
+            injections.names | {"study": tuning.name, "flag": limits.flag, "setting": setting},
+            p_value=p_value,
+            snr=threshold,
+            gain=gathered.gain(setting, p_value),
+            dead_time=dead.get(setting),
+            signal_loss=loss[setting],
+            distance_50=injections.reach(curve, 0.5),
+            allowed=setting in allowed,
+            recommended=setting == best,
+        )
+
+
+def false_glitch_rows(name: str, plan: PlannedMap) -> Iterator[Row]:
+    """Yield each flag's rate in Gaussian noise."""
+    counts, hop = FalseGlitches.read(plan.false_glitches), plan.grid.hop
+    for flag, place in plan.flags.items() if counts.columns else ():
+        columns, flagged, runs = counts.columns, counts.flagged[place], counts.runs[place]
+        # Overlapping columns are flagged together, so the runs are the independent events.
+        interval = clopper_pearson(flagged / columns, columns * runs / flagged if flagged else columns)
+        fraction = Estimate(flagged / columns, *map(float, interval))
+        yield row(
+            "false_glitches",
+            {"map": name, "flag": flag},
+            days=columns * hop / 86400,
+            columns=columns,
+            flagged=flagged,
+            runs=runs,
+            is_upper_limit=not flagged,
+            **_with_intervals(fraction=fraction, per_day=Estimate(*(x * 86400 / hop for x in fraction))),
+        )

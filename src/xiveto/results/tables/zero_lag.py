@@ -1,0 +1,135 @@
+"""The tables of the unshifted data: candidates, flagged columns, and the flag as segment lists."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from xiveto.io.names import slug
+from xiveto.io.segments import Segments, segments, write_segwizard, write_xml
+from xiveto.jobs.base import Spans
+from xiveto.jobs.results import PlannedSearch
+from xiveto.results.schema import Row, row
+from xiveto.results.tables.backgrounds import Gathered
+from xiveto.science.flags import IN_I, IN_J
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Ints
+from xiveto.stored.flags import FlaggedColumns
+from xiveto.studies.candidates import Candidate, events
+
+
+def candidates(
+    gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]]
+) -> Iterator[tuple[Candidate, Row]]:
+    """Yield one pair's candidates, judged by the time shifts with the same flag; `event` is left open."""
+    grid, search, clusters = gathered.grid, gathered.plan.search, gathered.candidates[gathered.flags[flag]]
+    if not clusters:
+        return
+    background = gathered.background("timeshift", flag)
+    p_value = far = p_low = p_high = p_search = np.full(len(clusters), np.nan)
+    reaching = background.reaching(clusters.snr)
+    if background.maps:
+        # Beyond the loudest time shift, what one more would have given is the bound.
+        p_value = np.maximum(reaching, 1) / background.maps
+        far = np.maximum(reaching, 1) / gathered.seconds(background)[0]
+        p_low, p_high = background.interval(clusters.snr)
+        p_search = 1 - (1 - p_value) ** gathered.background("zerolag", flag).maps
+    pointings, times, delays = search.pointings(), grid.centres(clusters.peak), np.empty(len(clusters))
+    for point in np.unique(clusters.point):
+        here = clusters.point == point
+        delays[here] = pointings[point].response(search.detectors, times[here]).delay
+    vetoed = np.full(len(clusters), "", dtype=object)
+    for n, category in reversed(list(enumerate(gathered.plan.categories))):
+        for detector in search.detectors:
+            vetoed[grid.overlapping(clusters.peak, np.array(vetoes[detector][n]))] = category
+    for n, pointing in enumerate(pointings[point] for point in clusters.point):
+        span = clusters.first[n] * grid.hop, clusters.last[n] * grid.hop + grid.segment
+        band = grid.frequencies[clusters.low[n]], grid.frequencies[clusters.high[n]] + 1 / grid.segment
+        candidate = Candidate(gathered.plan.pair, *span, *band, clusters.snr[n], p_value[n], delays[n])
+        described = row(
+            "candidates",
+            gathered.names | vars(candidate),
+            flag=flag,
+            far=far[n],
+            is_bound=bool(background.maps and not reaching[n]),
+            p_low=p_low[n],
+            p_high=p_high[n],
+            p_search=p_search[n],
+            time=times[n],
+            pixels=clusters.size[n],
+            pointing=clusters.point[n],
+            ra=None if pointing.earth_fixed else pointing.ra,
+            dec=None if pointing.earth_fixed else pointing.dec,
+            vetoed_by=vetoed[n],
+            event=None,
+        )
+        yield candidate, described
+
+
+def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str]) -> Iterator[Row]:
+    """Yield all pairs' candidates of one search, loudest first, and the events that pairs share."""
+    found, members = sorted(found, key=lambda item: -item[0].snr), defaultdict(list)
+    for (candidate, described), event in zip(found, events([item[0] for item in found]), strict=True):
+        members[event].append(candidate)
+        yield row("candidates", described.cells, event=event)
+    for event, agreeing in members.items():
+        if len(agreeing) > 1:
+            delays = {one.pair: one.delay for one in agreeing}
+            closures = [
+                delays[a + b] + delays[b + c] - delays[a + c]
+                for a, b, c in itertools.combinations(detectors, 3)
+                if {a + b, b + c, a + c} <= delays.keys()
+            ]
+            least = np.min([one.p_value for one in agreeing])
+            yield row(
+                "coincidences",
+                described.cells,  # any candidate has the names of the search
+                event=event,
+                pairs=" ".join(sorted(delays)),
+                start=min(one.start for one in agreeing),
+                end=max(one.end for one in agreeing),
+                f_low=min(one.f_low for one in agreeing),
+                f_high=max(one.f_high for one in agreeing),
+                snr=float(np.sqrt(sum(one.snr**2 for one in agreeing))),
+                # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
+                p_value=np.minimum(1, least * len(detectors) * (len(detectors) - 1) / 2),
+                delay_closure=max(closures, key=abs, default=None),
+            )
+
+
+def _spans(grid: Grid, index: Ints) -> Segments:
+    breaks = np.flatnonzero(np.diff(index, prepend=-np.inf, append=np.inf) > 1)
+    return segments(
+        zip(index[breaks[:-1]] * grid.hop, index[breaks[1:] - 1] * grid.hop + grid.segment, strict=True)
+    )
+
+
+def flagged_rows(plan: PlannedSearch, folder: Path, data: str) -> Iterator[Row]:
+    """Yield a row for each flagged column, and write each flag's segment lists."""
+    grid, sides = plan.search.grid, dict(zip((IN_I, IN_J), plan.search.detectors, strict=True))
+    for flag, place in plan.flags.items() if plan.zero_lag_flags else ():
+        names = {"map": plan.map, "direction": plan.direction, "flag": flag, "pair": plan.pair}
+        known, active = segments(), {detector: segments() for detector in sides.values()}
+        for chunk in map(FlaggedColumns.read, plan.zero_lag_flags):
+            known |= _spans(grid, chunk.analysed)
+            verdicts = chunk.verdicts[place]
+            for bit, detector in sides.items():
+                active[detector] |= _spans(grid, chunk.listed[verdicts & bit > 0])
+            for n in np.flatnonzero(verdicts):
+                yield row(
+                    "flagged",
+                    names,
+                    detector=" ".join(name for bit, name in sides.items() if verdicts[n] & bit),
+                    start=chunk.listed[n] * grid.hop,
+                    end=chunk.listed[n] * grid.hop + grid.segment,
+                    ratio_i=chunk.ratio_i[n],
+                    ratio_j=chunk.ratio_j[n],
+                )
+        name, comment = slug(*names.values()), f"xiveto glitch flag, from {data} data"
+        for detector, spans in active.items():
+            write_segwizard(folder / f"{name}_{detector}.txt", spans, comment)
+        lists = {detector: (known, spans) for detector, spans in active.items()}
+        write_xml(folder / f"{name}.xml", "XIVETO_" + re.sub(r"[^A-Z0-9]", "_", flag.upper()), lists, comment)

@@ -1,0 +1,70 @@
+"""The stored verdicts of the flags, on data and on fresh Gaussian noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.io import store
+from xiveto.science.support.arrays import Bools, Floats, Ints
+
+
+def put_masks(file: store.Group, batch: str, point: int, points: int, verdicts: Ints) -> None:
+    """Store a bit for each [flag, lag, column] of a batch of lags, pointing after pointing."""
+    bits = np.packbits(verdicts, axis=2)
+    if not point:
+        file.create_dataset(batch, (points, *bits.shape), np.uint8, chunks=(1, *bits.shape), compression=1)
+    file[batch][point] = bits
+
+
+def read_masks(file: store.Group, batch: str, point: int, flags: int, partners: Ints) -> Bools:
+    """Return [lag, no flag and then each flag, column]."""
+    lags, columns = partners.shape
+    masks = np.zeros((lags, flags + 1, columns), bool)
+    if flags:
+        masks[:, 1:] = np.unpackbits(file[batch][point], axis=2, count=columns).view(bool).swapaxes(0, 1)
+    return masks
+
+
+class FlaggedColumns(NamedTuple):
+    """A chunk at zero lag: the columns `analysed`, and those `listed` by any flag at every pointing.
+
+    The rest is for the listed ones; `verdicts` are [flag, column].
+    """
+
+    analysed: Ints
+    listed: Ints
+    verdicts: Ints
+    ratio_i: Floats
+    ratio_j: Floats
+
+    def put(self, file: store.Group) -> None:
+        """Store them."""
+        ratios = self.ratio_i, self.ratio_j
+        store.put(file, analysed=self.analysed, listed=self.listed, verdicts=self.verdicts, ratios=ratios)
+
+    @classmethod
+    def read(cls, path: str) -> "FlaggedColumns":
+        """Return what `put` stored."""
+        with store.opening(path) as file:
+            return cls(*(file[name][()] for name in ("analysed", "listed", "verdicts")), *file["ratios"][()])
+
+
+class FalseGlitches(NamedTuple):
+    """Of so many Gaussian `columns`, those that each flag removes, and the runs that they form."""
+
+    columns: int
+    flagged: Ints
+    runs: Ints
+
+    def put(self, file: store.Group) -> None:
+        """Store them."""
+        store.put(file, columns=self.columns, counts=np.column_stack([self.flagged, self.runs]))
+
+    @classmethod
+    def read(cls, paths: list[str]) -> "FalseGlitches":
+        """Return the sum of what `put` stored in one or more results."""
+        columns, counts = 0, np.zeros((1, 2), np.int64)
+        for path in paths:
+            with store.opening(path) as file:
+                columns, counts = columns + int(file["columns"][()]), counts + file["counts"][()]
+        return cls(columns, *counts.T)

@@ -1,0 +1,139 @@
+"""One signal, injected into many realisations of noise and ready to be searched."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.science.clustering.base import Clustering, Pixels, summarise
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
+from xiveto.science.paper.spectra import Spectra, transform
+from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.projection import Source, add_signal
+from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
+
+# Draws so many consecutive columns of noise for both detectors.
+Draw = Callable[[np.random.Generator, int], Sequence[Complexes]]
+_MARGIN = 8  # columns searched on each side of a signal
+_TRACK = 0.1  # a pixel is on the track if it has this share of its column's peak signal power
+
+
+class NoRoomError(ValueError):
+    """Holes in the data leave no stretch that can take the signal."""
+
+
+def gaussian_noise(asds: Sequence[Floats], grid: Grid) -> Draw:
+    """Return Gaussian noise with these ASDs, which are in `spectra.UNIT`."""
+    return lambda rng, columns: [gaussian_spectra(rng, asd, columns, grid) for asd in asds]
+
+
+def shifted_noise(spectra: Sequence[Spectra], minimum: int) -> Draw:
+    """Return noise cut from real spectra, at times `minimum` or more columns apart."""
+
+    def draw(rng: np.random.Generator, columns: int) -> list[Complexes]:
+        i, j = spectra
+        fits_i, fits_j = (
+            np.flatnonzero(s.index[columns - 1 :] - s.index[: 1 - columns] == columns - 1) for s in spectra
+        )
+        if len(fits_j):
+            ends = j.index[fits_j[[0, -1]]]
+            fits_i = fits_i[np.abs(i.index[fits_i, None] - ends).max(axis=1) >= minimum]
+        if not len(fits_i) or not len(fits_j):
+            raise NoRoomError("no stretch of data is long enough to hold the signal and a time shift")
+        at_i = rng.choice(fits_i)
+        at_j = rng.choice(fits_j[np.abs(j.index[fits_j] - i.index[at_i]) >= minimum])
+        return [i.values[at_i : at_i + columns], j.values[at_j : at_j + columns]]
+
+    return draw
+
+
+def columns_needed(duration: float, grid: Grid) -> int:
+    """Return the most consecutive columns of noise that a realisation can take."""
+    return math.ceil(duration / grid.hop) + 2 + 2 * (_MARGIN + grid.reach)
+
+
+def blank_strain(grid: Grid, columns: range) -> Strain:
+    """Return zeros that cover some columns, at the least rate that serves the band."""
+    rate = 2 ** math.ceil(math.log2(max(2.6 * grid.band[1], 64)))
+    start = math.floor(columns.start * grid.hop)
+    return Strain(start, rate, np.zeros(math.ceil((columns.stop + 1) * grid.hop - start + 1) * rate))
+
+
+@dataclass(frozen=True)
+class Realisations:
+    """One injection's realisations, laid end to end, as separate stretches of one pair.
+
+    `inside` tells which of one realisation's columns overlap the signal, and `track` which pixels
+    hold it.
+    """
+
+    pair: Pair
+    inside: Bools
+    track: Bools
+
+    @classmethod
+    def build(
+        cls,
+        waveform: Waveform,
+        source: Source,
+        detectors: tuple[str, str],
+        grid: Grid,
+        noise: Draw,
+        rngs: Sequence[np.random.Generator],
+        *,
+        pointing: Pointing | None = None,
+        extra: Callable[[Strain, str], None] | None = None,
+    ) -> "Realisations":
+        """Inject a source into a realisation for each generator, and point at it.
+
+        `extra` may add more to a detector's noiseless strain.
+        """
+        touched = grid.columns_touching(source.time, source.time + waveform.duration)
+        searched = np.arange(touched.start - _MARGIN, touched.stop + _MARGIN)
+        made = range(searched[0] - grid.reach, searched[-1] + 1 + grid.reach)
+        draws = [noise(rng, len(made)) for rng in rngs]
+        # Whole multiples of 1024 keep every realisation at the same phase of any coarser grid.
+        offsets = 1024 * (len(made) // 1024 + 1) * np.arange(len(rngs))
+        index = np.add.outer(offsets, np.array(made)).ravel()
+        sides, power = [], np.zeros((len(searched), len(grid.bins)))
+        for n, detector in enumerate(detectors):
+            strain = blank_strain(grid, made)
+            add_signal(strain, waveform, source, detector)
+            signal = transform(strain, grid, made).values
+            power += np.abs(signal[grid.reach : -grid.reach]).astype(float) ** 2
+            if extra:
+                extra(strain, detector)
+                signal = transform(strain, grid, made).values
+            values = np.concatenate([draw[n] + signal for draw in draws])
+            sides.append(whiten(Spectra(index, values), grid))
+        pointing = pointing or Pointing(source.ra, source.dec)
+        response = pointing.response(detectors, grid.centres(searched))
+        response = response.take(np.tile(np.arange(len(searched)), len(rngs)))
+        inside = (searched >= touched.start) & (searched < touched.stop)
+        track = (power > _TRACK * power.max(axis=1, keepdims=True)) & inside[:, None]
+        return cls(Pair.towards(grid, sides[0], sides[1], response), inside, track)
+
+    def signal_columns(self) -> Ints:
+        """Return [realisation, n]: the pair's columns that overlap the signal."""
+        return np.arange(len(self.pair.i.index)).reshape(-1, len(self.inside))[:, self.inside]
+
+    def search(self, clustering: Clustering, masks: Bools) -> list[Pixels]:
+        """Return the clusters under each of `masks`, which is [mask, column]."""
+        return next(clustering.find(self.pair, self.pair.unshifted()[None], masks[None]))
+
+    def matches(self, pixels: Pixels) -> Ints:
+        """Return the labels of the clusters that touch the track."""
+        return np.unique(pixels.label[self.track[pixels.column % len(self.inside), pixels.bin]])
+
+    def recovered_snr(self, pixels: Pixels) -> Floats:
+        """Return for each realisation the SNR of the loudest cluster on the track, or 0."""
+        clusters, found = summarise(pixels), self.matches(pixels)
+        loudest = np.zeros(len(self.pair.i.index) // len(self.inside))
+        np.maximum.at(loudest, clusters.peak[found] // len(self.inside), clusters.snr[found])
+        return loudest

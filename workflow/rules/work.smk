@@ -1,0 +1,76 @@
+# The rules that fan out. What a path does not show, such as lags and distances, is in each job's message.
+
+FETCH = result("fetch", "{detector}")
+FTMAP = result("ftmap", "{detector}-{gps}")
+FLAG = result("flag", "{pair}-{gps}-{kind}")
+CLUSTER = result("cluster", "{pair}-{gps}-{kind}")
+GATHER = result("gather", "{pair}")
+INJECT = result("inject", "{pair}")
+FALSE_GLITCH = result("false_glitch", "gaussian")
+
+
+# Download a strain file, on the submit host.
+use rule job as fetch with:
+    output:
+        result=FETCH,
+    log:
+        log_of(FETCH),
+    localrule: True
+    resources:
+        downloads=1,
+
+
+# Fourier transform one detector's strain: a job for each map and chunk.
+use rule job as ftmap with:
+    output:
+        result=FTMAP,
+    log:
+        log_of(FTMAP),
+    group:
+        JOBS.group
+
+
+# Compute SNR_Ξ and flag columns: a job for each map, direction, chunk and batch of lags.
+use rule job as flag with:
+    output:
+        result=FLAG,
+    log:
+        log_of(FLAG),
+    group:
+        JOBS.group
+
+
+# Cluster those, without and with each flag: a job for each flag job and clustering.
+use rule job as cluster with:
+    output:
+        result=CLUSTER,
+    log:
+        log_of(CLUSTER),
+    group:
+        JOBS.group
+
+
+# Add up the chunks and batches: a job for each map, direction and clustering.
+use rule job as gather with:
+    output:
+        result=GATHER,
+    log:
+        log_of(GATHER),
+
+
+# Inject a signal: a job for each study, distance and batch of directions.
+use rule job as inject with:
+    output:
+        result=INJECT,
+    log:
+        log_of(INJECT),
+    group:
+        JOBS.group
+
+
+# Flag fresh Gaussian noise: a job for each map and span of days.
+use rule job as false_glitch with:
+    output:
+        result=FALSE_GLITCH,
+    log:
+        log_of(FALSE_GLITCH),
