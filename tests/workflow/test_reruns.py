@@ -99,6 +99,14 @@ def test_a_direction_added_and_another_removed(config, tmp_path):
     assert not [path for path in results.glob("figures/*") if "_d_" in path.name or "safety" in path.name]
 
 
+def test_new_names_change_the_jobs_messages_but_run_only_the_tables(config):
+    config["maps"], config["directions"] = {"n": config["maps"]["m"]}, {"e": config["directions"]["d"]}
+    config["safety"] = {"t": STUDY | {"map": "n"}}
+    assert run_counting(config, "run") == ENDING
+    log = next(Path("run/results/logs/inject").glob("*/*.log")).read_text(encoding="utf-8")
+    assert log.startswith("inject: H1-L1, 20 Mpc, directions 1–2 of 2, map m, study s\ndone in")
+
+
 def test_one_more_distance(config):
     config["safety"]["s"]["distances"] = [10, 20]
     assert rerun(config) == {"inject": 1} | ENDING

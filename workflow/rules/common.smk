@@ -35,21 +35,3 @@ def result(stage, label):
 
 def log_of(path):
     return path.replace("results/work", launch.LOGS).removesuffix(".h5") + ".log"
-
-
-rule job:
-    """What all rules share: a job finds its inputs, size and settings in the plan."""
-    input:
-        JOBS.inputs,
-    log:
-        log_of(result("job", "job")),
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        **JOBS.resources(),
-    params:
-        covers=JOBS.covers,
-    message:
-        "{rule}: {params.covers}"
-    shell:
-        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'

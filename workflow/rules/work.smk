@@ -9,6 +9,24 @@ INJECT = result("inject", "{pair}")
 FALSE_GLITCH = result("false_glitch", "gaussian")
 
 
+rule job:
+    """What all rules share: a job finds its inputs, size and settings in the plan."""
+    input:
+        JOBS.inputs,
+    log:
+        log_of(result("job", "job")),
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        **JOBS.resources(),
+    params:
+        covers=JOBS.covers,
+    message:
+        "{rule}: {params.covers}"
+    shell:
+        '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
+
+
 # Download a strain file, on the submit host.
 use rule job as fetch with:
     output:
@@ -20,7 +38,7 @@ use rule job as fetch with:
         downloads=1,
 
 
-# Fourier transform one detector's strain: a job for each map and chunk.
+# Fourier transform one detector's strain: a job for each detector, map and chunk.
 use rule job as ftmap with:
     output:
         result=FTMAP,
@@ -30,7 +48,7 @@ use rule job as ftmap with:
         JOBS.group
 
 
-# Compute SNR_Ξ and flag columns: a job for each map, direction, chunk and batch of lags.
+# Compute SNR_Ξ and flag columns: a job for each pair, map, direction, chunk and batch of lags.
 use rule job as flag with:
     output:
         result=FLAG,
@@ -50,7 +68,7 @@ use rule job as cluster with:
         JOBS.group
 
 
-# Add up the chunks and batches: a job for each map, direction and clustering.
+# Add up the chunks and batches: a job for each pair, map, direction and clustering.
 use rule job as gather with:
     output:
         result=GATHER,
@@ -58,7 +76,7 @@ use rule job as gather with:
         log_of(GATHER),
 
 
-# Inject a signal: a job for each study, distance and batch of directions.
+# Inject a signal: a job for each pair, study, distance and batch of directions.
 use rule job as inject with:
     output:
         result=INJECT,

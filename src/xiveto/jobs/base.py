@@ -39,10 +39,13 @@ def stored_as(key: str) -> dict[str, str]:
 def _keys(value: Any) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for field in fields(value):
-        item = getattr(value, field.name)
-        if "label_only" in field.metadata or ("optional" in field.metadata and item == field.default):
-            continue
-        keys |= _keys(item) if "inline" in field.metadata else {field.metadata.get("alias", field.name): item}
+        item, marks = getattr(value, field.name), field.metadata
+        if not marks:
+            keys[field.name] = item
+        elif "inline" in marks:
+            keys |= _keys(item)
+        elif "label_only" not in marks and not ("optional" in marks and item == field.default):
+            keys[marks.get("alias", field.name)] = item
     return keys
 
 
@@ -52,9 +55,10 @@ def _plain(value: Any) -> Any:
     return value.path if isinstance(value, Job) else _keys(value)
 
 
-def canonical(value: Any) -> str:
-    """Return JSON that is the same for equal values."""
-    return json.dumps(value, sort_keys=True, separators=(",", ":"), default=_plain)
+# Returns JSON that is the same for equal values.
+canonical = json.JSONEncoder(
+    sort_keys=True, separators=(",", ":"), check_circular=False, default=_plain
+).encode
 
 
 def digest(value: Any) -> str:

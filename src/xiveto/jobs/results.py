@@ -103,7 +103,7 @@ class TablesJob(Job):
     tuning: list[PlannedTuning]
 
     def covers(self) -> str:
-        return f"{len(self.searches)} search(es) and {len(self.safety)} safety study(ies)"
+        return f"{', '.join(self.config.detectors)}, every search and study"
 
     def inputs(self) -> list[str]:
         searches = [*self.searches, *(scan.search for scan in self.tuning)]

@@ -81,7 +81,7 @@ class SearchPlanner:
         categories: list[str] = list(config.quality) if full else []
         variants, names = (
             (len(distinct) + 1) * (len(categories) + 1),
-            f"map {self.map}, direction {direction}",
+            f"map {self.map}, direction {direction}" + ("" if full else ", scan"),
         )
         pixels = {chunk.number: float(abs(chunk.ranges)) * len(grid.bins) for chunk in self.chunks}
         vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
