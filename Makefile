@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slurm test-install lint benchmark lock
+.PHONY: run test test-slurm test-install lint benchmark rule-graph lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -20,11 +20,15 @@ lint: .venv
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow
 	folder=$$(mktemp -d) && $(BIN)/snakemake --lint --directory "$$folder" && rm -r "$$folder"
 
 benchmark: .venv
 	$(BIN)/python benchmarks/run.py
+
+rule-graph: .venv  ## Redraw docs/rules.svg; needs graphviz
+	$(BIN)/python docs/draw_rules.py
 
 lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
