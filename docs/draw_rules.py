@@ -1,0 +1,26 @@
+"""Draw rules.svg: Snakemake's rule graph for the demo, with what each rule fans out over."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).absolute().parent.parent
+
+
+def main() -> None:
+    """Ask Snakemake for the graph, and label each rule from the comment above it."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "xiveto", "run", str(ROOT / "config/config.yaml"), "--rulegraph"]
+        graph = subprocess.check_output(command, cwd=folder, text=True)
+    rules = (ROOT / "workflow/rules/work.smk").read_text(encoding="utf-8")
+    for fan_out, rule in re.findall(r"a job for (each .*)\.\nuse rule job as (\w+)", rules):
+        lines = "<br/>".join(re.findall(r"\S.{0,26}(?=\s|$)", fan_out))
+        graph = graph.replace(f'label = "{rule}"', f"label = <<b>{rule}</b><br/>{lines}>")
+    graph = re.sub(r'color = "[^"]*"', 'color = "#0072B2"', graph)
+    subprocess.run(["dot", "-Tsvg", "-o", ROOT / "docs/rules.svg"], input=graph, text=True, check=True)
+
+
+if __name__ == "__main__":
+    main()
