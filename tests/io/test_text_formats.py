@@ -29,7 +29,7 @@ SPANS = [(815402926, 815402953), (815403073, 815403127.5)]
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         ("# Zürich\n" + CLEAN).encode("cp1252"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(" ", "\t"),
