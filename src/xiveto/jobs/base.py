@@ -15,7 +15,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, TypeAlias
 
 from pydantic import BaseModel, GetCoreSchemaHandler, TypeAdapter
@@ -36,9 +36,12 @@ def stored_as(key: str) -> dict[str, str]:
     return {"alias": key}
 
 
+_fields = cache(fields)
+
+
 def _keys(value: Any) -> dict[str, Any]:
     keys: dict[str, Any] = {}
-    for field in fields(value):
+    for field in _fields(value.__class__):
         item, marks = getattr(value, field.name), field.metadata
         if not marks:
             keys[field.name] = item

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod
@@ -110,7 +111,7 @@ class SearchPlanner:
             gather = GatherJob(*parts, *shape, points, grid.hop, width, config.candidates, self.pair)
             cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, 3e5 * variants)
             gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
-        columns = sum(map(self._columns_off_source, self.chunks))
+        columns = sum(self._sizes)
         return PlannedSearch(
             self.map, direction, search, points, columns, places, categories, zero_lag_flags, gathered
         )
@@ -122,14 +123,14 @@ class SearchPlanner:
             ("timeshift", "gaussian") if full and config.lags.gaussian else ("timeshift",)
         )
         seed = config.seed if "gaussian" in noises else None
-        off_source = [OffSourceChunk(c.number, c.window, c.ftmaps, self._on_source(c)) for c in self.chunks]
-        sizes = [self._columns_off_source(chunk) for chunk in self.chunks]
         for place, chunk in enumerate(self.chunks):
             numbers, gps = range(1, 1), chunk.window[0] * search.grid.hop
-            for lags in self._batches(place, off_source, sizes, per_job):
+            for lags in self._batches(place, per_job):
                 numbers = range(numbers.stop, numbers.stop + sum(some.count for some in lags))
                 yield (
-                    ShiftedFlagJob(search, noises, off_source[place], seed, shifts, tuple(lags), gps=gps),
+                    ShiftedFlagJob(
+                        search, noises, self._off_source[place], seed, shifts, tuple(lags), gps=gps
+                    ),
                     numbers,
                 )
             window = self._on_source(chunk) if config.on_source else chunk.window
@@ -146,15 +147,19 @@ class SearchPlanner:
         first, stop = max(columns.start, chunk.window[0]), min(columns.stop, chunk.window[1])
         return (first, stop) if first < stop else None
 
-    def _columns_off_source(self, chunk: PlannedChunk) -> int:
-        window = self._on_source(chunk)
-        return int(abs(chunk.ranges - segments([window] if window else [])))
+    @cached_property
+    def _off_source(self) -> list[OffSourceChunk]:
+        return [OffSourceChunk(c.number, c.window, c.ftmaps, self._on_source(c)) for c in self.chunks]
 
-    def _batches(
-        self, place: int, chunks: list[OffSourceChunk], sizes: list[int], per_job: int
-    ) -> Iterator[list[LagRange]]:
+    @cached_property
+    def _sizes(self) -> list[int]:
+        """The columns that each chunk has off source."""
+        return [int(abs(c.ranges - segments([self._on_source(c) or (0, 0)]))) for c in self.chunks]
+
+    def _batches(self, place: int, per_job: int) -> Iterator[list[LagRange]]:
         """Deal a chunk's lags into jobs: first its own shifts, then those of the chunks after it."""
-        shifts, left = self.shifts(), self.config.lags.count if sizes[place] else 0
+        chunks, sizes, shifts = self._off_source, self._sizes, self.shifts()
+        left = self.config.lags.count if sizes[place] else 0
         batch: list[LagRange] = []
         room = per_job
         for step in range(len(chunks) if self.config.lags.across_chunks else 1):
