@@ -27,4 +27,4 @@ def test_each_kind_of_cpu_has_its_own_cache_outside_the_installation(tmp_path):
 def test_a_home_that_cannot_be_written_falls_back_to_the_working_folder(tmp_path):
     (tmp_path / "home").touch()
     assert [cache_hits(XDG_CACHE_HOME=str(tmp_path / "home")) for _ in range(2)] == [0, 1]
-    assert list(tmp_path.glob(".snakemake/numba/*/*/*.nbi"))
+    assert list(tmp_path.glob(".snakemake/numba/*/*/*/*.nbi"))

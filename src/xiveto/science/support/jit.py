@@ -1,6 +1,6 @@
 """Compile hot loops once per kind of CPU, into a cache outside the installation.
 
-A kernel may call only kernels of its own file, because numba notices changes to no other.
+A kernel may call only kernels of its own folder, because the cache notices changes to no other.
 Each is called with one set of types: jobs that compile at once then write the same entry.
 Fast-math stays off so that every CPU rounds alike.
 """
@@ -45,14 +45,29 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="xiveto-numba-"))
 
 
-def kernel(function: Function) -> Function:
+@functools.cache
+def _sources_tag(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[
+        :12
+    ]
+
+
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function with numba when it is first called."""
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    previous, config.CACHE_DIR = (
+        config.CACHE_DIR,
+        str(cache_folder() / _sources_tag(Path(function.__code__.co_filename).parent)),
+    )
     try:
-        return cast("Function", numba.njit(cache=True, error_model="numpy")(function))
+        return cast("Function", numba.njit(cache=True, error_model="numpy", **options)(function))
     finally:
         config.CACHE_DIR = previous
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that makes no array, and so need not count references to those it is given."""
+    return kernel(function, _nrt=False)
 
 
 def inline(function: Function) -> Function:
