@@ -15,6 +15,7 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain import StrainFile
 from xiveto.io.values import OneOrMore, Time
+from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import BadKeyError, Settings
@@ -41,6 +42,9 @@ class Simulation:
     rate: int
     seed: int
     glitches: Glitches | None
+    # Left out of a job's identity while unset; see `jobs.base`.
+    lines: Lines | None = field(default=None, metadata={"optional": True})
+    level: Level | None = field(default=None, metadata={"optional": True})
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Simulated strain: Gaussian noise, with glitches if wanted."""
+"""Simulated strain: Gaussian noise, with glitches, lines and changes in level if wanted."""
 
 from typing import Annotated, Any, Literal
 
@@ -8,6 +8,7 @@ from xiveto.errors import InputError
 from xiveto.io.curves import dips_below_floor, read_asd
 from xiveto.io.values import File, PerDetector, Time, for_detector
 from xiveto.science.detectors.strain import Strain
+from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
 from xiveto.science.support.settings import Seed, Whole
@@ -51,6 +52,8 @@ class Simulated(DataSource):
     seed: Seed = 0
     noise: Annotated[dict[str, Annotated[str, AfterValidator(_design_or_file)]], PerDetector] = "iligo"  # type: ignore[assignment]
     glitches: Annotated[Glitches | None, BeforeValidator(_switch)] = None
+    lines: Annotated[Lines | None, BeforeValidator(_switch)] = None
+    level: Annotated[Level | None, BeforeValidator(_switch)] = None
     sample_rate: Annotated[Whole, Field(ge=128, le=65536)] = 4096
 
     def inventory(self, detector: str) -> Inventory:
@@ -59,7 +62,9 @@ class Simulated(DataSource):
         if noise is None:
             raise InputError(f"data.noise: nothing is given for {detector}; add its curve")
         stamp = None if noise in DESIGNS else _curve_stamp(noise)
-        simulation = Simulation(noise, stamp, self.sample_rate, self.seed, self.glitches)
+        simulation = Simulation(
+            noise, stamp, self.sample_rate, self.seed, self.glitches, self.lines, self.level
+        )
         return Inventory(self.window(), simulation=simulation)
 
 
@@ -69,11 +74,14 @@ class SimulationReader:
     def __init__(self, simulation: Simulation, detector: str) -> None:
         self._curve, self._seed, self._detector = noise_curve(simulation.noise), simulation.seed, detector
         self._noise = GaussianStrain(self._curve, simulation.rate, self._seed, detector)
-        self._glitches = simulation.glitches
+        self._glitches, self._lines, self._level = simulation.glitches, simulation.lines, simulation.level
 
     def read(self, start: float, end: float) -> list[Strain]:
         """Return the strain in a span."""
         strain = self._noise.read(start, end)
-        if self._glitches:
-            self._glitches.add_to(strain, self._curve, self._seed, self._detector)
+        if self._level:
+            self._level.apply_to(strain, self._seed, self._detector)
+        for artefacts in (self._glitches, self._lines):
+            if artefacts:
+                artefacts.add_to(strain, self._curve, self._seed, self._detector)
         return [strain]
