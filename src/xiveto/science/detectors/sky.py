@@ -1,5 +1,7 @@
 """Grids on the sky: even spreads, error cones, and the whole sky by time delay."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
@@ -15,6 +17,36 @@ def even_directions(count: int, radius: float = 180.0) -> tuple[Floats, Floats]:
     n = np.arange(count)
     height = 1 - (n + 0.5) / count * (1 - np.cos(np.radians(radius)))
     return (n * _GOLDEN_ANGLE) % (2 * np.pi), np.arcsin(height)
+
+
+def _round_about(ra: float, dec: float, polars: Floats, bearings: Floats) -> tuple[Floats, Floats]:
+    """Return the directions, in degrees, at these angles in radians from a centre."""
+    sin_d, cos_d = np.sin(np.radians(dec)), np.cos(np.radians(dec))
+    north = np.sin(polars) * np.cos(bearings)
+    z = sin_d * np.cos(polars) + cos_d * north
+    turn = np.arctan2(np.sin(polars) * np.sin(bearings), cos_d * np.cos(polars) - sin_d * north)
+    return (ra + np.degrees(turn)) % 360, np.degrees(np.arcsin(z.clip(-1, 1)))
+
+
+@dataclass(frozen=True)
+class Region:
+    """A cone, in degrees, from a point to the whole sky. An `inclination` fixes the sources' orientation."""
+
+    ra: float = 0
+    dec: float = 90
+    radius: float = 180
+    inclination: float | None = None
+    psi: float = 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether this is the whole sky."""
+        return self.radius >= 180
+
+    def directions(self, count: int) -> tuple[Floats, Floats]:
+        """Return right ascensions and declinations, in degrees, that fill the region evenly."""
+        bearings, heights = even_directions(count, self.radius)
+        return _round_about(self.ra, self.dec, np.pi / 2 - heights, bearings)
 
 
 def delay_tolerance(frequency: float, power: float) -> float:
@@ -58,11 +90,7 @@ def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tu
     for polar, count in zip(*_rings(radius, tolerance), strict=True):
         offsets += [(polar, 2 * np.pi * k / count) for k in range(count)]
     polars, bearings = np.array(offsets).T
-    sin_d, cos_d = np.sin(np.radians(dec)), np.cos(np.radians(dec))
-    north = np.sin(polars) * np.cos(bearings)
-    z = sin_d * np.cos(polars) + cos_d * north
-    turn = np.arctan2(np.sin(polars) * np.sin(bearings), cos_d * np.cos(polars) - sin_d * north)
-    longitudes, latitudes = (ra + np.degrees(turn)) % 360, np.degrees(np.arcsin(z.clip(-1, 1)))
+    longitudes, latitudes = _round_about(ra, dec, polars, bearings)
     return list(zip(longitudes.round(6).tolist(), latitudes.round(6).tolist(), strict=True))
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _PIXELS_AT_ONCE = 2**15
 
 class Flag(Settings):
     """A test of whether a pair of columns holds a glitch."""
+
+    needs_delay: ClassVar[bool] = False  # whether a wrong delay makes it flag signals
 
     @abstractmethod
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """A flag that asks whether one detector's excess power has its echo in the other."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Coherent(Flag):
     Where ε_IJ passes through zero, only a linearly polarised signal can hide from one detector.
     So |ε_IJ| is taken as at least `circular` times √(ε_II ε_JJ), its value for a circular one.
     """
+
+    needs_delay: ClassVar[bool] = True
 
     method: Literal["coherent"] = "coherent"
     ratio: Positive = 1.9

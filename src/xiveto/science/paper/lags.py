@@ -21,7 +21,7 @@ class Shifts:
             return range(self.minimum, columns - self.minimum + 1, self.step)
         return range(0, columns - self.step + 1, self.step)
 
-    def partners(self, index_i: Ints, index_j: Ints, shifts: range, map_columns: int) -> Ints:
+    def partners(self, index_i: Ints, index_j: Ints, shifts: range | Ints, map_columns: int) -> Ints:
         """Return [lag, column of I]: a column of J, or −1 throughout a map that comes too close."""
         out = np.empty((len(shifts), len(index_i)), np.int32)
         _partners(index_i, index_j, np.array(shifts, np.int64), self.minimum, map_columns, out)

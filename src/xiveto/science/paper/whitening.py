@@ -41,10 +41,8 @@ class Whitened:
 
 def with_neighbours(index: Ints, grid: Grid) -> Ints:
     """Return those of the columns whose neighbours are all there."""
-    span = 2 * grid.reach
-    if len(index) <= span:
-        return index[:0]
-    return np.asarray(index[grid.reach : -grid.reach][index[span:] - index[:-span] == span])
+    span, count = 2 * grid.reach, max(0, len(index) - 2 * grid.reach)
+    return np.asarray(index[grid.reach :][:count][index[span:] - index[:count] == span])
 
 
 def stretches_with_neighbours(index: Ints, grid: Grid) -> list[range]:

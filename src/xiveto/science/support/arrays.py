@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Complexes: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
+Structs: TypeAlias = Any  # a structured array, or one record of it
 Bools: TypeAlias = NDArray[np.bool_]
 
 

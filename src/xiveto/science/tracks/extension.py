@@ -1,0 +1,218 @@
+"""Extend a track piece by piece, in one direction of time.
+
+The filter of `phase` predicts the next piece. The frequencies that it allows are tried, at three
+lengths, and the likeliest track so far is always the one that is extended. A piece adds to the score
+its log-likelihood ratio, averaged over the phases that the filter allows, less the cost of the choice.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.science.support.arrays import Complexes, Floats, Structs
+from xiveto.science.support.jit import inline, lean_kernel
+from xiveto.science.tracks import phase
+from xiveto.science.tracks.phase import CURVATURE, DELAY, FREQUENCY, LEAD, MEAN, PHASE, SIZE, SLOPE, Prior
+from xiveto.science.tracks.pieces import PIECE_FIELDS, UNMASKED, amplitude, layer_for, phasor, power
+from xiveto.science.tracks.seeds import Expectation, Overlap, at_frequency
+from xiveto.science.tracks.stack import Stack
+
+# The weights say how firmly a piece fixes each phase. `gain` is its own log-likelihood ratio, and
+# `loudness` a fading memory of the greatest so far.
+NODE = np.dtype(
+    PIECE_FIELDS
+    + [
+        (name, np.float64)
+        for name in ("phase", "lead", "delay", "weight_i", "weight_j", "gain", "loudness", "score")
+    ]
+    + [("parent", np.int64), ("open", np.int64)]
+)
+KEEP = 12.0  # the score from which a track is worth ranking
+LOUD = 40.0  # a score far beyond noise
+_LONGEST_LOUD = 2.0  # seconds; a loud signal can afford short pieces, which outline it better
+_IN_PHASE = 1.3  # twice the length gives √2 times the gain
+_ENERGY = 5.0  # expected of a piece in both detectors, over the noise in one; its length adapts to that
+_RESCALE = 0.8  # the cost of halving or doubling the length
+_MOST_NODES = 2**16
+_RECENT = 48  # nodes among which the best is sought
+_MOST_STEPS = 10  # in frequency, on each side of the prediction
+_STEP = 0.34  # between the frequencies tried, over the piece's length
+_REACH = 2.2  # standard deviations of the prediction
+_DROP = 6.0  # how far the score of a weak track may fall below its best,
+_PATIENCE = 4  # and how many of its pieces are extended in vain
+_SLACK = 0.5  # below the gate for seeds, no track is extended
+_LOG_BESSEL = np.log(np.i0(np.arange(514) / 8)) - np.arange(514) / 8
+
+
+class Tree(NamedTuple):
+    """Room for the search: its nodes with their beliefs, and what is known of the pieces being tried."""
+
+    nodes: Structs
+    beliefs: Floats
+    guess: Floats
+    along: Floats
+    links: Floats
+    heard: Complexes
+    gains: Floats
+    totals: Floats
+
+    @classmethod
+    def empty(cls) -> "Tree":
+        """Reserve the memory."""
+        tried, belief = 2 * _MOST_STEPS + 1, (SIZE + 1, SIZE)
+        nodes = np.empty(_MOST_NODES, NODE), np.empty((_MOST_NODES, *belief))
+        vectors = np.empty(belief), np.empty(SIZE), np.empty(SIZE)
+        return cls(*nodes, *vectors, np.empty((tried, 2), complex), np.empty(tried), np.empty(tried + 2))
+
+
+class Data(NamedTuple):
+    """What one lag's search looks at, and for."""
+
+    i: Stack
+    j: Stack
+    overlap: Overlap
+    expected: Expectation
+    prior: Prior
+
+
+@inline
+def _log_bessel(x: float) -> float:
+    along = min(x * 8, 512.0)
+    n = np.uint64(along)
+    return float(x + _LOG_BESSEL[n] + (along - n) * (_LOG_BESSEL[n + np.uint64(1)] - _LOG_BESSEL[n]))
+
+
+@inline
+def listen(
+    data: Data, layer: int, time: float, length: float, shape: tuple[float, float, float], delay: float
+) -> tuple[complex, complex]:
+    """Return a piece's amplitudes in I and J, each times twice what a signal would give."""
+    share = at_frequency(data.expected.share, shape[0])
+    a = amplitude(data.i.pixels, data.i.layers[layer], time, length, shape, 0.0, UNMASKED, 0)
+    there = time + data.overlap.offset
+    b = amplitude(data.j.pixels, data.j.layers[layer], there, length, shape, delay, UNMASKED, 0)
+    energy = 4 * _ENERGY
+    return a * math.sqrt(energy * share), b * phasor(shape[0] * delay) * math.sqrt(energy * (1 - share))
+
+
+@inline
+def settle(node: Structs, belief: Floats, a: complex, b: complex, links: Floats) -> None:
+    """Take what `listen` gave into a belief, and the belief into its node."""
+    phase.hear(belief, node.length, a, b, links)
+    node.weight_i, node.weight_j = math.sqrt(power(a)), math.sqrt(power(b))
+    node.phase, node.frequency, node.slope = belief[MEAN, PHASE], belief[MEAN, FREQUENCY], belief[MEAN, SLOPE]
+    node.curvature, node.lead, node.delay = belief[MEAN, CURVATURE], belief[MEAN, LEAD], belief[MEAN, DELAY]
+
+
+@inline
+def _try_frequencies(tree: Tree, data: Data, layer: int, time: float, length: float, steps: int) -> None:
+    """Write the gain of each frequency round the guess; the other entries move `along` with it."""
+    guess, along = tree.guess, tree.along
+    firmness = 1 / phase.phase_variance(guess, length, 0, tree.links)
+    toll = _ENERGY + _log_bessel(firmness)
+    for n in range(2 * steps + 1):
+        shift = (n - steps) * _STEP / length
+        shape = (
+            guess[MEAN, FREQUENCY] + shift,
+            guess[MEAN, SLOPE] + along[SLOPE] * shift,
+            guess[MEAN, CURVATURE] + along[CURVATURE] * shift,
+        )
+        a, b = tree.heard[n, 0], tree.heard[n, 1] = listen(
+            data, layer, time, length, shape, guess[MEAN, DELAY]
+        )
+        # Phases have von Mises priors, which add to the likelihoods as vectors: first I's, then J's.
+        turns = (guess[MEAN, PHASE] + along[PHASE] * shift) * (0.5 / np.pi)
+        pull = firmness + a * phasor(turns)
+        first = math.sqrt(power(pull))
+        known = 1 / (1 + guess[LEAD, LEAD] * first)
+        second = math.sqrt(power(pull * known + b * phasor(turns + guess[MEAN, LEAD] * (0.5 / np.pi))))
+        tree.gains[n] = _log_bessel(first) + _log_bessel(second) - _log_bessel(known * first) - toll
+
+
+@lean_kernel
+def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: float, count: int) -> int:
+    """Add a node's children of one length, and return the number of nodes."""
+    parent, guess, along, totals = tree.nodes[at], tree.guess, tree.along, tree.totals
+    phase.copy(tree.beliefs[at], guess)
+    phase.predict(guess, time - parent.time, length, data.prior)
+    layer, spacing = layer_for(data.i.layers, length, guess[MEAN, SLOPE]), _STEP / length
+    # The prediction is split into narrow ones, each as wide as half a step.
+    before = phase.frequency_variance(guess, along)
+    sigma = math.sqrt(max(before - spacing**2 / 4, 1e-30))
+    steps = int(min(_REACH * sigma / spacing + 0.4, 99.0))
+    if length > parent.length and (steps > _MOST_STEPS or length > 32 * data.i.layers[layer].segment):
+        return count
+    steps, cost = min(steps, _MOST_STEPS), _RESCALE * (length != parent.length)
+    if steps:
+        phase.learn(guess, along, before, 0.0, spacing**2 / 4)
+        cost += math.log(math.sqrt(2 * np.pi) * sigma / spacing)
+    for k in range(SIZE):
+        along[k] /= before
+    _try_frequencies(tree, data, layer, time, length, steps)
+    totals[0] = totals[2 * steps + 2] = -np.inf
+    for n in range(2 * steps + 1):
+        totals[n + 1] = parent.score + tree.gains[n] - cost - ((n - steps) * spacing / sigma) ** 2 / 2
+    for n in range(2 * steps + 1):
+        peak = totals[n + 1]
+        if peak > totals[n] and peak >= totals[n + 2] and peak + 0.5 >= floor:
+            # A peak stands for its two neighbours too.
+            below, above = math.exp(totals[n] - peak), math.exp(totals[n + 2] - peak)
+            child, belief = tree.nodes[count], tree.beliefs[count]
+            phase.copy(guess, belief)
+            for k in range(SIZE):
+                belief[MEAN, k] += along[k] * (n - steps + (above - below) / (1 + below + above)) * spacing
+            child.time, child.length, child.layer, child.parent, child.open = time, length, layer, at, 1
+            child.gain, child.score = tree.gains[n], peak + math.log(1 + below + above)
+            child.loudness = max(child.gain, 0.85 * parent.loudness)
+            settle(child, belief, tree.heard[n, 0], tree.heard[n, 1], tree.links)
+            count += 1
+    return count
+
+
+@inline
+def _expand(tree: Tree, data: Data, at: int, direction: int, floor: float, count: int) -> int:
+    """Add a node's children of every length, and return the number of nodes."""
+    parent, layers, first, last_gain = tree.nodes[at], data.i.layers, count, 0.0
+    edge = parent.time + direction * parent.length / 2
+    room = data.overlap.end - edge if direction > 0 else edge - data.overlap.start
+    loud = parent.loudness > LOUD
+    longest = min(
+        4 * room,
+        max(_LONGEST_LOUD, 2 * layers[0].segment, parent.length / 2) if loud else 8 * layers[-1].segment,
+    )
+    for factor in (0.5, 1.0, 2.0):
+        length, before = parent.length * factor, count
+        if 1.99 * layers[0].segment < length < 1.01 * longest:
+            count = _branch(tree, data, at, edge + direction * length / 2, length, floor, count)
+            gain = 0.0
+            for n in range(before, count):
+                gain = max(gain, tree.nodes[n].gain)
+            # A loud piece gains more by being longer even if it has lost the signal half way.
+            if before > first and last_gain > LOUD / 2 and gain < _IN_PHASE * last_gain:
+                return before
+            last_gain = gain
+    return count
+
+
+@lean_kernel
+def extend(tree: Tree, data: Data, direction: int) -> int:
+    """Search on from the first node, forwards (1) or backwards (−1) in time, and return the best node."""
+    nodes = tree.nodes
+    least = at_frequency(data.expected.gate, nodes[0].frequency) - _SLACK
+    count, best, idle, nodes[0].open = 1, 0, 0, 1
+    while count < len(nodes) - 8 * _MOST_STEPS:
+        # The better a track is, the longer it may coast across a notch or a glitch.
+        lenience = min(max(nodes[best].score - KEEP, 0.0), 60.0)
+        floor, at = max(least, nodes[best].score - _DROP - 0.3 * lenience), -1
+        for n in range(max(0, count - _RECENT), count):
+            if nodes[n].open and nodes[n].score >= floor and (at < 0 or nodes[n].score > nodes[at].score):
+                at = n
+        if at < 0 or idle >= _PATIENCE + 2 * lenience:
+            break
+        first, count = count, _expand(tree, data, at, direction, floor, count)
+        nodes[at].open, idle = 0, idle + 1
+        for n in range(first, count):
+            if nodes[n].score > nodes[best].score:
+                best, idle = n, 0
+    return best

@@ -1,0 +1,79 @@
+"""Find the lines in a detector's noise: frequencies that stand out for most of the time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.science.support.arrays import Bools, Floats, runs
+
+# A signal that fills a third of the time doubles the median at most, however loud it is.
+_LEAST_HEIGHT = 2.0
+_BLOCKS = 8
+_LONG = 2000  # seconds; a signal of 1000 s then cannot fill all but two blocks
+_FALSE_LINES = 1e-6  # of the bins of Gaussian noise
+_SKIRT = 0.02  # the chance in Gaussian noise of a bin that counts as part of the line beside it
+
+
+class Line(NamedTuple):
+    """From `low` to `high` in Hz; at `frequency` its power is `height` times that of the noise round it."""
+
+    low: float
+    high: float
+    frequency: float
+    height: float
+
+
+def typical_power(power: Floats) -> Floats:
+    """Return for each bin the mean that its median over [column, bin] implies in Gaussian noise."""
+    columns = len(power)
+    # The expected value of this order statistic of exponentials; it tends to ln 2.
+    expected = np.sum(1 / np.arange(columns - columns // 2, columns + 1))
+    return np.asarray(np.partition(power, columns // 2, axis=0)[columns // 2] / expected, dtype=float)
+
+
+def _height_by_chance(columns: int, chance: float) -> float:
+    """Return the height that `typical_power` passes with this chance."""
+    from scipy.special import betaincinv
+
+    # Overlapping columns are nearly independent in power.
+    above = columns - columns // 2
+    expected = np.sum(1 / np.arange(above, columns + 1))
+    return float(-np.log(betaincinv(0.93 * above, 0.93 * (columns // 2 + 1), chance)) / expected)
+
+
+def lines_in(power: Floats, frequencies: Floats, seconds: float) -> list[Line]:
+    """Return the lines in power over that of the smooth noise, [column, bin], which covers some seconds."""
+    columns, heights = len(power), typical_power(power)
+    peaks = heights > max(_LEAST_HEIGHT, _height_by_chance(columns, _FALSE_LINES))
+    if seconds >= _LONG and columns >= 2 * _BLOCKS:
+        peaks |= _lasting(power)
+    skirts = heights > max(1.3, _height_by_chance(columns, _SKIRT))
+    step = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0
+    lines = []
+    for first, stop in runs(skirts | peaks):
+        if peaks[first:stop].any():
+            top = first + np.argmax(heights[first:stop])
+            low, high = frequencies[first] - step, frequencies[stop - 1] + step
+            lines.append(Line(*map(float, (low, high, frequencies[top], heights[top]))))
+    return lines
+
+
+def _lasting(power: Floats) -> Bools:
+    """Tell which bins are a little too loud in all but two blocks of time; this finds weaker lines."""
+    from scipy.special import betaincinv, gammainccinv
+
+    means = np.array([block.mean(axis=0) for block in np.array_split(power, _BLOCKS)])
+    count = 0.93 * len(power) / _BLOCKS
+    by_chance = gammainccinv(count, betaincinv(_BLOCKS - 2, 3, _FALSE_LINES)) / count
+    # The smooth curve, and changes in the level, leave the noise a few per cent off.
+    return np.asarray(np.partition(means, 2, axis=0)[2] > 1.1 * by_chance)
+
+
+def covered(frequencies: Floats, lines: list[Line]) -> Bools:
+    """Tell which of some rising frequencies lie in a line."""
+    inside = np.zeros(len(frequencies), bool)
+    for line in lines:
+        inside[
+            np.searchsorted(frequencies, line.low - 1e-9) : np.searchsorted(frequencies, line.high + 1e-9)
+        ] = True
+    return inside

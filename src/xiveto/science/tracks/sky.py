@@ -1,0 +1,81 @@
+"""How a signal from somewhere in the searched sky would look in one detector against the other.
+
+A pair of detectors resolves only a delay, a ratio of amplitudes and a difference in phase. So the
+search needs no grid: a track is weighed once against a sample of the sources that it could be.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.science.detectors.geometry import EARTH_RATE, antenna, sidereal_time
+from xiveto.science.detectors.sky import Region
+from xiveto.science.support.arrays import Floats, Structs
+
+# J hears a source `delay` later, `gain` times as loud and turned by `phase`; `drift` is the change
+# in its delay in a second.
+SOURCE = np.dtype([(name, np.float64) for name in ("delay", "drift", "gain", "phase", "ra", "dec")])
+COUNT = 2048
+MOMENT = 256.0  # seconds for which one sample serves, as the Earth turns
+_PLASTIC = 1.324717957244746  # its powers spread pairs of numbers evenly, as the golden ratio does one
+
+
+class Sky(NamedTuple):
+    """Equally likely sources, as [moment, source]. Moments start at `start`.
+
+    The whole sky looks the same at all times; it has one moment, and `start` is NaN.
+    """
+
+    sources: Structs
+    start: float
+
+    @property
+    def gain(self) -> float:
+        """The typical ratio of J's amplitude to I's."""
+        return float(np.median(self.sources["gain"]))
+
+    def delays(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the middle of the possible delays at some times, and how far from it they reach."""
+        low, high = self.sources["delay"].min(axis=1), self.sources["delay"].max(axis=1)
+        moments = np.nan_to_num(self.start) + MOMENT * (np.arange(len(low)) + 0.5)
+        return np.interp(times, moments, (high + low) / 2), np.interp(times, moments, (high - low) / 2)
+
+
+def sky_of(detectors: tuple[str, str], region: Region, start: float, end: float) -> Sky:
+    """Return the sources of a region, for a span of GPS time."""
+    if region.is_whole:
+        return Sky(_sample(detectors, region, None)[None], math.nan)
+    moments = range(math.floor(start / MOMENT) - 1, math.ceil(end / MOMENT) + 1)
+    return Sky(
+        np.array([_sample(detectors, region, (n + 0.5) * MOMENT) for n in moments]), moments[0] * MOMENT
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _sample(detectors: tuple[str, str], region: Region, time: float | None) -> Structs:
+    """Draw sources of any orientation, or of the region's own, and more where they are heard best."""
+    n = np.arange(4 * COUNT)
+    ra, dec = region.directions(len(n))
+    longitude, latitude = (
+        np.radians(ra) - (sidereal_time(np.array([time]))[0] if time else 0),
+        np.radians(dec),
+    )
+    cosine, angle = 2 * (n / _PLASTIC % 1) - 1, 2 * np.pi * (n / _PLASTIC**2 % 1)
+    if region.inclination is not None:
+        cosine[:], angle[:] = np.cos(np.radians(region.inclination)), 2 * np.radians(region.psi)
+    heard, arrival, later = [], [], []
+    for name in detectors:
+        plus, cross, arrives = antenna(name, longitude, latitude)
+        turned = (plus + 1j * cross) * np.exp(-1j * angle)
+        heard.append((1 + cosine**2) / 2 * turned.real - 1j * cosine * turned.imag)
+        arrival.append(arrives)
+        later.append(antenna(name, longitude - EARTH_RATE, latitude)[2])
+    weight = np.cumsum(np.hypot(np.abs(heard[0]), np.abs(heard[1])))
+    drawn = np.searchsorted(weight, (np.arange(COUNT) + 0.5) / COUNT * weight[-1])
+    sources, ratio = np.empty(COUNT, SOURCE), heard[1][drawn] / heard[0][drawn]
+    sources["delay"], sources["gain"] = (arrival[1] - arrival[0])[drawn], np.abs(ratio)
+    sources["drift"], sources["phase"] = (later[1] - later[0])[drawn] - sources["delay"], np.angle(ratio)
+    sources["ra"], sources["dec"] = ra[drawn], dec[drawn]
+    return sources
