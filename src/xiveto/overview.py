@@ -62,6 +62,8 @@ def _prospect(plan: Plan, prospect: Prospect) -> Iterator[str]:
     config, chunks = plan.config, plan.maps[prospect.map].chunks[prospect.pair]
     analysed = sum(abs(chunk.ranges) for chunk in chunks) * prospect.grid.hop
     yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(chunks)} chunk(s)"
+    if (settings := config.maps[prospect.map]).for_tracks:
+        yield f"    segments of {', '.join(f'{segment:g}' for segment in settings.resolutions)} s"
     if window := config.on_source:
         yield (
             f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
@@ -108,10 +110,11 @@ def shortfalls(outlook: Outlook) -> Iterator[str]:
             advice = more_lags(config, prospects)
             yield f"{name}: {_lags(fitting)} of {lags.count} lags fit{effect}; {advice}."
         maps = min(prospect.background_maps(lags) for prospect in prospects)
+        seconds = min(p.mean_lags(lags) * p.columns.sum() * p.grid.hop for p in prospects)
         for study, settings in config.safety.items():
-            if settings.map in (None, name) and settings.p_value * maps < 1 - 1e-12:
+            if settings.map in (None, name) and settings.p_for(maps, seconds) * maps < 1 - 1e-12:
                 yield (
-                    f"safety.{study}: {maps} background maps do not resolve p = {settings.p_value:g}, "
+                    f"safety.{study}: {maps} background maps do not resolve {settings.threshold}, "
                     "which the efficiency needs."
                 )
     if not (lags.count or lags.zero_lag):

@@ -19,6 +19,7 @@ RECORDED = {
     "inject": (1, 23.142265),
     "false_glitch": (1, 4.65814),
 }
+OF_TRACKS = {"whiten": (1, 58.580595), "tracks": (1, 215.727587)}
 CONFIG = simulated(
     300,
     data={"glitches": {"rate": 0.05}},
@@ -39,7 +40,8 @@ def fingerprint(paths):
             file.visit(names.append)
             for item in (file[name] for name in names):
                 if isinstance(item, h5py.Dataset) and item.dtype.kind != "O":
-                    total += np.log1p(np.log1p(np.abs(item[()].astype(complex))).sum())
+                    values = item["snr"] if item.dtype.names else item[()]
+                    total += np.log1p(np.log1p(np.abs(values.astype(complex))).sum())
     return round(float(total), 6)
 
 
@@ -50,3 +52,16 @@ def test_each_stages_numbers_belong_to_its_revision():
     }
     advice = f"raise the revision of the changed stages' jobs in xiveto.jobs, then record {found}"
     assert found == {stage: pytest.approx(entry, rel=1e-6) for stage, entry in RECORDED.items()}, advice
+
+
+@pytest.mark.xdist_group("tracks")
+def test_the_numbers_of_tracks_belong_to_their_revision():
+    results = run_here(
+        CONFIG | {"maps": {"m": {"segment": [0.5, 2], "band": [100, 250]}}, "clustering": {"tracks": {}}}
+    )
+    found = {
+        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in OF_TRACKS
+    }
+    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs.tracks, then record {found}"
+    # Pixels are rounded to bytes, so another CPU's last digit can move a weak track.
+    assert found == {stage: pytest.approx(entry, rel=1e-3) for stage, entry in OF_TRACKS.items()}, advice

@@ -4,6 +4,8 @@ FETCH = result("fetch", "{detector}")
 FTMAP = result("ftmap", "{detector}-{gps}")
 FLAG = result("flag", "{pair}-{gps}-{kind}")
 CLUSTER = result("cluster", "{pair}-{gps}-{kind}")
+WHITEN = result("whiten", "{detector}-{gps}")
+TRACKS = result("tracks", "{pair}-{gps}-{kind}")
 GATHER = result("gather", "{pair}")
 INJECT = result("inject", "{pair}")
 FALSE_GLITCH = result("false_glitch", "gaussian")
@@ -64,6 +66,26 @@ use rule job as cluster with:
         result=CLUSTER,
     log:
         log_of(CLUSTER),
+    group:
+        JOBS.group
+
+
+# For tracks, find one detector's lines and whiten its strain: a job for each detector, map and chunk.
+use rule job as whiten with:
+    output:
+        result=WHITEN,
+    log:
+        log_of(WHITEN),
+    group:
+        JOBS.group
+
+
+# Flag and search it at every resolution: a job for each pair, map, direction, chunk and batch of lags.
+use rule job as tracks with:
+    output:
+        result=TRACKS,
+    log:
+        log_of(TRACKS),
     group:
         JOBS.group
 

@@ -14,6 +14,7 @@ from xiveto.science.clustering import AnyClustering
 from xiveto.science.clustering.density import Density
 from xiveto.science.flags import AnyFlag, Xi
 from xiveto.science.support.settings import BadKeyError, Count, Seed, Settings
+from xiveto.science.tracks.layout import Tracks
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"
@@ -22,7 +23,8 @@ Item = TypeVar("Item")
 _ByName = AfterValidator(lambda named: dict(sorted(named.items())))
 Named = Annotated[dict[Name, Item], _ByName]
 FlagMethod = Annotated[AnyFlag, Field(discriminator="method")]
-ClusteringMethod = Annotated[AnyClustering, Field(discriminator="method")]
+PixelClustering = Annotated[AnyClustering, Field(discriminator="method")]
+ClusteringMethod = Annotated[AnyClustering | Tracks, Field(discriminator="method")]
 
 
 def _method_is_name(named: Any) -> Any:
@@ -73,6 +75,27 @@ class Config(Settings):
         }
 
     @model_validator(mode="after")
+    def _every_map_is_searched(self) -> Self:
+        """Give maps of several resolutions their method by default, and a lone `tracks` its kind of map."""
+        several = [name for name, settings in self.maps.items() if settings.for_tracks]
+        if several and "clustering" not in self.model_fields_set:
+            if len(several) == len(self.maps):
+                self.clustering.clear()
+            self.clustering["tracks"] = Tracks()
+        if several and not self.has_tracks:
+            raise BadKeyError(
+                f"maps.{several[0]}.segment", "several resolutions need the clustering method tracks; add it"
+            )
+        for name, settings in self.maps.items() if self.has_tracks else ():
+            try:
+                settings.check_resolutions()
+            except BadKeyError as error:
+                raise BadKeyError(f"maps.{name}.{error.key}", str(error)) from None
+            if all(isinstance(method, Tracks) for method in self.clustering.values()):
+                self.maps[name] = settings.as_list()
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         if len(set(self.detectors)) < len(self.detectors):
             raise BadKeyError("detectors", "a detector is listed twice; name two or more different ones")
@@ -81,19 +104,36 @@ class Config(Settings):
         for section, studies in (("safety", self.safety), ("reconstructions", self.reconstructions)):
             for name, study in studies.items():
                 _refer(f"{section}.{name}.map", study.map, self.maps, needed=True)
-                _refer(
-                    f"{section}.{name}.direction", study.direction, self.points, needed=section != "safety"
+                choices = self.directions if section == "safety" else self.points
+                _refer(f"{section}.{name}.direction", study.direction, choices, needed=section != "safety")
+        for name, study in self.reconstructions.items():
+            if self.maps[study.map or next(iter(self.maps))].for_tracks:
+                raise BadKeyError(
+                    f"reconstructions.{name}.map", "needs a map of one segment, with density or seedless"
                 )
+        for name, study in self.safety.items() if self.has_tracks else ():
+            _refer(
+                f"safety.{name}.direction", study.direction or self.whole_sky, self.directions, needed=True
+            )
         for name, tuning in self.tuning.items():
             _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
+            several = self.maps[self.safety[tuning.safety].map or next(iter(self.maps))].for_tracks
+            if several and not isinstance(
+                self.clustering[tuning.clustering or next(iter(self.clustering))], Tracks
+            ):
+                raise BadKeyError(
+                    f"tuning.{name}.clustering", "the study's map has several resolutions; use tracks"
+                )
         return self
 
     @model_validator(mode="after")
     def _grids_fit(self) -> Self:
-        highest = max(settings.band[1] for settings in self.maps.values())
-        for (name, direction), pair in itertools.product(self.directions.items(), self.pairs):
+        tops = sorted(settings.band[1] for settings in self.maps.values() if not settings.for_tracks)
+        for (name, direction), pair, highest in itertools.product(
+            self.directions.items(), self.pairs, tops[-1:]
+        ):
             try:
                 direction.check_size(pair, highest)
             except BadKeyError as error:
@@ -109,6 +149,21 @@ class Config(Settings):
     def points(self) -> dict[str, Direction]:
         """The directions that are single points."""
         return {name: direction for name, direction in self.directions.items() if direction.is_point}
+
+    @property
+    def whole_sky(self) -> str | None:
+        """The name of a direction that is the whole sky."""
+        return next((name for name, direction in self.directions.items() if direction.sky), None)
+
+    @property
+    def has_tracks(self) -> bool:
+        """Whether any clustering is `tracks`."""
+        return any(isinstance(method, Tracks) for method in self.clustering.values())
+
+    def forms_of(self, name: str) -> list[Map]:
+        """Return an entry of `maps`; and if `tracks` searches it beside other methods, its form for that."""
+        settings = self.maps[name]
+        return [settings, settings.as_list()] if self.has_tracks and not settings.for_tracks else [settings]
 
     @property
     def provenance(self) -> str:

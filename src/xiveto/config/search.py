@@ -2,12 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from xiveto.io.curves import read_notches
 from xiveto.io.values import Declination, File, Ordered, RightAscension, is_resolved
 from xiveto.science.detectors.geometry import Pointing, light_time
 from xiveto.science.detectors.sky import (
+    Region,
     angular_tolerance,
     cone_grid,
     cone_size,
@@ -18,9 +27,12 @@ from xiveto.science.detectors.sky import (
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
+from xiveto.science.tracks.layout import AUTO, TrackGrid, fitting
 from xiveto.sources.timeline import Timeline
 
 _DEFAULT_SHIFT = 4  # windows of P′
+_TRACKS_SHIFT = 36.0  # seconds
+_TRACKS_CHUNK = 4096  # seconds; a lag of it takes a few of CPU
 _CHUNK_PIXELS = 10_000_000  # keeps a job under 1 GB
 MAX_MAP_PIXELS = 100_000_000
 MAX_POINTINGS = 5000
@@ -58,10 +70,28 @@ def _as_notches(value: Any) -> Any:
     return value
 
 
-class Map(Settings):
-    """Pixels of `segment` seconds in a `band`; a map of `duration` seconds is one trial."""
+def _as_segments(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    """Validate `auto`, one length or a list, with one message for all three."""
+    try:
+        checked = check(value.lower() if isinstance(value, str) else value)
+    except ValidationError:
+        raise ValueError(
+            f"should be from 0.01 to 4096 seconds, a list of such, or auto, not {value}"
+        ) from None
+    return tuple(sorted(set(checked))) if isinstance(checked, tuple) else checked
 
-    segment: Annotated[Number, Field(ge=0.01, le=4096)] = 1
+
+_Segment = Annotated[Number, Field(ge=0.01, le=4096)]
+_Segments = Annotated[tuple[_Segment, ...], Field(min_length=1, max_length=16)]
+
+
+class Map(Settings):
+    """Pixels of `segment` seconds in a `band`; a map of `duration` seconds is one trial.
+
+    A list of segments, or `auto`, gives several resolutions, which only `tracks` can search.
+    """
+
+    segment: Annotated[_Segment | _Segments | Literal["auto"], WrapValidator(_as_segments)] = 1
     band: Annotated[tuple[Positive, Annotated[Positive, Field(le=32768)]], Ordered]
     duration: Positive | None = None
     neighbours: Annotated[Whole, Field(ge=1, le=64)] = 4
@@ -69,34 +99,70 @@ class Map(Settings):
 
     @model_validator(mode="after")
     def _fits(self, info: ValidationInfo) -> Self:
-        hop = self.segment / 2
-        if self.duration and (self.duration < self.segment or abs(self.duration / hop - self.columns) > 1e-6):
+        column, hop = self.column, self.column / 2
+        if self.duration and (self.duration < column or abs(self.duration / hop - self.columns) > 1e-6):
             nearest = max(2, self.columns) * hop
-            raise BadKeyError(
-                "duration", f"must be a multiple of half a segment, and a segment or more; try {nearest:g}"
-            )
-        if self.columns * self.segment * (self.band[1] - self.band[0]) > MAX_MAP_PIXELS:
+            unit = "half a second, and a second" if self.for_tracks else "half a segment, and a segment"
+            raise BadKeyError("duration", f"must be a multiple of {unit} or more; try {nearest:g}")
+        if self.columns * column * (self.band[1] - self.band[0]) > MAX_MAP_PIXELS:
             raise BadKeyError(
                 "duration", f"a map has over {MAX_MAP_PIXELS:.0e} pixels; shorten it or narrow the band"
             )
-        if self.band[0] * self.segment < 2:
-            raise BadKeyError("band", f"must start at 2/segment = {2 / self.segment:g} Hz or above")
-        if not is_resolved(info) and not self.grid().usable.any():
+        if self.band[0] * column < 2:
+            raise BadKeyError("band", f"must start at 2/segment = {2 / column:g} Hz or above")
+        if self.for_tracks and (self.segment != "auto" or not self.resolutions):
+            self.check_resolutions()
+        if not is_resolved(info) and not self.notched_grid().usable.any():
             raise BadKeyError("band", "holds no pixel outside the notches; widen it")
         return self
 
     @property
+    def for_tracks(self) -> bool:
+        """Whether this has a list of resolutions, even a list of one."""
+        return not isinstance(self.segment, float)
+
+    @property
+    def resolutions(self) -> tuple[float, ...]:
+        """The segment lengths; `auto` has those that resolve the band."""
+        if self.segment == "auto":
+            return fitting(AUTO, self.band)
+        return self.segment if isinstance(self.segment, tuple) else (self.segment,)
+
+    def check_resolutions(self) -> None:
+        """Refuse a segment that leaves too few bins in the band to follow a track."""
+        shortest = min(self.resolutions, default=AUTO[-1])
+        if not fitting((shortest,), self.band):
+            raise BadKeyError(
+                "segment", f"{shortest:g} s gives the band too few bins for tracks; widen the band"
+            )
+
+    @property
+    def column(self) -> float:
+        """Seconds in the columns that count time: the segment, or 1 s for several."""
+        return self.segment if isinstance(self.segment, float) else 1.0
+
+    @property
     def columns(self) -> int:
         """Columns in a map: by default 12 s, or three segments if that is longer."""
-        return round(2 * (self.duration or max(12, 3 * self.segment)) / self.segment)
+        return max(1, round(2 * (self.duration or max(12, 3 * self.column)) / self.column))
+
+    def as_list(self) -> "Map":
+        """Return it as `tracks` searches it."""
+        return self if self.for_tracks else self.model_copy(update={"segment": self.resolutions})
 
     def grid(self) -> Grid:
-        """Return the pixel grid."""
+        """Return the pixel grid, or for several resolutions a `TrackGrid`."""
         bands = {notch.band for notch in self.notches if notch.band}
         bands.update(band for notch in self.notches if notch.file for band in read_notches(notch.file))
-        slack = 1 / self.segment
+        slack = 1 / self.column
         inside = sorted(b for b in bands if b[1] > self.band[0] - slack and b[0] < self.band[1] + slack)
-        return Grid(self.segment, self.band, self.neighbours, tuple(inside))
+        grid = Grid(self.column, self.band, self.neighbours, tuple(inside))
+        return TrackGrid.of(grid, self.resolutions) if self.for_tracks else grid
+
+    def notched_grid(self) -> Grid:
+        """Return the grid whose bins the notches remove."""
+        grid = self.grid()
+        return grid.whitening if isinstance(grid, TrackGrid) else grid
 
 
 class Direction(Settings):
@@ -127,6 +193,13 @@ class Direction(Settings):
     def is_point(self) -> bool:
         """Whether this is a single direction."""
         return not (self.sky or self.radius)
+
+    @property
+    def region(self) -> Region:
+        """The same without a grid."""
+        if self.ra is None or self.dec is None:
+            return Region()
+        return Region(self.ra, self.dec, self.radius, self.inclination, self.psi)
 
     def check_size(self, detectors: tuple[str, str], frequency: float) -> None:
         """Refuse a grid that would be over its limit, without making it."""
@@ -170,6 +243,8 @@ class Lags(Settings):
         if self.minimum and self.minimum < least:
             raise ValueError(f"must exceed a segment plus the light travel time, {least:.4g} s")
         minimum = self.minimum or _DEFAULT_SHIFT * (grid.reach + 1) * grid.segment
+        if isinstance(grid, TrackGrid):
+            minimum = self.minimum or max(_TRACKS_SHIFT, 2 * grid.resolutions[-1])
         return Shifts(
             *(
                 max(1, -int((1e-9 - seconds / grid.hop) // 1))
@@ -190,8 +265,8 @@ class Batch(Settings):
         seconds = self.chunk
         if seconds is None:
             affordable = int(_CHUNK_PIXELS / (2 * (settings.band[1] - settings.band[0])))
-            seconds = min(32768, 2 ** (affordable.bit_length() - 1))
-        return settings.columns * max(1, round(2 * seconds / settings.segment / settings.columns))
+            seconds = min(_TRACKS_CHUNK if settings.for_tracks else 32768, 2 ** (affordable.bit_length() - 1))
+        return settings.columns * max(1, round(2 * seconds / settings.column / settings.columns))
 
 
 class Category(Settings):

@@ -20,6 +20,7 @@ from xiveto.science.support.settings import (
 )
 
 MAX_SCAN = 64
+_P_VALUE = 1e-3
 Probability = Annotated[Positive, Field(lt=1)]
 Inclination = Annotated[NotNegative, Field(le=180)]
 
@@ -70,7 +71,7 @@ class _Study(Settings):
 
 
 class Safety(_Study):
-    """Injections at `distances` in Mpc, from evenly spread `directions` or from one named `direction`.
+    """Injections at `distances` in Mpc, from evenly spread `directions` or from within a named `direction`.
 
     An angle given as "random" is stored as None.
     """
@@ -80,7 +81,23 @@ class Safety(_Study):
     realisations: Annotated[Count, Field(le=10_000)] = 20
     inclination: Annotated[Inclination | None, BeforeValidator(_random)] = 0
     psi: Annotated[Number | None, BeforeValidator(_random)] = 0
-    p_value: Probability = 1e-3
+    p_value: Probability = _P_VALUE
+    far: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.far and self.p_value != _P_VALUE:
+            raise BadKeyError("far", "stands in place of p_value; remove one of them")
+        return self
+
+    def p_for(self, maps: int, seconds: float) -> float:
+        """Return the p of the threshold, in a background of so many maps and seconds."""
+        return min(1.0, self.far * seconds / max(maps, 1)) if self.far else self.p_value
+
+    @property
+    def threshold(self) -> str:
+        """The threshold, in words."""
+        return f"a rate of {self.far:g} Hz" if self.far else f"p = {self.p_value:g}"
 
 
 class Reconstruction(_Study):

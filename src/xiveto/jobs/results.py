@@ -13,7 +13,9 @@ from xiveto.io.strain import StrainFile
 from xiveto.jobs.base import Job, Spans
 from xiveto.jobs.search import Search
 from xiveto.jobs.studies import SignalInNoise
+from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.paper.grid import Grid
+from xiveto.science.tracks.layout import TrackGrid
 
 
 class StoredFtmap(NamedTuple):
@@ -25,11 +27,23 @@ class StoredFtmap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PlannedMap:
-    """An entry of `maps`. `ftmaps` go by detector, and the time known to be `lost` by detector and cause."""
+class Whitened:
+    """The whitened strain that `tracks` searches, by detector."""
 
-    grid: Grid
+    grid: TrackGrid
+    chunks: dict[str, list[StoredFtmap]]
+
+
+@dataclass(frozen=True)
+class PlannedMap:
+    """An entry of `maps`. `ftmaps` go by detector, and the time known to be `lost` by detector and cause.
+
+    For several resolutions, they hold whitened strain. `for_tracks` has that, whatever the entry's kind.
+    """
+
+    grid: TrackGrid | Grid
     ftmaps: dict[str, list[StoredFtmap]]
+    for_tracks: Whitened | None
     lost: dict[str, dict[str, Spans]]
     advice_on_lags: str
     flags: dict[str, int]
@@ -42,13 +56,14 @@ class PlannedSearch:
 
     map: str
     direction: str
-    search: Search
+    search: TrackSearch | Search
     points: int
     columns: int
     flags: dict[str, int]
     categories: list[str]
     zero_lag_flags: list[str]
     gathered: dict[str, str]
+    is_main: bool  # false for `tracks` beside other methods, which then speak for the map's time and flags
 
     @property
     def pair(self) -> str:
@@ -68,6 +83,8 @@ class PlannedSafety:
     flags: dict[str, int]
     clustering: dict[str, int]
     results: list[list[str]]
+    of_tracks: bool
+    is_main: bool
 
     @property
     def pair(self) -> str:
@@ -90,7 +107,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 3
+    revision = 4
 
     version: str
     config: Config
@@ -116,8 +133,10 @@ class TablesJob(Job):
         ]
 
     def ftmaps(self) -> list[str]:
-        """Return the path of every ft-map."""
-        return [ftmap.path for some in self.maps.values() for own in some.ftmaps.values() for ftmap in own]
+        """Return the path of every ft-map, and of all whitened strain."""
+        stored = [some.ftmaps for some in self.maps.values()]
+        stored += [some.for_tracks.chunks for some in self.maps.values() if some.for_tracks]
+        return list(dict.fromkeys(ftmap.path for some in stored for own in some.values() for ftmap in own))
 
 
 @dataclass(frozen=True)
@@ -134,7 +153,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 3
+    revision = 4
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

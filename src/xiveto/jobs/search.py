@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.config.search import Direction
 from xiveto.jobs.base import INLINE, LABEL_ONLY, Detectors, Job, Spans, stored_as
 from xiveto.science.detectors.geometry import Pointing
@@ -26,6 +26,11 @@ class Search:
     def pointings(self) -> list[Pointing]:
         """Return the direction's grid on the sky."""
         return self.direction.pointings(self.detectors, self.grid.band[1])
+
+    def covers(self, window: tuple[int, int]) -> str:
+        """Name the pair and a window of its columns."""
+        start, end = (column * self.grid.hop for column in window)
+        return f"{'-'.join(self.detectors)}, GPS {start:.15g}–{end:.15g}"
 
 
 @dataclass(frozen=True)
@@ -69,8 +74,7 @@ class FlagJob(Job):
         return f"{''.join(self.search.detectors)}-{self.gps:.0f}-{kind}"
 
     def covers(self) -> str:
-        start, end = (column * self.search.grid.hop for column in self.chunk.window)
-        return f"{'-'.join(self.search.detectors)}, GPS {start:.15g}–{end:.15g}"
+        return self.search.covers(self.chunk.window)
 
     def inputs(self) -> list[str]:
         return list(self.chunk.ftmaps)
@@ -103,7 +107,7 @@ class ClusterJob(Job):
     stage = "cluster"
 
     flagged: FlagJob
-    clustering: ClusteringMethod
+    clustering: PixelClustering
     vetoes: dict[str, Vetoes]
 
     def label(self) -> str:
@@ -136,7 +140,7 @@ class GatherJob(Job):
         return "".join(self.detectors)
 
     def covers(self) -> str:
-        return f"{'-'.join(self.detectors)}, {len(self.inputs())} cluster job(s)"
+        return f"{'-'.join(self.detectors)}, {len(self.inputs())} job(s)"
 
     def inputs(self) -> list[str]:
         return [*self.background, *self.zerolag]

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.config.search import Direction
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, Detectors, Job
@@ -65,7 +65,7 @@ class InjectJob(Job):
 
     study: SignalInNoise = field(metadata=INLINE)
     flags: tuple[FlagMethod, ...]
-    clustering: tuple[ClusteringMethod, ...]
+    clustering: tuple[PixelClustering, ...]
     directions: int
     realisations: int
     inclination: float | None

@@ -7,7 +7,7 @@ from xiveto.config import Config
 from xiveto.config.cluster import Cluster
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
-from xiveto.jobs.results import PlannedMap, ReportJob, StoredFtmap, TablesJob
+from xiveto.jobs.results import PlannedMap, ReportJob, StoredFtmap, TablesJob, Whitened
 from xiveto.jobs.strain import AddedSignal
 from xiveto.plan.chunks import Chunking, plan_map
 from xiveto.plan.coverage import Coverage
@@ -18,7 +18,9 @@ from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal, signal_notes
 from xiveto.plan.studies import plan_false_glitches, plan_reconstruction, plan_safety, plan_tuning
+from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.simulation.projection import Source
+from xiveto.science.tracks.layout import TrackGrid
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,18 @@ def plan_jobs(outlook: Outlook) -> Plan:
     """Plan every job of a config whose data have been looked at."""
     config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
     injections = _injections(config, coverage)
-    maps = {name: plan_map(config, name, coverage, injections, jobs) for name in config.maps}
+    forms = {
+        name: [
+            plan_map(config, name, settings, coverage, injections, jobs) for settings in config.forms_of(name)
+        ]
+        for name in config.maps
+    }
     planners = [
-        SearchPlanner(config, coverage, pair, name, some, jobs)
-        for name, some in maps.items()
+        _planner(SearchPlanner(config, coverage, pair, name, chunking, jobs, is_main=not n))
+        for name, chunkings in forms.items()
+        for n, chunking in enumerate(chunkings)
         for pair in config.pairs
-        if some.chunks[pair]
+        if chunking.chunks[pair]
     ]
 
     def on_map(name: str | None) -> list[SearchPlanner]:
@@ -77,6 +85,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
         plan_reconstruction(planner, name)
         for name, study in config.reconstructions.items()
         for planner in on_map(study.map)
+        if planner.is_main
     ]
     tables = TablesJob(
         version=__version__,
@@ -90,26 +99,38 @@ def plan_jobs(outlook: Outlook) -> Plan:
             plan_tuning(p, name)
             for name, t in config.tuning.items()
             for p in on_map(config.safety[t.safety].map)
+            if (t.clustering or next(iter(config.clustering))) in p.own(config.clustering)
         ],
-        maps={name: _planned_map(outlook, name, chunking, jobs) for name, chunking in maps.items()},
+        maps={name: _planned_map(outlook, name, chunkings, jobs) for name, chunkings in forms.items()},
     )
     jobs.add(tables, Cost(5 + 0.01 * len(tables.inputs()), 5e8, 2e5 * len(searches)))
     report = jobs.add(ReportJob(tables, reconstructions), Cost(10 + 5 * len(searches), 1e9, 5e6))
+    maps = {name: chunkings[0] for name, chunkings in forms.items()}
     return Plan(outlook, tables.notes, maps, jobs, tables.path, report)
 
 
-def _planned_map(outlook: Outlook, name: str, chunking: Chunking, jobs: Jobs) -> PlannedMap:
+def _planner(plain: SearchPlanner) -> SearchPlanner:
+    grid = plain.chunking.grid
+    return TracksPlanner(**vars(plain), grid=grid) if isinstance(grid, TrackGrid) else plain
+
+
+def _stored(chunking: Chunking) -> dict[str, list[StoredFtmap]]:
     ftmaps: dict[str, set[StoredFtmap]] = {}
     for pair, chunks in chunking.chunks.items():
         for side, detector in enumerate(pair):
             ftmaps.setdefault(detector, set()).update(StoredFtmap(*c.window, c.ftmaps[side]) for c in chunks)
-    lost = {}
+    return {detector: sorted(some) for detector, some in ftmaps.items()}
+
+
+def _planned_map(outlook: Outlook, name: str, forms: list[Chunking], jobs: Jobs) -> PlannedMap:
+    chunking, last, lost = forms[0], forms[-1], {}
     for detector, causes in outlook.coverage.lost.items():
         known = causes | {"edge of a stretch": chunking.edges[detector]}
         lost[detector] = {cause: as_array(spans).tolist() for cause, spans in known.items() if spans}
     return PlannedMap(
         chunking.grid,
-        {detector: sorted(some) for detector, some in ftmaps.items()},
+        _stored(chunking),
+        Whitened(last.grid, _stored(last)) if isinstance(last.grid, TrackGrid) else None,
         lost,
         _advice_on_lags(outlook, name),
         anonymous(outlook.config.flags)[1],

@@ -10,15 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from xiveto.config import Config
+from xiveto.config.search import Map
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.strain import HALO, AddedSignal, FtmapJob, Origin, Piece
+from xiveto.jobs.tracks import WhitenJob
 from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import MARGIN
+from xiveto.science.tracks.layout import CONTEXT, TrackGrid
 
 # Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
 _SURROUNDINGS, _LEAST_SIDE = 1024, 32
@@ -42,12 +45,11 @@ class Chunking:
 
 
 def plan_map(
-    config: Config, name: str, coverage: Coverage, injections: list[AddedSignal], jobs: Jobs
+    config: Config, name: str, settings: Map, coverage: Coverage, injections: list[AddedSignal], jobs: Jobs
 ) -> Chunking:
-    """Plan the ft-maps of one entry of `maps`."""
-    settings = config.maps[name]
+    """Plan the ft-maps of one form of an entry of `maps`, or its whitened strain."""
     grid, width = settings.grid(), config.batch.chunk_columns(settings)
-    columns, edges = {}, {}
+    columns, edges, beyond = {}, {}, round(CONTEXT / grid.hop) if settings.for_tracks else 0
     stretches: dict[tuple[str, int], list[tuple[float, float]]] = defaultdict(list)
     for detector, shared in coverage.shared.items():
         jobs.allow(float(abs(shared)) / (width * grid.hop) * 6)
@@ -55,7 +57,9 @@ def plan_map(
         columns[detector] = segments((some.start, some.stop) for some in ranges)
         edges[detector] = shared - segments(grid.livetime_span(some) for some in ranges)
         for stretch, some in zip(shared, ranges, strict=True):
-            for number in _chunks_of(some.start, some.stop, width):
+            for number in _chunks_of(
+                some.start - (beyond if some else 0), some.stop + (beyond if some else 0), width
+            ):
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
     chunks: dict[tuple[str, str], list[PlannedChunk]] = {pair: [] for pair in config.pairs}
@@ -97,6 +101,27 @@ def _surroundings(span: tuple[float, float], *limits: tuple[float, float]) -> tu
     return max(starts), min(ends)
 
 
+def _context(
+    grid: TrackGrid, window: tuple[int, int], stretches: list[tuple[float, float]]
+) -> tuple[int, int]:
+    """Return the columns to whiten for a window: its own, and more if they are too few to tell its lines."""
+    start, end = (column * grid.hop for column in window)
+    own = segments(stretches) & segments([(start, end)])
+    side = max(HALO * grid.hop, CONTEXT - float(abs(own)))
+    columns = grid.whitening.columns_within(own[0][0] - side, own[-1][1] + side)
+    return columns.start, columns.stop
+
+
+def _piece(grid: Grid, wanted: tuple[int, int], start: float, end: float) -> Piece | None:
+    """Return the part of a stretch that makes some columns and their neighbours, if it has any."""
+    some = grid.analysable(start, end)
+    if not (own := range(max(some.start, wanted[0]), min(some.stop, wanted[1]))):
+        return None
+    made = range(own.start - grid.reach, own.stop + grid.reach)
+    first, last = grid.strain_span(made)
+    return Piece(made.start, made.stop, max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER))
+
+
 def _plan_ftmap(
     name: str,
     grid: Grid,
@@ -107,15 +132,11 @@ def _plan_ftmap(
     injections: list[AddedSignal],
     jobs: Jobs,
 ) -> str:
-    pieces = []
-    for start, end in stretches:
-        some = grid.analysable(start, end)
-        made = range(
-            max(some.start, window[0] - HALO) - grid.reach, min(some.stop, window[1] + HALO) + grid.reach
-        )
-        first, last = grid.strain_span(made)
-        span = max(start, first - 2 * GATE_TAPER), min(end, last + 2 * GATE_TAPER)
-        pieces.append(Piece(made.start, made.stop, *span))
+    transformed, wanted = grid, (window[0] - HALO, window[1] + HALO)
+    if isinstance(grid, TrackGrid):
+        transformed, wanted = grid.whitening, _context(grid, window, stretches)
+    cut = [(stretch, piece) for stretch in stretches if (piece := _piece(transformed, wanted, *stretch))]
+    stretches, pieces = [stretch for stretch, _ in cut], [piece for _, piece in cut]
     spans = np.array([(piece.start, piece.end) for piece in pieces])
     inventory = coverage.inventories[detector]
     rate, origin = inventory.slowest(spans)
@@ -132,9 +153,7 @@ def _plan_ftmap(
             _surroundings((piece.start, piece.end), stretch, covered)
             for piece, stretch in zip(pieces, stretches, strict=True)
         ]
-    job = FtmapJob(
-        detector,
-        Grid(grid.segment, grid.band, grid.neighbours),
+    rest = (
         window,
         tuple(pieces),
         Origin(files, inventory.simulation),
@@ -146,11 +165,21 @@ def _plan_ftmap(
         ),
         tuple(surroundings),
     )
+    # An ft-map keeps its notched bins, so that a change to the notches does not rerun it.
+    unnotched = Grid(grid.segment, grid.band, grid.neighbours)
+    job = (
+        WhitenJob(detector, grid, *rest)
+        if isinstance(grid, TrackGrid)
+        else FtmapJob(detector, unnotched, *rest)
+    )
     for fetch in job.downloads():
         jobs.add(fetch, Cost(30, 0, 8 * rate * (fetch.file.end - fetch.file.start)))
-    pixels = sum(piece.stop - piece.first for piece in pieces) * len(grid.bins)
+    pixels = sum(piece.stop - piece.first for piece in pieces) * len(transformed.bins)
     samples = rate * float(np.diff(spans).sum())
     # Frames and text are decoded a file at a time.
     whole = [file.end - file.start for file in files if Path(file.path).suffix not in (".hdf5", ".h5")]
     cost = Cost(60e-9 * samples, 32 * pixels + rate * 24 * max([1024, *whole]), 8 * pixels)
+    if isinstance(grid, TrackGrid):
+        kept = min(samples / rate, (window[1] - window[0]) * grid.hop)
+        cost = Cost(cost.seconds + 2e-7 * pixels, cost.memory + 24 * pixels, grid.bytes_a_second * kept)
     return jobs.add(job, cost, f"map {name}")

@@ -33,7 +33,8 @@ def space_for_ftmaps(outlook: Outlook, folder: Path) -> Space:
     place, needed = _existing(folder / WORK), outlook.ftmap_bytes()
     free = shutil.disk_usage(place).free
     if needed > free:
-        needed -= sum(path.stat().st_size for path in (folder / WORK).glob("ftmap/*/*.h5"))
+        stored = [path for stage in ("ftmap", "whiten") for path in (folder / WORK).glob(f"{stage}/*/*.h5")]
+        needed -= sum(path.stat().st_size for path in stored)
     return Space(place, needed, free)
 
 

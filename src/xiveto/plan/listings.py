@@ -80,7 +80,7 @@ def _of_times(key: str, detector: str, entries: Sequence[TimeEntry], data: Segme
 def _of_notches(key: str, settings: Map) -> Iterator[Listing]:
     if not settings.notches:
         return
-    grid = settings.grid()
+    grid = settings.notched_grid()
     bottom, top = grid.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / grid.segment
     lists = [(notch.file, read_notches(notch.file)) for notch in settings.notches if notch.file]
     written = [notch.band for notch in settings.notches if notch.band]

@@ -25,7 +25,7 @@ def _misses(config: Config, coverage: Coverage) -> Iterator[_Miss]:
         curve = noise_curve(noise)
         first, last = curve.frequencies[[0, -1]]
         for name, settings in config.maps.items():
-            grid = settings.grid()
+            grid = settings.notched_grid()
             # Half a bin of slack: a measured curve's ends need not fall on this map's bins.
             low, high = grid.frequencies[grid.usable][[0, -1]] + np.array([0.5, -0.5]) / grid.segment
             if low < first or high > last:

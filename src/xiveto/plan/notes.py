@@ -15,6 +15,7 @@ from xiveto.plan.noise import curve_notes
 from xiveto.plan.outlook import Outlook
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import Settings
+from xiveto.science.tracks.layout import Tracks
 
 
 def config_notes(outlook: Outlook) -> list[str]:
@@ -29,6 +30,7 @@ def config_notes(outlook: Outlook) -> list[str]:
         *_channels(outlook),
         *curve_notes(config, outlook.coverage),
         *_idle_settings(config),
+        *_idle_methods(outlook),
     ]
     return list(dict.fromkeys(notes))
 
@@ -83,10 +85,33 @@ def _channels(outlook: Outlook) -> Iterator[str]:
             yield f"data.channels: {channel} is not used, as {detector}'s files have no named channels."
 
 
+def _idle_methods(outlook: Outlook) -> Iterator[str]:
+    config = outlook.config
+    others = " and ".join(
+        name for name, method in config.clustering.items() if not isinstance(method, Tracks)
+    )
+    for name, study in config.safety.items():
+        gridded = not config.maps[study.map or next(iter(config.maps))].for_tracks
+        if gridded and not study.direction and not config.points:
+            yield (
+                f"safety.{name}: the search with {others} is told each source's direction, so its efficiency "
+                "is too high for a cone or the sky; name one as the study's direction."
+            )
+    for name, settings in config.maps.items():
+        if settings.for_tracks and others:
+            yield f"maps.{name} has a list of resolutions, so it is not searched with {others}."
+        longest = max(
+            (abs(span) for prospect in outlook.of_map(name) for span in prospect.analysable), default=0
+        )
+        if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
+            yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
+
+
 def _idle_settings(config: Config) -> Iterator[str]:
     lags, batch = config.lags, config.batch
     no_lags = not lags.count and "lags.count is 0"
-    random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days)
+    gridded = not all(settings.for_tracks for settings in config.maps.values())
+    random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days and gridded)
     reasons: list[tuple[str, Settings, str, str | bool]] = [
         ("lags.", lags, "step", no_lags),
         ("lags.", lags, "across_chunks", no_lags),
@@ -99,12 +124,18 @@ def _idle_settings(config: Config) -> Iterator[str]:
         reasons.append(
             ("false_glitches.", config.false_glitches, "days", not config.flags and "there is no flag")
         )
+        reasons.append(
+            ("false_glitches.", config.false_glitches, "days", not gridded and "no map has one segment")
+        )
     for name, direction in config.directions.items():
         prefix = f"directions.{name}."
         reasons.append(
             (prefix, direction, "psi", direction.inclination is None and "no inclination is given")
         )
         reasons.append((prefix, direction, "tolerance", direction.is_point and "a point needs no grid"))
+        reasons.append(
+            (prefix, direction, "tolerance", not (gridded or direction.is_point) and "tracks needs no grid")
+        )
     for prefix, settings, key, reason in reasons:
         if reason and getattr(settings, key) != type(settings).model_fields[key].default:
             yield f"{prefix}{key} has no effect, as {reason}."

@@ -13,6 +13,8 @@ from xiveto.plan.listings import Listing, listings
 from xiveto.plan.noise import refuse_short_curves
 from xiveto.plan.prospects import Prospect, foresee
 from xiveto.plan.searches import lags_a_job
+from xiveto.plan.tracks import LAGS_A_JOB
+from xiveto.science.tracks.layout import TrackGrid, Tracks
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Outlook:
         for prospect in self.prospects:
             grid = prospect.grid
             size = 8 * len(grid.bins) * float(abs(prospect.analysable)) / grid.hop
+            if isinstance(grid, TrackGrid):
+                size = grid.bytes_a_second * float(abs(prospect.analysable))
             for detector in prospect.pair:
                 # Pairs share a detector's ft-maps, and so do maps that differ only in their notches.
                 key = detector, grid.segment, grid.band, grid.neighbours
@@ -72,7 +76,7 @@ def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
 def least_jobs(outlook: Outlook) -> int:
     """Count the jobs that a run surely has, leaving out the few that gather results."""
     config = outlook.config
-    methods, total = len(set(config.clustering.values())), 0
+    methods, total = len(set(config.clustering.values()) - {Tracks()}), 0
     ftmaps: dict[object, int] = {}
     for prospect in {(config.maps[p.map].columns, p.grid, p.pair): p for p in outlook.prospects}.values():
         grid, chunks, lags = prospect.grid, len(prospect.columns), prospect.lags_by_chunk(config.lags)
@@ -80,9 +84,14 @@ def least_jobs(outlook: Outlook) -> int:
             key = detector, grid.segment, grid.band, grid.neighbours
             ftmaps[key] = max(chunks, ftmaps.get(key, 0))
         for direction in set(config.directions.values()):
-            per_job = lags_a_job(config, len(direction.pointings(prospect.pair, grid.band[1])))
+            per_job, stages = min(config.batch.lags, LAGS_A_JOB), 1
+            if not isinstance(grid, TrackGrid):
+                per_job, stages = (
+                    lags_a_job(config, len(direction.pointings(prospect.pair, grid.band[1]))),
+                    1 + methods,
+                )
             zero_lag = chunks * (config.lags.zero_lag and not config.on_source)
-            total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * (1 + methods)
+            total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * stages
         for tuning in config.tuning.values():
             if config.safety[tuning.safety].map in (None, prospect.map):
                 total += 2 * int(np.ceil(lags / config.batch.lags).sum())

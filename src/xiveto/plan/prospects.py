@@ -119,7 +119,7 @@ def more_lags(config: Config, prospects: list[Prospect]) -> str:
 
     now, options = fitting(), []
     # One minimum serves every map, so it is a multiple of the longest segment.
-    unit = max(settings.segment for settings in config.maps.values())
+    unit = max(settings.column for settings in config.maps.values())
     least = math.ceil(1 + max(map(light_time, config.pairs)) / unit)
     if (most := fitting(minimum=least * unit)) > now:
         # The greatest that does as well: a short shift keeps a long signal in the background.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from xiveto.config import Config
-from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
 from xiveto.io.segments import clip, segments
 from xiveto.jobs.results import PlannedSearch
@@ -25,6 +25,7 @@ from xiveto.plan.chunks import Chunking, PlannedChunk
 from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.science.paper.lags import Shifts
+from xiveto.science.tracks.layout import Tracks
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 _SETUP = 60e-9  # seconds a pixel to load or simulate, and whiten, both detectors
@@ -46,6 +47,7 @@ class SearchPlanner:
     map: str
     chunking: Chunking
     jobs: Jobs
+    is_main: bool  # false for the form of a map that `tracks` searches beside other methods
 
     @property
     def chunks(self) -> list[PlannedChunk]:
@@ -56,12 +58,17 @@ class SearchPlanner:
         """Return the time shifts in columns."""
         return self.config.lags.shifts(self.chunking.grid, self.pair)
 
-    def tuned(self, names: Mapping[str, ClusteringMethod]) -> dict[str, ClusteringMethod]:
-        """Return clustering methods with their defaults for this map filled in."""
+    def own(self, methods: Mapping[str, ClusteringMethod]) -> list[str]:
+        """Return the names of those that search this form of the map."""
+        return list(self.tuned(methods))
+
+    def tuned(self, names: Mapping[str, ClusteringMethod]) -> dict[str, PixelClustering]:
+        """Return the methods that cluster pixels, with their defaults for this map filled in."""
         tuned = {}
         for name, method in names.items():
             try:
-                tuned[name] = method.tuned_for(self.chunking.grid)
+                if not isinstance(method, Tracks):
+                    tuned[name] = method.tuned_for(self.chunking.grid)
             except ValueError as error:
                 raise InputError(f"clustering.{name}: {error}, for the map {self.map}") from None
         return tuned
@@ -113,7 +120,16 @@ class SearchPlanner:
             gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
         columns = sum(self._sizes)
         return PlannedSearch(
-            self.map, direction, search, points, columns, places, categories, zero_lag_flags, gathered
+            self.map,
+            direction,
+            search,
+            points,
+            columns,
+            places,
+            categories,
+            zero_lag_flags,
+            gathered,
+            self.is_main,
         )
 
     def _flag_jobs(self, search: Search, per_job: int, *, full: bool) -> Iterator[tuple[FlagJob, range]]:

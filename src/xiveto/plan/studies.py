@@ -1,22 +1,26 @@
 """Plan injections, threshold scans, and the measurement of the false glitch rate."""
 
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 from pydantic import ValidationError
 
 from xiveto.config import Config
 from xiveto.config.loading import explain
-from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.config.studies import Reconstruction, Safety
 from xiveto.errors import InputError
 from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.jobs.strain import HALO
 from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, FalseGlitchJob, InjectJob, SignalInNoise
+from xiveto.jobs.tracks import InjectTracksJob
 from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal
+from xiveto.plan.tracks import TracksPlanner, seconds_a_lag, seconds_to_prepare
 from xiveto.science.paper.grid import Grid
+from xiveto.science.tracks.layout import MARGIN, WHITENING, TrackGrid
 from xiveto.studies.realisations import columns_needed
 
 _ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter
@@ -33,11 +37,14 @@ def _signal_in_noise(
     simulations = [planner.coverage.inventories[name].simulation for name in planner.pair]
     curves = tuple(Curve(simulation.noise, simulation.stamp) for simulation in simulations if simulation)
     noise: CurveNoise | ChunkNoise
-    if study.noise == "gaussian" and curves:
+    if study.noise == "gaussian" and curves and not isinstance(planner, TracksPlanner):
         noise = CurveNoise(curves)
     else:
         minimum = planner.shifts().minimum if study.noise == "timeshift" else None
-        needed = columns_needed(signal.duration, grid) + minimum if minimum else 1
+        needed = columns_needed(signal.duration, grid)
+        if isinstance(planner, TracksPlanner):
+            needed = math.ceil((signal.duration + 2 * MARGIN + 2 * WHITENING) / grid.hop)
+        needed = needed + minimum if minimum else 1
         fitting = [chunk for chunk in chunks if max(map(abs, chunk.ranges)) + 2 * grid.reach >= needed]
         if not fitting:
             raise InputError(
@@ -45,6 +52,8 @@ def _signal_in_noise(
                 "and a time shift; use noise: gaussian, or lower lags.minimum"
             )
         later = [chunk for chunk in fitting if chunk.window[1] * grid.hop > (study.time or 0)]
+        if isinstance(planner, TracksPlanner) and not study.time:
+            later = [max(fitting, key=lambda chunk: abs(chunk.ranges))]
         noise = ChunkNoise((later or fitting[-1:])[0].ftmaps, minimum)
     time = study.time or (float(stretches[0][0]) if direction else _ANY_TIME)
     towards = planner.config.directions[direction] if direction else None
@@ -69,22 +78,49 @@ def plan_safety(
     """Add a job for each distance and batch of directions."""
     config, settings, tuned = planner.config, planner.config.safety[name], planner.tuned(clustering)
     (distinct, flag_places), (methods, method_places) = anonymous(flags), anonymous(tuned)
-    study = _signal_in_noise(planner, f"safety.{name}", settings, settings.direction)
-    pixels = columns_needed(study.signal.duration, study.grid) * len(study.grid.bins)
-    per_pixel = 1e-7 + 2 * (len(flags) + 1) * sum(method.seconds_per_pixel for method in tuned.values())
-    memory = 8e8 if isinstance(study.noise, ChunkNoise) else 3e8
+    # The search that sets the threshold; all points have the same one in Gaussian noise.
+    direction = settings.direction or next(iter(config.points or config.directions))
+    if isinstance(planner, TracksPlanner):
+        direction = settings.direction or config.whole_sky or direction
+        methods, method_places = (), dict.fromkeys(planner.own(clustering), 0)
+    towards = direction if isinstance(planner, TracksPlanner) else settings.direction
+    study = _signal_in_noise(planner, f"safety.{name}", settings, towards)
     sources = settings.directions, settings.realisations, settings.inclination, settings.psi
-    results: list[list[str]] = [[] for _ in settings.distances]
-    for paths, distance in zip(results, settings.distances, strict=True):
+    each, results = _injection_cost(planner, study, len(flags), methods), []
+    for distance in settings.distances:
+        paths = []
         for first in range(0, settings.directions, config.batch.directions):
             stop = min(settings.directions, first + config.batch.directions)
             injections = (stop - first) * settings.realisations
-            job = InjectJob(study, distinct, methods, *sources, distance, (first, stop))
-            cost = Cost(injections * pixels * per_pixel, memory, 2e4 + 100 * injections)
+            given = study, distinct, methods, *sources, distance, (first, stop)
+            job = (
+                InjectTracksJob(*given, grid=planner.grid)
+                if isinstance(planner, TracksPlanner)
+                else InjectJob(*given)
+            )
+            cost = Cost(injections * each.seconds, each.memory, 2e4 + 100 * injections)
             paths.append(planner.jobs.add(job, cost, f"map {planner.map}, study {name}"))
-    # The background that sets the threshold; all points have the same one in Gaussian noise.
-    direction = settings.direction or next(iter(config.points or config.directions))
-    return PlannedSafety(name, planner.map, direction, settings, study, flag_places, method_places, results)
+        results.append(paths)
+    kind = isinstance(planner, TracksPlanner), planner.is_main
+    return PlannedSafety(
+        name, planner.map, direction, settings, study, flag_places, method_places, results, *kind
+    )
+
+
+def _injection_cost(
+    planner: SearchPlanner, study: SignalInNoise, flags: int, methods: Sequence[PixelClustering]
+) -> Cost:
+    memory = 8e8 if isinstance(study.noise, ChunkNoise) else 3e8
+    if isinstance(planner, TracksPlanner):
+        grid = planner.grid
+        seconds = study.signal.duration + 2 * (MARGIN + grid.resolutions[-1])
+        return Cost(0.03 + seconds * (2 * seconds_to_prepare(grid) + seconds_a_lag(grid)), memory)
+    pixels = columns_needed(study.signal.duration, study.grid) * len(study.grid.bins)
+    points = len(study.direction.pointings(planner.pair, study.grid.band[1])) if study.direction else 1
+    return Cost(
+        pixels * (1e-7 + points * 2 * (flags + 1) * sum(method.seconds_per_pixel for method in methods)),
+        memory,
+    )
 
 
 def plan_tuning(planner: SearchPlanner, name: str) -> PlannedTuning:
@@ -106,7 +142,11 @@ def plan_tuning(planner: SearchPlanner, name: str) -> PlannedTuning:
 
 def plan_false_glitches(config: Config, name: str, grid: Grid, jobs: Jobs) -> list[str]:
     """Add jobs that flag fresh Gaussian noise; lags would test the same few odd columns again."""
-    total = round(config.false_glitches.days * 86400 / grid.hop) if config.flags else 0
+    total = (
+        round(config.false_glitches.days * 86400 / grid.hop)
+        if config.flags and not isinstance(grid, TrackGrid)
+        else 0
+    )
     unit = max(HALO, _UNIT_PIXELS // len(grid.bins))
     jobs.allow(total / (unit * _UNITS_A_JOB))
     results = []

@@ -13,18 +13,20 @@ from xiveto.io.atomic import write_bytes
 from xiveto.io.names import slug
 from xiveto.results import summary
 from xiveto.results.figures.figure import Exhibit
-from xiveto.results.reading import Results
+from xiveto.results.reading import Frame, Results
 from xiveto.results.summary import Table, number, percent, resolved_p, tabulate
 
 _SECTIONS = (
     "Candidates",
     "Background",
+    "Lines",
     "Data quality",
     "Safety and efficiency",
     "Threshold tuning",
     "The flag at work",
     "Livetime",
 )
+_LINES_SHOWN = 8
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
@@ -69,6 +71,23 @@ def _interval(low: float, value: float, high: float) -> str:
     return f"{number(value)} ({number(low)} to {number(high)})" if value else f"< {number(high)}"
 
 
+def _costliest(lines: Frame) -> Frame:
+    """Return a few lines of each detector, with their rows in different chunks joined."""
+    lines = lines.assign(cost=lines.band_share * lines.seconds, near=lines.frequency.astype(float).round())
+    joined = lines.groupby(["map", "detector", "near"], as_index=False).agg(
+        {"frequency": "median", "height": "max", "cost": "sum"}
+    )
+    in_chunks = lines.drop_duplicates(["map", "detector", "near", "start"])
+    joined["seconds"] = in_chunks.groupby(["map", "detector", "near"]).seconds.sum().to_numpy()
+    joined["band_share"] = joined.cost / joined.seconds
+    return (
+        joined.sort_values("cost", ascending=False)
+        .groupby(["map", "detector"])
+        .head(_LINES_SHOWN)
+        .sort_index()
+    )
+
+
 def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     """Yield each table with its section and title."""
     events, livetime = results["coincidences"], results["livetime"]
@@ -92,6 +111,15 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     table = tabulate(results["false_glitches"], columns)
     yield "Background", "False glitch rate in Gaussian noise, with 90% intervals", table
     columns = {
+        "Map": lambda r: r["map"],
+        "Detector": lambda r: r.detector,
+        "Frequency [Hz]": lambda r: f"{r.frequency:.2f}",
+        "Power over the noise": lambda r: number(r.height),
+        "Share of the band": lambda r: percent(r.band_share),
+        "Found in": lambda r: f"{r.seconds:,.0f} s",
+    }
+    yield "Lines", "The lines that cost most", tabulate(_costliest(results["lines"]), columns)
+    columns = {
         "Search": results.label,
         "Up to": lambda r: r.category,
         "Flag": lambda r: r.flag,
@@ -112,6 +140,8 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
         "50% at [Mpc]": lambda r: number(r.distance_50),
         "90% at [Mpc]": lambda r: number(r.distance_90),
     }
+    if results.config.has_tracks:
+        columns["50% at network SNR"] = lambda r: number(r.snr_50)
     curves = results["efficiency"].drop_duplicates(["study", "pair", "clustering", "noise", "flag"])
     title = "How far signals are seen; a dash means that the study's distances do not bracket it"
     yield "Safety and efficiency", title, tabulate(curves, columns)

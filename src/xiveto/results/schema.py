@@ -20,6 +20,7 @@ TABLES = {
         "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",
         "quality_background": f"{_SEARCH} category flag snr p_value p_low p_high pair",
         "on_source": "map start end seconds seconds_searchable seconds_searched pair",
+        "lines": "map detector start end seconds frequency f_low f_high height band_share",
         "lost": "map detector cause start end seconds",
         "false_glitches": "map flag days columns flagged runs fraction fraction_low fraction_high "
         "per_day per_day_low per_day_high is_upper_limit",
@@ -39,6 +40,10 @@ TABLES = {
         ),
     }.items()
 }
+# The columns that a run with `tracks` has as well.
+WITH_TRACKS = {"candidates": ("segment", "track"), "efficiency": ("snr_50",)}
+# In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
+LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
 NAMES = ("map", "direction", "clustering", "flag", "study", "setting", "vetoed_by")
 
@@ -50,9 +55,14 @@ class Row(NamedTuple):
     cells: Mapping[str, object]
 
 
+def columns_of(table: str, *, with_tracks: bool = True) -> tuple[str, ...]:
+    """Return a table's columns."""
+    return TABLES[table] + WITH_TRACKS.get(table, ()) * with_tracks
+
+
 def row(table: str, shared: Mapping[str, object], /, **own: object) -> Row:
     """Return a row that fits its table, which need not use all the `shared` cells."""
-    cells, columns = {**shared, **own}, TABLES[table]
+    cells, columns = {**shared, **own}, columns_of(table)
     if misfits := (own.keys() - columns) | (columns - cells.keys()):
         raise TypeError(f"{table}.csv: unknown or missing columns: {', '.join(sorted(misfits))}")
     return Row(table, cells)

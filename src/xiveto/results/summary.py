@@ -78,7 +78,7 @@ def notes(results: Results) -> Iterator[str]:
     yield from results.provenance.notes
     for name, study in results.config.safety.items():
         if name not in set(results["efficiency"].study):
-            cause = f"the background does not resolve p = {study.p_value:g}"
+            cause = f"the background does not resolve {study.threshold}"
             yield f"{name}: no efficiency, as {cause}; raise lags.count."
     for name, scan in results["tuning"].groupby("study", sort=False):
         if len(best := scan[scan.recommended].setting):

@@ -11,12 +11,13 @@ from xiveto.jobs.strain import HALO
 from xiveto.science.clustering import Pixels, summarise
 from xiveto.science.clustering.base import keep_loudest
 from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.stages.counting import Counter, Lagged
 from xiveto.stages.lagging import LagBatch, time_shifts, zero_lag
-from xiveto.stored.clusters import Tallies, ZeroLag, put_tallies, put_zero_lag
+from xiveto.stored.clusters import ZeroLag, put_tallies, put_zero_lag
 from xiveto.stored.flags import read_masks
 from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Pieces
-from xiveto.studies.tally import Peaks, Tally, Variant, block_columns
+from xiveto.studies.tally import Peaks, Variant
 
 
 def run(job: ClusterJob) -> None:
@@ -35,40 +36,18 @@ def run(job: ClusterJob) -> None:
         put_tallies(file, finder.tallies, finder.flags)
 
 
-class _Finder:
+class _Finder(Counter):
     def __init__(self, job: ClusterJob, masks: store.Group) -> None:
-        search = job.flagged.search
-        self.job, self.masks, self.chunk = job, masks, job.flagged.chunk
-        self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
-        self.block = block_columns(self.width, self.grid.hop)
-        self.tallies: Tallies = defaultdict(Tally)
-
-    def _vetoed(self, batch: LagBatch) -> list[Bools]:
-        """Return [lag, column] for no category and then each; a veto moves with its own detector."""
-        vetoed, vetoes, data = [np.zeros(batch.partners.shape, bool)], self.job.vetoes, batch.data
-        if vetoes and batch.noise != "gaussian":
-            in_i, in_j = vetoes[str(self.chunk.number)].in_i, vetoes[str(data.chunk_j)].in_j
-            for spans_i, spans_j in zip(in_i, in_j, strict=True):
-                vetoed.append(
-                    self.grid.overlapping(data.i.index, np.array(spans_i))
-                    | self.grid.overlapping(data.j.index, np.array(spans_j))[batch.partners]
-                )
-        return vetoed
+        super().__init__(job.flagged.search, job.flagged.chunk.number, job.vetoes)
+        self.job, self.masks = job, masks
 
     def _clusters(self, batch: LagBatch, counted: Bools) -> Iterator[tuple[int, int, Variant, Pixels]]:
         """Yield (pointing, lag, variant, clusters), and tally the maps and columns that are `counted`."""
-        vetoed, index_i, index_j = self._vetoed(batch), batch.data.i.index, batch.data.j.index
-        variants = [
-            Variant(batch.noise, flag, n) for n in range(len(vetoed)) for flag in range(self.flags + 1)
-        ]
-        starts = np.flatnonzero(np.diff(index_i // self.width, prepend=-1))
-        for category, veto in enumerate(vetoed):
-            lags, maps = np.nonzero(np.logical_or.reduceat(counted & ~veto, starts, axis=1))
-            middles = (starts + np.diff(starts, append=len(index_i)) // 2)[maps]
-            for flag in range(self.flags + 1):
-                self.tallies[Variant(batch.noise, flag, category)].add_maps(
-                    index_i[middles], index_j[batch.partners[lags, middles]], self.block, self.chunk.number
-                )
+        lagged = Lagged(
+            batch.noise, batch.data.chunk_j, batch.data.i.index, batch.data.j.index, batch.partners
+        )
+        vetoed = self.vetoed(lagged)
+        variants = self.add_maps(lagged, counted, vetoed)
         for point, pair in enumerate(batch.data.pointed()):
             flagged = read_masks(self.masks, batch.key, point, self.flags, batch.partners)
             masks = np.concatenate([flagged | veto[:, None] for veto in vetoed], axis=1)
@@ -95,11 +74,11 @@ class _Finder:
             lags, maps = np.nonzero(snr)
             columns = best_peak[variant][lags, maps]
             peaks = Peaks(snr[lags, maps], index_i[columns], index_j[batch.partners[lags, columns]])
-            self.tallies[variant].add_clusters(peaks, self.block, self.chunk.number)
+            self.tallies[variant].add_clusters(peaks, self.block, self.chunk)
 
     def zero_lag(self, batch: LagBatch) -> Iterator[ZeroLag]:
         """Yield the clusters of each pointing and flag."""
-        index, (first, stop) = batch.data.i.index, self.chunk.window
+        index, (first, stop) = batch.data.i.index, self.job.flagged.chunk.window
         own = (index >= first) & (index < stop)
         for point, _, variant, local in self._clusters(batch, own[None]) if own.any() else ():
             pixels = local._replace(column=index[local.column])

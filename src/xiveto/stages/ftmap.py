@@ -9,9 +9,11 @@ from xiveto.jobs.strain import FtmapJob, Piece
 from xiveto.science.detectors.holes import QUIET, quiet_holes, split_at_bad_samples
 from xiveto.science.detectors.loudness import Loudness
 from xiveto.science.detectors.strain import GATE_TAPER, Strain
+from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra, filtered_spectra
 from xiveto.science.paper.whitening import stretches_with_neighbours
 from xiveto.science.simulation.projection import add_signal
+from xiveto.science.support.arrays import Ints
 from xiveto.sources.simulated import SimulationReader
 from xiveto.stages.fetch import ensure
 from xiveto.stored.ftmaps import put_ftmap, require_strain
@@ -22,25 +24,32 @@ _ROUNDING = 1e-6  # seconds, in a GPS time
 
 def run(job: FtmapJob) -> None:
     """Make the columns of each piece; holes in the strain become gaps, recorded with their cause."""
-    for file in job.origin.files:
-        ensure(file, job.detector)
-    maker = _Maker(job)
-    pieces = itertools.zip_longest(job.pieces, job.surroundings)
-    spectra = Spectra.join(
-        [part for piece, around in pieces for part in maker.piece(piece, around)], job.grid
-    )
+    grid, (spectra, holes) = job.grid, spectra_of(job, job.grid)
     asd = spectra.typical_asd()
     if job.injections:
         require_strain(asd, job.detector, "injections")
+    planned = segments(
+        grid.livetime_span(range(p.first + grid.reach, p.stop - grid.reach)) for p in job.pieces
+    )
     with store.creating(job.path, job.identity) as result:
-        put_ftmap(result, spectra, asd, _lost(job, spectra, maker.holes))
+        put_ftmap(result, spectra, asd, lost_by_cause(job, planned, spectra.index, holes))
+
+
+def spectra_of(job: FtmapJob, grid: Grid) -> tuple[Spectra, dict[str, Segments]]:
+    """Return the sound columns of a job's pieces, which count those of `grid`, and the holes by cause."""
+    for file in job.origin.files:
+        ensure(file, job.detector)
+    maker, pieces = _Maker(job, grid), itertools.zip_longest(job.pieces, job.surroundings)
+    return Spectra.join(
+        [part for piece, around in pieces for part in maker.piece(piece, around)], grid
+    ), maker.holes
 
 
 class _Maker:
     """Goes forwards through a job's strain a block at a time, and collects its `holes` by cause."""
 
-    def __init__(self, job: FtmapJob) -> None:
-        self._grid, self._detector, origin = job.grid, job.detector, job.origin
+    def __init__(self, job: FtmapJob, grid: Grid) -> None:
+        self._grid, self._detector, origin = grid, job.detector, job.origin
         self._reader = (
             SimulationReader(origin.simulation, job.detector)
             if origin.simulation
@@ -98,13 +107,12 @@ class _Maker:
         ).distinct()
 
 
-def _lost(job: FtmapJob, spectra: Spectra, holes: dict[str, Segments]) -> dict[str, Segments]:
+def lost_by_cause(
+    job: FtmapJob, planned: Segments, index: Ints, holes: dict[str, Segments]
+) -> dict[str, Segments]:
     """Share out, by cause, the time of this chunk that was planned but cannot be analysed."""
     grid = job.grid
-    planned = segments(
-        grid.livetime_span(range(p.first + grid.reach, p.stop - grid.reach)) for p in job.pieces
-    )
-    made = segments(map(grid.livetime_span, stretches_with_neighbours(spectra.index, grid)))
+    made = segments(map(grid.livetime_span, stretches_with_neighbours(index, grid)))
     left = (planned & segments([grid.livetime_span(range(*job.window))])) - made
     lost = {}
     for cause, spans in sorted(holes.items()):

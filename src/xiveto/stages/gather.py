@@ -1,4 +1,4 @@
-"""Add up the cluster jobs of one search, a file at a time, so that memory does not grow with the run."""
+"""Add up the cluster or tracks jobs of one search, a file at a time, so that memory stays small."""
 
 from collections import defaultdict
 
@@ -7,8 +7,10 @@ import numpy as np
 from xiveto.io import store
 from xiveto.jobs.search import GatherJob
 from xiveto.jobs.strain import HALO
+from xiveto.jobs.tracks import GatherTracksJob
 from xiveto.science.support.arrays import Ints
 from xiveto.stored.clusters import Tallies, ZeroLag, add_tallies, put_candidates, put_tallies, read_zero_lag
+from xiveto.stored.tracks import put_signals, read_signals
 from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Stitcher
 from xiveto.studies.tally import Peaks, Tally, Variant, block_columns
@@ -22,6 +24,26 @@ def run(job: GatherJob) -> None:
     for path in job.background:
         with store.opening(path) as file:
             add_tallies(file, tallies, job.flags)
+    with store.creating(job.path, job.identity) as file:
+        (_gather_signals if isinstance(job, GatherTracksJob) else _gather_clusters)(job, tallies, file)
+        put_tallies(file, tallies, job.flags)
+
+
+def _gather_signals(job: GatherJob, tallies: Tallies, result: store.Group) -> None:
+    from xiveto.studies.track_stitching import SignalCollector
+
+    collectors = [SignalCollector(job.candidates, job.hop) for _ in range(job.flags + 1)]
+    for path in job.zerolag:
+        with store.opening(path) as file:
+            add_tallies(file, tallies, job.flags)
+            for collector, signals in zip(collectors, read_signals(file), strict=True):
+                collector.add(signals, tuple(file["window"][()]), int(file["chunk"][()]))
+    for flag, collector in enumerate(collectors if job.zerolag else ()):
+        collector.finish(tallies[Variant("zerolag", flag)], job.map_columns)
+    put_signals(result, [collector.best for collector in collectors])
+
+
+def _gather_clusters(job: GatherJob, tallies: Tallies, result: store.Group) -> None:
     collectors = [_Collector(job, tallies, flag) for flag in range(job.flags + 1)]
     for path in job.zerolag:
         with store.opening(path) as file:
@@ -31,9 +53,7 @@ def run(job: GatherJob) -> None:
             collectors[some.flag].add(some, window, chunk)
     for collector in collectors:
         collector.settle(np.inf)
-    with store.creating(job.path, job.identity) as file:
-        put_candidates(file, [collector.kept.best_pointings(job.candidates) for collector in collectors])
-        put_tallies(file, tallies, job.flags)
+    put_candidates(result, [collector.kept.best_pointings(job.candidates) for collector in collectors])
 
 
 class _Collector:

@@ -57,7 +57,7 @@ class LagBatch:
 
 def zero_lag(job: FlagJob) -> LagBatch:
     """Return the unshifted data, with the chunk's halo."""
-    search, index = job.search, _shared_columns(job.chunk, job.search.grid)
+    search, index = job.search, shared_columns(job.chunk, job.search.grid)
     i, j = (whiten(read_spectra(path), search.grid, index) for path in job.chunk.ftmaps)
     data = PairedChunks(search, search.pointings(), i, j, job.chunk.number)
     return LagBatch("zerolag", "zerolag", data, np.arange(len(index), dtype=np.int32)[None])
@@ -68,11 +68,11 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
 
     Let go of each batch before asking for the next, or two chunks of J will be in memory at once.
     """
-    search, pointings, index_i = job.search, job.search.pointings(), _off_source(job.chunk, job.search.grid)
+    search, pointings, index_i = job.search, job.search.pointings(), off_source(job.chunk, job.search.grid)
     for noise in job.noises if len(index_i) else ():
         i = _load(job, job.chunk, 0, noise, index_i)
         for n, lags in enumerate(job.lags):
-            index_j = _off_source(lags.chunk, search.grid)
+            index_j = off_source(lags.chunk, search.grid)
             wanted = job.shifts.available(len(index_j), own=lags.chunk == job.chunk)[lags.first :][
                 : lags.count
             ]
@@ -87,13 +87,15 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
         del i
 
 
-def _shared_columns(chunk: Chunk, grid: Grid) -> Ints:
+def shared_columns(chunk: Chunk, grid: Grid) -> Ints:
+    """Return the columns that both detectors of a chunk have, halo included."""
     i, j = (with_neighbours(read_index(path), grid) for path in chunk.ftmaps)
     return np.intersect1d(i, j, assume_unique=True)
 
 
-def _off_source(chunk: OffSourceChunk, grid: Grid) -> Ints:
-    index, (first, stop), (skip, resume) = _shared_columns(chunk, grid), chunk.window, chunk.without or (0, 0)
+def off_source(chunk: OffSourceChunk, grid: Grid) -> Ints:
+    """Return those of them that are the chunk's own, and not on source."""
+    index, (first, stop), (skip, resume) = shared_columns(chunk, grid), chunk.window, chunk.without or (0, 0)
     return np.asarray(index[(index >= first) & (index < stop) & ((index < skip) | (index >= resume))])
 
 

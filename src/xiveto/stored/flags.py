@@ -28,7 +28,8 @@ def read_masks(file: store.Group, batch: str, point: int, flags: int, partners: 
 class FlaggedColumns(NamedTuple):
     """A chunk at zero lag: the columns `analysed`, and those `listed` by any flag at every pointing.
 
-    The rest is for the listed ones; `verdicts` are [flag, column].
+    The rest is for the listed ones; `verdicts` are [flag, column]. With several resolutions, each has its
+    own of the `segments`.
     """
 
     analysed: Ints
@@ -36,17 +37,25 @@ class FlaggedColumns(NamedTuple):
     verdicts: Ints
     ratio_i: Floats
     ratio_j: Floats
+    segments: Floats | None = None
 
     def put(self, file: store.Group) -> None:
         """Store them."""
         ratios = self.ratio_i, self.ratio_j
         store.put(file, analysed=self.analysed, listed=self.listed, verdicts=self.verdicts, ratios=ratios)
+        if self.segments is not None:
+            store.put(file, segments=self.segments)
 
     @classmethod
     def read(cls, path: str) -> "FlaggedColumns":
         """Return what `put` stored."""
         with store.opening(path) as file:
-            return cls(*(file[name][()] for name in ("analysed", "listed", "verdicts")), *file["ratios"][()])
+            analysed, listed, verdicts, ratios = (
+                file[name][()] for name in ("analysed", "listed", "verdicts", "ratios")
+            )
+            return cls(
+                analysed, listed, verdicts, *ratios, *([file["segments"][()]] if "segments" in file else [])
+            )
 
 
 class FalseGlitches(NamedTuple):

@@ -13,7 +13,13 @@ from xiveto.science.support.arrays import Floats, Ints
 
 def put_ftmap(file: store.Group, spectra: Spectra, asd: Floats, lost: dict[str, Segments]) -> None:
     """Store spectra, their typical ASD, and the time that was lost by cause."""
-    store.put(file, index=spectra.index, values=spectra.values, asd=asd)
+    store.put(file, values=spectra.values)
+    put_columns(file, spectra.index, asd, lost)
+
+
+def put_columns(file: store.Group, index: Ints, asd: Floats, lost: dict[str, Segments]) -> None:
+    """Store all but the spectra."""
+    store.put(file, index=index, asd=asd)
     store.put_json(file, "lost", {cause: as_array(spans).tolist() for cause, spans in lost.items() if spans})
 
 

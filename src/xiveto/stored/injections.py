@@ -3,7 +3,9 @@
 import numpy as np
 
 from xiveto.io import store
-from xiveto.studies.safety import CutPoints, Outcomes
+from xiveto.studies.safety import CutPoints, Outcomes, TrackOutcomes
+
+_OF_TRACKS = "snr", "in_lines", "unchecked"
 
 
 def put_injections(file: store.Group, outcomes: Outcomes, samples: CutPoints) -> None:
@@ -17,6 +19,8 @@ def put_injections(file: store.Group, outcomes: Outcomes, samples: CutPoints) ->
         met=np.stack([outcomes.met_ratio, outcomes.met_xi, outcomes.flagged], axis=2),
         recovered=outcomes.recovered,
     )
+    if isinstance(outcomes, TrackOutcomes):
+        store.put(file, **{name: getattr(outcomes, name) for name in _OF_TRACKS})
 
 
 def read_injections(paths: list[str]) -> tuple[Outcomes, CutPoints]:
@@ -28,6 +32,8 @@ def read_injections(paths: list[str]) -> tuple[Outcomes, CutPoints]:
                 file[name][()] for name in ("direction", "columns", "brightest", "met", "recovered")
             )
             ratio, xi, flagged = np.moveaxis(met, 2, 0)
-            outcomes.append(Outcomes(direction, columns, brightest, ratio, xi, flagged, recovered))
+            more = [file[name][()] for name in _OF_TRACKS if name in file]
+            kind = TrackOutcomes if more else Outcomes
+            outcomes.append(kind(direction, columns, brightest, ratio, xi, flagged, recovered, *more))
             samples.append(CutPoints(*file["samples"][()].T))
-    return Outcomes.join(outcomes), CutPoints.join(samples)
+    return outcomes[0].join(outcomes), CutPoints.join(samples)

@@ -15,12 +15,17 @@ from xiveto.studies.realisations import Draw, Realisations, gaussian_noise, shif
 
 
 class Injector:
-    """A study with its `waveform` generated and its `noise` open; `pointing` is its direction, if any."""
+    """A study with its `waveform` generated and its `noise` open; `pointing` is its direction, if a point.
+
+    For a cone or the whole sky, `blind` is the search's grid.
+    """
 
     def __init__(self, study: SignalInNoise) -> None:
         self.study, self.noise, self.waveform = study, _open_noise(study), study.signal.model.generate()
         towards = study.direction
-        self.pointing = towards.pointings(study.detectors, study.grid.band[1])[0] if towards else None
+        pointings = towards.pointings(study.detectors, study.grid.band[1]) if towards else []
+        self.pointing = pointings[0] if towards and towards.is_point else None
+        self.blind = None if self.pointing else pointings or None
 
     def inject(
         self,

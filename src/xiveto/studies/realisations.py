@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xiveto.science.clustering.base import Clustering, Pixels, summarise
-from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.detectors.geometry import Pointing, Response
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
@@ -65,6 +65,13 @@ def blank_strain(grid: Grid, columns: range) -> Strain:
     return Strain(start, rate, np.zeros(math.ceil((columns.stop + 1) * grid.hop - start + 1) * rate))
 
 
+def _response(
+    pointing: Pointing, detectors: tuple[str, str], grid: Grid, index: Ints, total: int
+) -> Response:
+    """Return the response in one realisation's columns, repeated for all."""
+    return pointing.response(detectors, grid.centres(index)).take(np.arange(total) % len(index))
+
+
 @dataclass(frozen=True)
 class Realisations:
     """One injection's realisations, laid end to end, as separate stretches of one pair.
@@ -76,6 +83,7 @@ class Realisations:
     pair: Pair
     inside: Bools
     track: Bools
+    detectors: tuple[str, str]
 
     @classmethod
     def build(
@@ -113,11 +121,18 @@ class Realisations:
             values = np.concatenate([draw[n] + signal for draw in draws])
             sides.append(whiten(Spectra(index, values), grid))
         pointing = pointing or Pointing(source.ra, source.dec)
-        response = pointing.response(detectors, grid.centres(searched))
-        response = response.take(np.tile(np.arange(len(searched)), len(rngs)))
+        response = _response(pointing, detectors, grid, searched, len(searched) * len(rngs))
         inside = (searched >= touched.start) & (searched < touched.stop)
         track = (power > _TRACK * power.max(axis=1, keepdims=True)) & inside[:, None]
-        return cls(Pair.towards(grid, sides[0], sides[1], response), inside, track)
+        return cls(Pair.towards(grid, sides[0], sides[1], response), inside, track, detectors)
+
+    def towards(self, pointing: Pointing) -> "Realisations":
+        """Return them pointed elsewhere."""
+        pair = self.pair
+        response = _response(
+            pointing, self.detectors, pair.grid, pair.i.index[: len(self.inside)], len(pair.i.index)
+        )
+        return replace(self, pair=Pair.towards(pair.grid, pair.i, pair.j, response))
 
     def signal_columns(self) -> Ints:
         """Return [realisation, n]: the pair's columns that overlap the signal."""

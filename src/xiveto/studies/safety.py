@@ -1,14 +1,16 @@
 """What a flag costs a signal, and how far a signal is seen."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xiveto.science.clustering import Clustering
+from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.flags import Flag, Xi
 from xiveto.science.paper.pair import Pair
-from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.science.support.records import Records
 from xiveto.studies.realisations import Realisations
 
@@ -40,6 +42,19 @@ class Outcomes(Records):
 
 
 @dataclass(frozen=True)
+class TrackOutcomes(Outcomes):
+    """Columns count at every resolution, each by its length.
+
+    `snr` is the network matched-filter SNR, and `in_lines` the share of its square that lines and notches
+    take. `unchecked` is what is `recovered` with no flag and no test for artefacts.
+    """
+
+    snr: Floats
+    in_lines: Floats
+    unchecked: Floats
+
+
+@dataclass(frozen=True)
 class CutPoints(Records):
     """Columns in the plane of the xi flag's cut: R and F, both for the detector with the greater R."""
 
@@ -48,9 +63,13 @@ class CutPoints(Records):
 
 
 def measure(
-    injected: Realisations, direction: int, flags: Sequence[Flag], methods: Sequence[Clustering]
+    injected: Realisations,
+    direction: int,
+    flags: Sequence[Flag],
+    methods: Sequence[Clustering],
+    blind: Sequence[Pointing] | None = None,
 ) -> Outcomes:
-    """Flag and search each realisation."""
+    """Flag and search each realisation: where it is pointed, or else all over a `blind` search's grid."""
     pair, columns = injected.pair, injected.signal_columns()
     bins = pair.grid.usable.sum()
     snr, snr_xi = pair.pixels(columns.ravel(), columns.ravel())
@@ -63,11 +82,24 @@ def measure(
             lopsided = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns]))
             crowded = np.maximum(*flag.fractions(snr_xi, bins)).reshape(columns.shape) >= flag.fraction
             met_ratio[:, n], met_xi[:, n] = lopsided.sum(axis=1), crowded.sum(axis=1)
-    snrs = [[injected.recovered_snr(found) for found in injected.search(method, masks)] for method in methods]
+    snrs = _recovered(injected, masks, methods) if blind is None else 0
+    for pointing in blind or ():
+        moved = injected.towards(pointing)
+        masks[1:] = (
+            np.reshape([flag.verdicts(moved.pair, pair.unshifted()[None]) for flag in flags], masks[1:].shape)
+            > 0
+        )
+        snrs = np.maximum(snrs, _recovered(moved, masks, methods))
     brightest = snr.sum(axis=1).reshape(columns.shape).max(axis=1) / np.sqrt(bins)
     directions, lengths = np.full(len(columns), direction), np.full(len(columns), columns.shape[1])
     return Outcomes(
         directions, lengths, brightest, met_ratio, met_xi, flagged, np.moveaxis(np.array(snrs), 2, 0)
+    )
+
+
+def _recovered(injected: Realisations, masks: Bools, methods: Sequence[Clustering]) -> Floats:
+    return np.array(
+        [[injected.recovered_snr(found) for found in injected.search(method, masks)] for method in methods]
     )
 
 
@@ -86,3 +118,21 @@ def reach(distances: Sequence[float], efficiencies: Sequence[float], level: floa
     near, far = above[-1], above[-1] + 1
     along = (efficiencies[near] - level) / (efficiencies[near] - efficiencies[far])
     return float(distances[near] * (distances[far] / distances[near]) ** along)
+
+
+def half_found(snr: Floats, found: Floats) -> float | None:
+    """Return the SNR at which half are found, from a logistic curve in log SNR, if they bracket it."""
+    from scipy.optimize import minimize
+
+    x, sign = np.log(np.maximum(snr, 1e-9)), np.where(found, 1.0, -1.0)
+    if found.all() or not found.any():
+        return None
+
+    def misfit(fit: Floats) -> float:
+        # One in a hundred may go either way, so that a stray loud miss cannot drag the curve.
+        chance = 1 / (1 + np.exp(np.clip(-sign * (x - fit[0]) / np.exp(fit[1]), -50, 50)))
+        return float(-np.log(0.01 + 0.98 * chance).sum() + (fit[1] - math.log(0.12)) ** 2)
+
+    start = np.quantile(x, 1 - found.mean())
+    middle = minimize(misfit, [start, math.log(0.12)], method="Nelder-Mead").x[0]
+    return float(np.exp(middle)) if x.min() < middle < x.max() else None

@@ -8,7 +8,7 @@ from xiveto.results.figures import pictures
 from xiveto.results.figures.excerpts import PairFtmaps, excerpt, flagged_columns, stretch_around
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.reading import Results
-from xiveto.science.clustering import Pixels, summarise
+from xiveto.science.clustering import Clustering, Pixels, summarise
 from xiveto.science.flags import Flag
 from xiveto.science.paper.pair import Pair
 
@@ -16,7 +16,9 @@ _MARGIN = 24  # columns shown on each side of a candidate
 _MOST_PIXELS = 4_000_000  # of a candidate that are shown
 
 
-def candidate(results: Results, rank: int, row: Any, ftmaps: PairFtmaps, flag: Flag | None) -> Exhibit:
+def candidate(
+    results: Results, rank: int, row: Any, ftmaps: PairFtmaps, flag: Flag | None, method: Clustering
+) -> Exhibit:
     """Draw a row of candidates.csv."""
     grid, config = ftmaps.grid, results.config
     pointing = config.directions[row.direction].pointings(ftmaps.detectors, grid.band[1])[row.pointing]
@@ -27,7 +29,6 @@ def candidate(results: Results, rank: int, row: Any, ftmaps: PairFtmaps, flag: F
     )
     near = stretch_around(pair, int(np.searchsorted(pair.i.index, peak)), len(pair.i.index))
     pair = ftmaps.pair(pointing, pair.i.index[near[0]], pair.i.index[near[-1]] + 1)
-    method = config.clustering[row.clustering]
     masks = np.array([flagged_columns(pair, some) for some in (None, flag)])
     unflagged, flagged = next(method.find(pair, pair.unshifted()[None], masks[None]))
     title = f"The candidate, with the flag {row.flag}" if flag else "The candidate"

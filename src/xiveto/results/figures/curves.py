@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from xiveto.results.figures.figure import SNR_XI, Axes, Exhibit, colour, legend, log_axis, panels
 from xiveto.results.reading import SEARCH, Frame, Results
+from xiveto.results.schema import ARTEFACTS, LINES
 
 
 def _flag_colours(results: Results) -> dict[str, str]:
     names = sorted(results.config.flags, key=lambda name: name != results.main_flag)
-    return {name: colour(n) for n, name in enumerate(["none", *names])}
+    return {name: colour(n) for n, name in enumerate(["none", *names, LINES, ARTEFACTS])}
 
 
 def _flag_name(flag: str) -> str:
@@ -105,7 +106,8 @@ def safety(results: Results) -> Iterator[Exhibit]:
             if flag == results.main_flag:
                 _fractions(columns, curve, "fraction_ratio", f"{flag}: R criterion alone", "#777777", "--")
                 _fractions(columns, curve, "fraction_xi", f"{flag}: {SNR_XI} criterion alone", "#000000", ":")
-            _fractions(columns, curve, "fraction_flagged", f"{flag}: flagged", colours[flag], "-")
+            label = flag.strip("()") if flag in (LINES, ARTEFACTS) else f"{flag}: flagged"
+            _fractions(columns, curve, "fraction_flagged", label, colours[flag], "-")
             _fractions(signals, curve, "false_dismissal", flag, colours[flag], "-")
         for axes, quantity in ((columns, "the signal's columns"), (signals, "signals that lose a column")):
             axes.set(xlabel="Distance [Mpc]", ylabel=f"Fraction of {quantity}", title=" / ".join(key))
@@ -117,6 +119,12 @@ def safety(results: Results) -> Iterator[Exhibit]:
             f"What the flags take from {study.injections.iloc[0]} injections at each distance. "
             "Bars are 90% intervals; triangles are upper limits where nothing was flagged."
         )
+        if LINES in set(study.flag):
+            caption += (
+                " For lines, the left shows the share of the signal's energy that they take, and the right "
+                "the signals that lose over half. For the artefact test, they show the signals whose SNR it "
+                "lowers, and those that it takes below the threshold."
+            )
         yield Exhibit("Safety and efficiency", ("safety", *key), caption, figure)
 
 
@@ -154,7 +162,8 @@ def efficiency(results: Results) -> Iterator[Exhibit]:
             )
             log_axis(axes, "x")
             legend(axes, loc="best")
-        caption = f"Injections that pass the threshold for p = {study.p_value.iloc[0]:g} of each background."
+        threshold = results.config.safety[key[0]].threshold
+        caption = f"Injections that pass the threshold for {threshold} of each background."
         yield Exhibit("Safety and efficiency", ("efficiency", *key), caption, figure)
 
 

@@ -38,6 +38,7 @@ def examples(
     grid, name, pointing = ftmaps.grid, (plan.map, plan.pair), plan.search.pointings()[0]
     minimum, loudest = results.config.lags.shifts(grid, ftmaps.detectors).minimum, results["loudest"]
     loudest = loudest[(loudest["map"] == plan.map) & (loudest.pair == plan.pair) & (loudest.flag == "none")]
+    loudest = loudest[loudest.clustering.isin(list(plan.gathered))]
     excerpts, pixels, columns = [], {}, {}
     cut = flag if isinstance(flag, Xi) else Xi()
     for row in loudest.sort_values("snr", ascending=False, kind="stable")[:1].itertuples():

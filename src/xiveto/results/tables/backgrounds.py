@@ -6,10 +6,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.config.studies import Safety
 from xiveto.io import store
 from xiveto.jobs.results import PlannedSearch
+from xiveto.jobs.tracks import TrackSearch
 from xiveto.results.schema import Row, row
 from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
+from xiveto.stored.tracks import read_signals
 from xiveto.studies.background import Background
 from xiveto.studies.tally import Tally, Variant
 
@@ -32,7 +35,9 @@ class Gathered:
         self._tallies: Tallies = defaultdict(Tally)
         with store.opening(plan.gathered[clustering]) as file:
             add_tallies(file, self._tallies, len(plan.search.flags))
-            self.candidates = read_candidates(file)
+            self.of_tracks = isinstance(plan.search, TrackSearch)
+            self.clusters = [] if self.of_tracks else read_candidates(file)
+            self.signals = read_signals(file) if self.of_tracks else []
 
     def background(self, noise: str, flag: str, category: int = 0) -> Background:
         """Return a background, which is empty if that noise was not searched."""
@@ -44,6 +49,11 @@ class Gathered:
         """Return the time analysed and the time left out, summed over lags and averaged over pointings."""
         tally, points, hop = background.tally, self.plan.points, self.grid.hop
         return tally.analysed / points * hop, tally.left_out / points * hop
+
+    def p_of(self, study: Safety, noise: str = "timeshift", flag: str = NO_FLAG) -> float:
+        """Return the p at which a study sets its threshold in a background."""
+        background = self.background(noise, flag)
+        return study.p_for(background.maps, self.seconds(background)[0])
 
     def dead_time(self, flag: str) -> float | None:
         """Return the share of time that a flag removes."""

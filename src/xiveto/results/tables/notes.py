@@ -8,6 +8,7 @@ from xiveto.config import NO_FLAG
 from xiveto.jobs.results import TablesJob
 from xiveto.plan.prospects import too_few
 from xiveto.results.tables.backgrounds import Gathered
+from xiveto.results.tables.lines import band_costs
 from xiveto.results.tables.searched import Loss, Searched
 from xiveto.science.detectors.strain import could_be_strain
 from xiveto.science.paper.spectra import UNIT
@@ -19,7 +20,13 @@ _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
 
 def run_notes(job: TablesJob, found: list[Searched], lost: list[Loss]) -> list[str]:
     """Return the notes on the data, and then the plan's on the config."""
-    return [*_searched(job, found), *_lags(job, found), *fault_notes(lost), *_units(job), *job.notes]
+    lines = [
+        note
+        for name, plan in job.maps.items()
+        if plan.for_tracks
+        for note in band_costs(name, plan.for_tracks)
+    ]
+    return [*_searched(job, found), *_lags(job, found), *fault_notes(lost), *_units(job), *lines, *job.notes]
 
 
 def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
@@ -41,7 +48,7 @@ def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
 def _lags(job: TablesJob, found: list[Searched]) -> Iterator[str]:
     asked, with_time = job.config.lags.count, {(item.map, item.pair) for item in found if item.spans}
     # Every direction and clustering has the same lags.
-    searches = {(plan.map, plan.search.detectors): plan for plan in job.searches}
+    searches = {(plan.map, plan.search.detectors): plan for plan in job.searches if plan.is_main}
     for name, planned in job.maps.items():
         lags = min(
             Gathered(plan, next(iter(plan.gathered))).background("timeshift", NO_FLAG).lags

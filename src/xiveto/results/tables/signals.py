@@ -7,13 +7,13 @@ import numpy as np
 
 from xiveto.config import NO_FLAG
 from xiveto.jobs.results import PlannedMap, PlannedSafety, PlannedTuning
-from xiveto.results.schema import Row, row
+from xiveto.results.schema import ARTEFACTS, LINES, Row, row
 from xiveto.results.tables.backgrounds import Gathered
-from xiveto.science.support.arrays import Ints
+from xiveto.science.support.arrays import Bools, Ints
 from xiveto.stored.flags import FalseGlitches
 from xiveto.stored.injections import read_injections
 from xiveto.studies.intervals import Estimate, clopper_pearson, grouped_fraction
-from xiveto.studies.safety import Outcomes, reach
+from xiveto.studies.safety import Outcomes, TrackOutcomes, half_found, reach
 
 
 def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
@@ -35,7 +35,8 @@ class Injections:
     def _share(self, outcomes: Outcomes, hits: Ints, trials: Ints | None = None) -> Estimate:
         """Return a share of trials, or else of signals. Those from one direction rise and fall together."""
         settings = self.plan.settings
-        alike = settings.direction and None not in (settings.inclination, settings.psi)
+        towards = self.plan.study.direction
+        alike = towards and towards.is_point and None not in (settings.inclination, settings.psi)
         groups = np.arange(len(hits)) if alike else outcomes.direction
         return grouped_fraction(np.bincount(groups, hits), np.bincount(groups, trials), len(hits))
 
@@ -68,9 +69,12 @@ class Injections:
 
     def efficiency(self, clustering: str, flag: str, threshold: float) -> list[Estimate]:
         """Return the share of signals that is found at each distance."""
+        return [self._share(some, self._found(some, clustering, flag, threshold)) for some in self.outcomes]
+
+    def _found(self, outcomes: Outcomes, clustering: str, flag: str, threshold: float) -> Bools:
         method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
-        recovered = [(some, some.recovered[:, method, mask]) for some in self.outcomes]
-        return [self._share(some, (snr >= threshold) & (snr > 0)) for some, snr in recovered]
+        snr = outcomes.recovered[:, method, mask]
+        return np.asarray((snr >= threshold) & (snr > 0))
 
     def reach(self, curve: list[Estimate], level: float) -> float | None:
         """Return the distance at which an efficiency falls through a level."""
@@ -78,11 +82,13 @@ class Injections:
 
     def efficiency_rows(self, gathered: Gathered) -> Iterator[Row]:
         """Yield a row for each distance, against each background that resolves the study's p."""
-        p_value = self.plan.settings.p_value
         for noise, flag in itertools.product(("timeshift", "gaussian"), gathered.flags):
+            p_value = gathered.p_of(self.plan.settings, noise, flag)
             if (threshold := gathered.background(noise, flag).threshold(p_value)) is None:
                 continue
-            curve = self.efficiency(gathered.clustering, flag, threshold)
+            curve, snr_50 = self.efficiency(gathered.clustering, flag, threshold), None
+            if isinstance(every := self.outcomes[0].join(self.outcomes), TrackOutcomes):
+                snr_50 = half_found(every.snr, self._found(every, gathered.clustering, flag, threshold))
             for distance, some, found in zip(self.distances, self.outcomes, curve, strict=True):
                 yield row(
                     "efficiency",
@@ -93,14 +99,46 @@ class Injections:
                     injections=len(some),
                     distance_50=self.reach(curve, 0.5),
                     distance_90=self.reach(curve, 0.9),
+                    snr_50=snr_50,
                     **_with_intervals(efficiency=found),
                 )
+
+    def track_rows(self, gathered: Gathered) -> Iterator[Row]:
+        """Yield what lines and the test for artefacts take of signals, as rows of safety.csv."""
+        threshold = gathered.background("timeshift", NO_FLAG).threshold(gathered.p_of(self.plan.settings))
+        for name, (distance, some) in itertools.product(
+            (LINES, ARTEFACTS), zip(self.distances, self.outcomes, strict=True)
+        ):
+            if not isinstance(some, TrackOutcomes):
+                return
+            snr = some.recovered[:, 0, 0]
+            taken, lost = some.in_lines, some.in_lines > 0.5
+            if name == ARTEFACTS:
+                taken, lost = (
+                    snr < 0.99 * some.unchecked,
+                    (snr < (threshold or 0)) & (some.unchecked >= (threshold or 0)),
+                )
+            shares = self._share(some, taken), self._share(some, lost) if threshold or name == LINES else None
+            yield row(
+                "safety",
+                self.names | {"flag": name},
+                distance=distance,
+                injections=len(some),
+                is_upper_limit=not taken.any(),
+                brightest_snr=None,
+                **_with_intervals(
+                    fraction_ratio=None,
+                    fraction_xi=None,
+                    fraction_flagged=shares[0],
+                    false_dismissal=shares[1],
+                ),
+            )
 
 
 def tuning_rows(tuning: PlannedTuning) -> Iterator[Row]:
     """Yield a scan's settings, and recommend the greatest gain within the limits; ties go to the safer."""
     injections, gathered = Injections(tuning.safety), Gathered(tuning.search, *tuning.search.gathered)
-    limits, p_value, settings = tuning.settings, tuning.safety.settings.p_value, tuning.search.flags
+    limits, p_value, settings = tuning.settings, gathered.p_of(tuning.safety.settings), tuning.search.flags
     snr = {setting: gathered.background("timeshift", setting).threshold(p_value) for setting in settings}
     loss = {setting: injections.worst_loss(setting, limits.loss_of) for setting in settings}
     dead = {setting: share for setting in settings if (share := gathered.dead_time(setting)) is not None}

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,61 +13,112 @@ from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments, write_segwizard, write_xml
 from xiveto.jobs.base import Spans
 from xiveto.jobs.results import PlannedSearch
+from xiveto.jobs.search import Search
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
-from xiveto.science.support.arrays import Ints
+from xiveto.science.support.arrays import Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
-from xiveto.studies.candidates import Candidate, events
+from xiveto.studies.candidates import Candidate, PointedClusters, events
+
+
+class _Found(NamedTuple):
+    """What candidates.csv says of a cluster or a track, whatever the background."""
+
+    snr: float
+    start: float
+    end: float
+    f_low: float
+    f_high: float
+    time: float
+    delay: float
+    pixels: int
+    pointing: int
+    ra: float | None
+    dec: float | None
+    segment: float
+    track: str
+
+
+def _clusters(search: Search, clusters: PointedClusters) -> Iterator[_Found]:
+    grid, pointings = search.grid, search.pointings()
+    times, delays = grid.centres(clusters.peak), np.empty(len(clusters))
+    for point in np.unique(clusters.point):
+        here = clusters.point == point
+        delays[here] = pointings[point].response(search.detectors, times[here]).delay
+    for n, pointing in enumerate(pointings[point] for point in clusters.point):
+        yield _Found(
+            snr=clusters.snr[n],
+            start=clusters.first[n] * grid.hop,
+            end=clusters.last[n] * grid.hop + grid.segment,
+            f_low=grid.frequencies[clusters.low[n]],
+            f_high=grid.frequencies[clusters.high[n]] + 1 / grid.segment,
+            time=times[n],
+            delay=delays[n],
+            pixels=clusters.size[n],
+            pointing=clusters.point[n],
+            ra=None if pointing.earth_fixed else pointing.ra,
+            dec=None if pointing.earth_fixed else pointing.dec,
+            segment=grid.segment,
+            track="",
+        )
+
+
+def _tracks(search: Search, signals: Structs) -> Iterator[_Found]:
+    for signal in signals:
+        points = zip((signal["times"] - signal["start"]).clip(0), signal["frequencies"], strict=True)
+        yield _Found(
+            **{name: signal[name] for name in ("snr", "f_low", "f_high", "delay", "segment")},
+            **{name: round(signal[name], 3) for name in ("start", "end", "time")},
+            **{name: None if search.direction.sky else signal[name] for name in ("ra", "dec")},  # type: ignore[arg-type]
+            pixels=int(signal["pixels"]),
+            pointing=0,
+            track=" ".join(f"{offset:.3f}:{frequency:.3f}" for offset, frequency in points),
+        )
 
 
 def candidates(
     gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]]
 ) -> Iterator[tuple[Candidate, Row]]:
     """Yield one pair's candidates, judged by the time shifts with the same flag; `event` is left open."""
-    grid, search, clusters = gathered.grid, gathered.plan.search, gathered.candidates[gathered.flags[flag]]
-    if not clusters:
+    grid, search, place = gathered.grid, gathered.plan.search, gathered.flags[flag]
+    found = list(
+        _tracks(search, gathered.signals[place])
+        if gathered.of_tracks
+        else _clusters(search, gathered.clusters[place])
+    )
+    if not found:
         return
-    background = gathered.background("timeshift", flag)
-    p_value = far = p_low = p_high = p_search = np.full(len(clusters), np.nan)
-    reaching = background.reaching(clusters.snr)
+    background, snr = gathered.background("timeshift", flag), np.array([one.snr for one in found])
+    p_value = far = p_low = p_high = p_search = np.full(len(found), np.nan)
+    reaching = background.reaching(snr)
     if background.maps:
         # Beyond the loudest time shift, what one more would have given is the bound.
         p_value = np.maximum(reaching, 1) / background.maps
         far = np.maximum(reaching, 1) / gathered.seconds(background)[0]
-        p_low, p_high = background.interval(clusters.snr)
+        p_low, p_high = background.interval(snr)
         p_search = 1 - (1 - p_value) ** gathered.background("zerolag", flag).maps
-    pointings, times, delays = search.pointings(), grid.centres(clusters.peak), np.empty(len(clusters))
-    for point in np.unique(clusters.point):
-        here = clusters.point == point
-        delays[here] = pointings[point].response(search.detectors, times[here]).delay
-    vetoed = np.full(len(clusters), "", dtype=object)
+    peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
     for n, category in reversed(list(enumerate(gathered.plan.categories))):
         for detector in search.detectors:
-            vetoed[grid.overlapping(clusters.peak, np.array(vetoes[detector][n]))] = category
-    for n, pointing in enumerate(pointings[point] for point in clusters.point):
-        span = clusters.first[n] * grid.hop, clusters.last[n] * grid.hop + grid.segment
-        band = grid.frequencies[clusters.low[n]], grid.frequencies[clusters.high[n]] + 1 / grid.segment
-        candidate = Candidate(gathered.plan.pair, *span, *band, clusters.snr[n], p_value[n], delays[n])
+            vetoed[grid.overlapping(peaks, np.array(vetoes[detector][n]))] = category
+    for n, one in enumerate(found):
         described = row(
             "candidates",
-            gathered.names | vars(candidate),
+            gathered.names | one._asdict(),
             flag=flag,
+            p_value=p_value[n],
             far=far[n],
             is_bound=bool(background.maps and not reaching[n]),
             p_low=p_low[n],
             p_high=p_high[n],
             p_search=p_search[n],
-            time=times[n],
-            pixels=clusters.size[n],
-            pointing=clusters.point[n],
-            ra=None if pointing.earth_fixed else pointing.ra,
-            dec=None if pointing.earth_fixed else pointing.dec,
             vetoed_by=vetoed[n],
             event=None,
         )
-        yield candidate, described
+        extent = one.start, one.end, one.f_low, one.f_high
+        yield Candidate(gathered.plan.pair, *extent, one.snr, p_value[n], one.delay), described
 
 
 def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str]) -> Iterator[Row]:
@@ -115,16 +167,21 @@ def flagged_rows(plan: PlannedSearch, folder: Path, data: str) -> Iterator[Row]:
         known, active = segments(), {detector: segments() for detector in sides.values()}
         for chunk in map(FlaggedColumns.read, plan.zero_lag_flags):
             known |= _spans(grid, chunk.analysed)
-            verdicts = chunk.verdicts[place]
+            verdicts, lengths = (
+                chunk.verdicts[place],
+                np.full(len(chunk.listed), grid.segment) if chunk.segments is None else chunk.segments,
+            )
+            starts = chunk.listed * (lengths / 2)
+            ends = starts + lengths
             for bit, detector in sides.items():
-                active[detector] |= _spans(grid, chunk.listed[verdicts & bit > 0])
+                active[detector] |= segments(np.column_stack([starts, ends])[verdicts & bit > 0])
             for n in np.flatnonzero(verdicts):
                 yield row(
                     "flagged",
                     names,
                     detector=" ".join(name for bit, name in sides.items() if verdicts[n] & bit),
-                    start=chunk.listed[n] * grid.hop,
-                    end=chunk.listed[n] * grid.hop + grid.segment,
+                    start=starts[n],
+                    end=ends[n],
                     ratio_i=chunk.ratio_i[n],
                     ratio_j=chunk.ratio_j[n],
                 )

@@ -1,0 +1,106 @@
+"""Plan the `tracks` search: its jobs take the place of the flag and cluster jobs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.jobs.results import PlannedSearch
+from xiveto.jobs.search import Chunk, FlagJob, OffSourceChunk, ShiftedFlagJob, Vetoes
+from xiveto.jobs.tracks import GatherTracksJob, TrackSearch, TracksJob
+from xiveto.plan.jobs import Cost, anonymous
+from xiveto.plan.searches import SearchPlanner
+from xiveto.science.tracks.layout import HALO, TrackGrid, Tracks
+
+LAGS_A_JOB = 128
+# For each second of data and resolution, in a band of 1 kHz: to prepare a detector, and to hold it.
+_PREPARING, _BYTES = 3e-4, 14_000
+_FLAGGING_BYTES = 90_000  # for one resolution at a time
+
+
+def seconds_to_prepare(grid: TrackGrid) -> float:
+    """Return the CPU time that a second of one detector takes before any lag."""
+    return _PREPARING * len(grid.resolutions) * (grid.band[1] - grid.band[0]) / 1000
+
+
+def seconds_a_lag(grid: TrackGrid) -> float:
+    """Return the CPU time of one lag of a second. Seeds thin out as f^−3/4, and bands do not."""
+    low, high = grid.band
+    return float(len(grid.resolutions) * (2.6e-5 * (high**0.25 - low**0.25) + 2.5e-8 * (high - low)))
+
+
+@dataclass(frozen=True)
+class TracksPlanner(SearchPlanner):
+    """Plans in one pair's whitened strain."""
+
+    grid: TrackGrid
+
+    def own(self, methods: Mapping[str, ClusteringMethod]) -> list[str]:
+        """Return the names of those that search this form of the map."""
+        return [name for name, method in methods.items() if isinstance(method, Tracks)]
+
+    def plan(
+        self,
+        direction: str,
+        flags: Mapping[str, FlagMethod],
+        clustering: Mapping[str, ClusteringMethod],
+        *,
+        full: bool,
+    ) -> PlannedSearch:
+        """Add the jobs; unless `full`, only those of the time shifts, without data-quality vetoes."""
+        config, grid, (distinct, places) = self.config, self.grid, anonymous(flags)
+        search = TrackSearch(
+            self.pair, grid, self.chunking.map_columns, config.directions[direction], distinct
+        )
+        categories: list[str] = list(config.quality) if full else []
+        variants = (len(distinct) + 1) * (len(categories) + 1)
+        names = f"map {self.map}, direction {direction}" + ("" if full else ", scan")
+        vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
+        seconds = {chunk.number: float(abs(chunk.ranges)) * grid.hop for chunk in self.chunks}
+        by_number = {chunk.number: chunk for chunk in self.chunks}
+        background, zero_lag = list[str](), list[str]()
+        for batch, lags in self._flag_jobs(search, min(config.batch.lags, LAGS_A_JOB), full=full):
+            job = self._job(search, batch, by_number, vetoes)
+            own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
+            prepared = own + (sum(seconds[some.chunk.number] for some in job.lags) or own)
+            work = len(job.noises) * (
+                prepared * seconds_to_prepare(grid) + own * (len(lags) or 1) * seconds_a_lag(grid)
+            )
+            longest = max([own, *(seconds[some.chunk.number] for some in job.lags)])
+            memory = longest * grid.band[1] / 1000 * (_BYTES * len(grid.resolutions) + _FLAGGING_BYTES)
+            cost = Cost(work, memory + 2e8, variants * (3e4 if lags else 50 * own))
+            covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
+            (background if lags else zero_lag).append(self.jobs.add(job, cost, covered))
+        shape = len(distinct), len(categories), 1, grid.hop, search.map_columns, config.candidates, self.pair
+        gather = GatherTracksJob(tuple(background), tuple(zero_lag), *shape)
+        path = self.jobs.add(
+            gather, Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants), f"{names}, tracks"
+        )
+        gathered, columns = (
+            dict.fromkeys(self.own(clustering), path),
+            sum(self._sizes),
+        )
+        return PlannedSearch(
+            self.map, direction, search, 1, columns, places, categories, zero_lag, gathered, self.is_main
+        )
+
+    def _job(
+        self, search: TrackSearch, batch: FlagJob, chunks: Mapping[int, Chunk], vetoes: dict[int, Vetoes]
+    ) -> TracksJob:
+        """Return the job for the chunk and the lags that a flag job would have."""
+        number, window = batch.chunk.number, batch.chunk.window
+        if isinstance(batch, ShiftedFlagJob):
+            involved = [number, *(some.chunk.number for some in batch.lags)]
+            vetoed = {str(n): vetoes[n] for n in involved if vetoes}
+            return TracksJob(
+                search, batch.noises, batch.chunk, vetoed, (), batch.lags, batch.shifts, batch.seed, batch.gps
+            )
+        width, halo = chunks[number].window[1] - chunks[number].window[0], round(HALO / self.grid.hop)
+        near = range((window[0] - halo) // width, (window[1] + halo - 1) // width + 1)
+        beside = tuple(
+            Chunk(n, chunks[n].window, chunks[n].ftmaps) for n in near if n != number and n in chunks
+        )
+        chunk, vetoed = (
+            OffSourceChunk(number, window, batch.chunk.ftmaps, None),
+            {str(number): vetoes[number]} if vetoes else {},
+        )
+        return TracksJob(search, batch.noises, chunk, vetoed, beside, gps=batch.gps)

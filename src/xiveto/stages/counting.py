@@ -1,0 +1,60 @@
+"""Count a search's maps and columns at some lags; the cluster and tracks stages share this."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.jobs.base import Spans
+from xiveto.jobs.search import Search, Vetoes
+from xiveto.science.support.arrays import Bools, Ints
+from xiveto.stored.clusters import Tallies
+from xiveto.studies.tally import Tally, Variant, block_columns
+
+
+class Lagged(NamedTuple):
+    """The columns of I, and of J's chunk number `chunk_j`, that `partners` pairs as [lag, column of I]."""
+
+    noise: str
+    chunk_j: int
+    index_i: Ints
+    index_j: Ints
+    partners: Ints
+
+
+class Counter:
+    """The `tallies` of one job, whose chunk of I has the number `chunk`."""
+
+    def __init__(self, search: Search, chunk: int, vetoes: dict[str, Vetoes]) -> None:
+        self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
+        self.chunk, self._vetoes, self.block = chunk, vetoes, block_columns(self.width, self.grid.hop)
+        self.tallies: Tallies = defaultdict(Tally)
+
+    def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
+        """Return what each category removes in I and in J. Gaussian noise has no vetoes."""
+        if not self._vetoes or lagged.noise == "gaussian":
+            return []
+        return list(
+            zip(self._vetoes[str(self.chunk)].in_i, self._vetoes[str(lagged.chunk_j)].in_j, strict=True)
+        )
+
+    def vetoed(self, lagged: Lagged) -> list[Bools]:
+        """Return [lag, column] for no category and then each; a veto moves with its own detector."""
+        return [np.zeros(lagged.partners.shape, bool)] + [
+            self.grid.overlapping(lagged.index_i, np.array(in_i))
+            | self.grid.overlapping(lagged.index_j, np.array(in_j))[lagged.partners]
+            for in_i, in_j in self.vetoes(lagged)
+        ]
+
+    def add_maps(self, lagged: Lagged, counted: Bools, vetoed: list[Bools]) -> list[Variant]:
+        """Tally the maps that have a column which is `counted` and not vetoed, and return the variants."""
+        index_i, variants = lagged.index_i, []
+        starts = np.flatnonzero(np.diff(index_i // self.width, prepend=-1))
+        for category, veto in enumerate(vetoed):
+            lags, maps = np.nonzero(np.logical_or.reduceat(counted & ~veto, starts, axis=1))
+            middles = (starts + np.diff(starts, append=len(index_i)) // 2)[maps]
+            in_j = lagged.index_j[lagged.partners[lags, middles]]
+            for flag in range(self.flags + 1):
+                variants.append(Variant(lagged.noise, flag, category))
+                self.tallies[variants[-1]].add_maps(index_i[middles], in_j, self.block, self.chunk)
+        return variants

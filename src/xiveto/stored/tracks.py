@@ -1,0 +1,16 @@
+"""What the tracks and gather stages store of the signals at zero lag."""
+
+from collections.abc import Sequence
+
+from xiveto.io import store
+from xiveto.science.support.arrays import Structs
+
+
+def put_signals(file: store.Group, signals: Sequence[Structs]) -> None:
+    """Store rows of `outlines.SIGNAL`, with no flag and then under each."""
+    store.put(file.create_group("signals"), **{str(n): some for n, some in enumerate(signals)})
+
+
+def read_signals(file: store.Group) -> list[Structs]:
+    """Return what `put_signals` stored."""
+    return [file[f"signals/{n}"][()] for n in range(len(file["signals"]))]

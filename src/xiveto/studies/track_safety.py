@@ -1,0 +1,131 @@
+"""Inject signals into whitened noise, and search for them as the tracks stage searches the data."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from xiveto.science.detectors.sky import Region
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.flags import Flag
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import transform
+from xiveto.science.simulation.projection import Source, add_signal
+from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.support.arrays import Floats, Structs
+from xiveto.science.tracks.flagging import flag_columns
+from xiveto.science.tracks.lagging import masks_of
+from xiveto.science.tracks.layout import MARGIN, WHITENING, TrackGrid
+from xiveto.science.tracks.recording import Recording
+from xiveto.science.tracks.search import Prepared, Search
+from xiveto.science.tracks.seeds import Overlap
+from xiveto.science.tracks.sky import sky_of
+from xiveto.science.tracks.whitening import Noise
+from xiveto.studies.realisations import NoRoomError, blank_strain
+from xiveto.studies.safety import TrackOutcomes
+
+# Draws so many samples of whitened noise for both detectors.
+DrawWhite = Callable[[np.random.Generator, int], Sequence[Floats]]
+_FAINT = 0.005  # of a signal's energy, at each end of its band
+
+
+def gaussian_white(noises: Sequence[Noise], rate: int) -> DrawWhite:
+    """Return Gaussian noise with these detectors' lines left out."""
+    return lambda rng, size: [
+        noise.notched(Strain(0, rate, rng.standard_normal(size, np.float32))).samples for noise in noises
+    ]
+
+
+def shifted_white(series: Sequence[Sequence[Strain]], minimum: float) -> DrawWhite:
+    """Return noise cut from each detector's whitened series, at times `minimum` seconds or more apart."""
+
+    def draw(rng: np.random.Generator, size: int) -> list[Floats]:
+        fits = [
+            [
+                part.cut(first, first + size)
+                for part in own
+                for first in range(
+                    2 * int(part.rate), len(part.samples) - size - 2 * int(part.rate) + 1, int(part.rate)
+                )
+            ]
+            for own in series
+        ]
+        in_i, in_j = (np.array([cut.start for cut in some]) for some in fits)
+        room = (
+            np.flatnonzero(np.abs(in_i[:, None] - in_j[[0, -1]]).max(axis=1) >= minimum)
+            if len(in_j)
+            else in_j
+        )
+        if not len(room):
+            raise NoRoomError("no stretch of data is long enough to hold the signal and a time shift")
+        at_i = rng.choice(room)
+        at_j = rng.choice(np.flatnonzero(np.abs(in_j - in_i[at_i]) >= minimum))
+        return [fits[0][at_i].samples, fits[1][at_j].samples]
+
+    return draw
+
+
+class Injected:
+    """One source's signal in both detectors, whitened as their data are."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        source: Source,
+        detectors: tuple[str, str],
+        noises: Sequence[Noise],
+        grid: TrackGrid,
+    ) -> None:
+        self.detectors, self.noises, self.grid = detectors, noises, grid
+        self.span = source.time, source.time + waveform.duration
+        whitening, hop = grid.whitening, WHITENING / 2
+        columns = range(
+            math.floor((self.span[0] - MARGIN) / hop), math.ceil((self.span[1] + MARGIN) / hop) - 1
+        )
+        self.white, energy, power = [], 0.0, np.zeros(len(whitening.bins))
+        for detector, noise in zip(detectors, noises, strict=True):
+            strain = blank_strain(whitening, columns)
+            add_signal(strain, waveform, source, detector)
+            spectra = transform(strain, whitening, columns)
+            self.white += noise.whiten(spectra)
+            (whole,) = Noise(Grid(WHITENING, grid.band), noise.asd).whiten(spectra)
+            energy += float(np.sum(np.square(whole.samples, dtype=float)))
+            power += (np.abs(spectra.values / noise.asd) ** 2).sum(axis=0)
+        self.snr = math.sqrt(energy)
+        self.in_lines = max(
+            0.0, 1 - sum(np.sum(np.square(w.samples, dtype=float)) for w in self.white) / (energy or 1)
+        )
+        edges = np.searchsorted(np.cumsum(power), np.array([_FAINT, 1 - _FAINT]) * power.sum())
+        self.band = whitening.frequencies.take(edges, mode="clip") + np.array([-1, 1])
+
+    def measure(
+        self, noise: Sequence[Floats], region: Region, flags: Sequence[Flag], direction: int
+    ) -> TrackOutcomes:
+        """Add noise, and search a region for the signal, blind to where in it the source is."""
+        grid, span = self.grid, (self.white[0].start, self.white[0].end)
+        i, j = (
+            Prepared.of(
+                Recording.of([replace(white, samples=white.samples + samples)], own, grid, span), grid
+            )
+            for white, samples, own in zip(self.white, noise, self.noises, strict=True)
+        )
+        search, overlaps = Search(i, j, sky_of(self.detectors, region, *span)), [Overlap(*span, 0.0)]
+        (flagged,) = flag_columns(i.recording, j.recording, grid.layers, search.sky, flags, [overlaps])
+        found = [
+            self._matches(signals)
+            for signals in search.signals([span], masks_of(i, flagged, len(flags), overlaps, []))
+        ]
+        touched = [layer.columns_touching(*self.span) for layer in grid.layers]
+        lengths = np.rint(np.array(grid.resolutions) / grid.resolutions[0]).astype(np.int64)
+        first, stop = np.array([(some.start, some.stop) for some in touched]).T
+        lost = flagged[(flagged.index >= first[flagged.layer]) & (flagged.index < stop[flagged.layer])]
+        counts = np.bincount(lost.flag, lengths[lost.layer], len(flags)).astype(np.int64)
+        untested, recovered = np.full(len(flags), -1), [[some["snr"].max(initial=0) for some in found]]
+        fields = direction, lengths @ (stop - first), math.nan, untested, untested, counts, recovered
+        more = self.snr, self.in_lines, found[0]["unchecked"].max(initial=0)
+        return TrackOutcomes(*(np.array([field]) for field in (*fields, *more)))
+
+    def _matches(self, signals: Structs) -> Structs:
+        in_time = (signals["start"] < self.span[1]) & (signals["end"] > self.span[0])
+        return signals[in_time & (signals["f_low"] < self.band[1]) & (signals["f_high"] > self.band[0])]
