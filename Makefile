@@ -2,13 +2,16 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slurm test-install lint benchmark rule-graph lock
+.PHONY: run test test-slow reach test-slurm test-install lint benchmark rule-graph lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
 
 test: .venv  ## Tests on real data need XIVETO_TEST_DATA
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup
+
+test-slow: .venv  ## Searches of hours of data
+	$(BIN)/pytest -n auto --maxprocesses 8 -m slow
 
 test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
 	$(BIN)/pytest -m slurm
@@ -29,6 +32,9 @@ benchmark: .venv
 
 rule-graph: .venv  ## Redraw docs/rules.svg; needs graphviz
 	$(BIN)/python docs/draw_rules.py
+
+reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/reach.py
 
 lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
