@@ -143,9 +143,8 @@ def test_flags_work_at_every_resolution_and_vetoes_move_with_their_detector(tmp_
         assert len(flagged) - len(there) < 1e-3 * 64 * 200
     rows = table(results, "quality", flag="none").set_index("category")
     assert rows.seconds_vetoed.to_dict() == {"none": 0, "cat1": 2 * 4.5}
-    assert table(results, "livetime", noise="timeshift", flag="xi").seconds_flagged[0] == pytest.approx(
-        2 * 3.55, rel=0.5
-    )
+    flagged, dead = table(results, "flagged", flag="xi"), table(results, "livetime", noise="zerolag", flag="xi")
+    assert dead.seconds_flagged[0] == pytest.approx((flagged.end - flagged.start).sum() / 2 / 9, abs=0.25)
 
 
 def test_on_source_time_gives_the_candidates_and_no_background():
