@@ -1,4 +1,4 @@
-"""Draw rules.svg: Snakemake's rule graph for the demo, with what each rule fans out over."""
+"""Draw rules.svg: Snakemake's rule graph for the demo with `tracks` added, and each rule's fan-out."""
 
 import re
 import subprocess
@@ -12,7 +12,9 @@ ROOT = Path(__file__).absolute().parent.parent
 def main() -> None:
     """Ask Snakemake for the graph, and label each rule from the comment above it."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "xiveto", "run", str(ROOT / "config/config.yaml"), "--rulegraph"]
+        demo = (ROOT / "config/config.yaml").read_text(encoding="utf-8")
+        Path(folder, "all.yaml").write_text(demo.replace("clustering:", "clustering:\n  tracks: {}"), "utf-8")
+        command = [sys.executable, "-m", "xiveto", "run", "all.yaml", "--rulegraph"]
         graph = subprocess.check_output(command, cwd=folder, text=True)
     rules = (ROOT / "workflow/rules/work.smk").read_text(encoding="utf-8")
     for fan_out, rule in re.findall(r"a job for (each .*)\.\nuse rule job as (\w+)", rules):
