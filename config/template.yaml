@@ -13,7 +13,7 @@ data:
   start: 1126256640
   end: 1126260240
   noise: aligo          # or iligo, or a file of frequency and ASD
-  glitches: true
+  glitches: true        # `lines` and `level` add mains, wandering lines and slow changes
 
 # For real data, replace the section above with one of these.
 #
@@ -37,6 +37,8 @@ data:
 maps:
   # Pixels of 1 s by 1 Hz; each 12 s is one trial.
   adi-1s: {segment: 1, band: [100, 250], duration: 12}
+  # Any signal of 1 to 1000 s. This needs `tracks` under clustering.
+  # wide: {segment: auto, band: [24, 480]}
   # low: {segment: 4, band: [40, 100], notches: [[59.5, 60.5]]}
 
 directions:
@@ -58,6 +60,7 @@ flags:                  # each is compared with no flag
 clustering:
   density: {method: density}
   # seedless: {method: seedless}
+  # tracks: {method: tracks}
 
 # Is the flag safe for your signal, and how far is the signal seen?
 # safety:
