@@ -92,6 +92,16 @@ def test_a_signal_of_1000_s_in_hours_of_data_is_no_line():
 
 
 @pytest.mark.slow
+def test_rates_are_true_where_a_map_holds_several_tracks():
+    maps = {"m": {"segment": [0.125, 0.25], "band": [30, 250], "duration": 400}}
+    results = run_here(config(4000, maps=maps, lags={"count": 8, "gaussian": False}))
+    far = table(results, "candidates", flag="xi").far
+    # Maps alone come at 0.0025 Hz, so their rate would let every candidate pass.
+    low, high = stats.poisson(0.003 * 4000).interval(0.999)
+    assert low <= np.count_nonzero(far <= 0.003) <= high < len(far)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [{}, {"lines": {"height": 3}, "level": True, "glitches": True}])
 def test_zero_lag_rates_are_true(data):
     results = run_here(config(8184, data=data, lags={"count": 6, "gaussian": False}))
@@ -143,7 +153,10 @@ def test_flags_work_at_every_resolution_and_vetoes_move_with_their_detector(tmp_
         assert len(flagged) - len(there) < 1e-3 * 64 * 200
     rows = table(results, "quality", flag="none").set_index("category")
     assert rows.seconds_vetoed.to_dict() == {"none": 0, "cat1": 2 * 4.5}
-    flagged, dead = table(results, "flagged", flag="xi"), table(results, "livetime", noise="zerolag", flag="xi")
+    flagged, dead = (
+        table(results, "flagged", flag="xi"),
+        table(results, "livetime", noise="zerolag", flag="xi"),
+    )
     assert dead.seconds_flagged[0] == pytest.approx((flagged.end - flagged.start).sum() / 2 / 9, abs=0.25)
 
 

@@ -97,6 +97,9 @@ def candidates(
         # Beyond the loudest time shift, what one more would have given is the bound.
         p_value = np.maximum(reaching, 1) / background.maps
         far = np.maximum(reaching, 1) / gathered.seconds(background)[0]
+        if gathered.of_tracks:
+            # A map counts only its best track. Those that it hides follow from Poisson's law.
+            far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
         p_low, p_high = background.interval(snr)
         p_search = 1 - (1 - p_value) ** gathered.background("zerolag", flag).maps
     peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
