@@ -17,8 +17,7 @@ from typing import Any
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
-from xiveto.io.folders import cache_home
-from xiveto.io.locking import claim_folder
+from xiveto.io.folders import cache_home, claim_folder
 from xiveto.plan.index import Index
 from xiveto.stages.__main__ import FAILED, RUNNING
 
@@ -28,17 +27,16 @@ CLUSTER_PROFILES = ("slurm", "htcondor")
 # With these Snakemake only looks, which it may do beside another run.
 _LOOKING = {"-n", "-np", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--summary", "-S"}
 _STOP_SECONDS = 120  # for Snakemake to cancel its jobs, after which it is killed
+# The HTCondor bindings warn, on import, on every machine that has no HTCondor.
+_NO_CONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG"
 
 
 def workflow_folder() -> Path:
     """Return the folder with the Snakefile: the checkout, or the copy that a wheel carries."""
     package = Path(__file__).parent
     checkout = package.parent.parent
-    return (
-        checkout
-        if package.parent.name == "src" and (checkout / "Snakefile").exists()
-        else package / "_workflow"
-    )
+    in_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
+    return checkout if in_checkout else package / "_workflow"
 
 
 def open_plan(
@@ -72,11 +70,9 @@ def export_to_jobs(plan: Index, *, conda: bool) -> None:
 def _with_profile(arguments: Sequence[str]) -> list[str]:
     """Point the names of the shipped profiles at their folders."""
     profiles = workflow_folder() / "profiles"
-    words = [
-        part
-        for word in arguments
-        for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
-    ]
+    words = []
+    for word in arguments:
+        words += word.split("=", 1) if word.startswith("--profile=") else [word]
     for n, word in enumerate(words[1:], 1):
         if words[n - 1] == "--profile" and word in (*CLUSTER_PROFILES, "default"):
             plugin = f"snakemake-executor-plugin-{word}"
@@ -113,36 +109,20 @@ def _own_copy(plan: Path) -> Path:
 def _command_line(plan: Path, arguments: Sequence[str]) -> list[str]:
     pointer = plan.with_suffix(".json")
     write_bytes(pointer, json.dumps({PLAN_KEY: str(plan.absolute())}).encode())
-    snakefile = str(workflow_folder() / "Snakefile")
-    return [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--configfile",
-        str(pointer),
-        "--snakefile",
-        snakefile,
-        *_with_profile(arguments),
-    ]
+    files = "--configfile", str(pointer), "--snakefile", str(workflow_folder() / "Snakefile")
+    return [sys.executable, "-m", "snakemake", *files, *_with_profile(arguments)]
 
 
 def _wait_for(line: Sequence[str], keeping: Sequence[int]) -> int:
     """Run Snakemake, which inherits the descriptors in `keeping`; a signal that ends it is negative."""
-    # The HTCondor bindings warn, on import, on every machine that has no HTCondor.
-    quiet = ",".join(
-        filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:The environment variable CONDOR_CONFIG"])
-    )
-    environment = os.environ | {
-        "PYTHONWARNINGS": quiet,
-        "XDG_CACHE_HOME": str(cache_home("snakemake").parent),
-    }
+    quiet = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), _NO_CONDOR_WARNING]))
+    cache = str(cache_home("snakemake").parent)
+    environment = os.environ | {"PYTHONWARNINGS": quiet, "XDG_CACHE_HOME": cache}
     stopping = threading.Event()
     with contextlib.ExitStack() as undo:
         # Ctrl-C reaches Snakemake too, which needs time to cancel its jobs.
-        for number, handler in {
-            signal.SIGINT: lambda *_: None,
-            signal.SIGTERM: lambda *_: stopping.set(),
-        }.items():
+        handlers = {signal.SIGINT: lambda *_: None, signal.SIGTERM: lambda *_: stopping.set()}
+        for number, handler in handlers.items():
             undo.callback(signal.signal, number, signal.signal(number, handler))
         snakemake = undo.enter_context(subprocess.Popen(line, env=environment, pass_fds=keeping))  # noqa: S603
         while not stopping.is_set():

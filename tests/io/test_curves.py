@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from xiveto.errors import InputError
-from xiveto.io.curves import read_asd, read_notches
+from xiveto.io.curves import read_asd
+from xiveto.io.notches import read_notches
 from xiveto.io.waveform import Tabulated
 from xiveto.science.simulation.noise import design_curve
 from xiveto.sources.base import content_stamp

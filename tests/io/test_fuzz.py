@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from xiveto.errors import InputError
-from xiveto.io.curves import read_asd, read_notches
+from xiveto.io.curves import read_asd
+from xiveto.io.notches import read_notches
 from xiveto.io.segments import read_segments
 from xiveto.io.strain.cache import read_cache
 from xiveto.io.waveform import Tabulated

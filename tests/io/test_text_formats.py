@@ -8,9 +8,12 @@ from gwpy.segments import DataQualityDict, DataQualityFlag, SegmentList
 from scipy.io import savemat
 
 from xiveto.errors import InputError
-from xiveto.io.curves import read_asd, read_notches
+from xiveto.io.curves import read_asd
 from xiveto.io.names import slug
-from xiveto.io.segments import read_segments, segments, write_segwizard, write_xml
+from xiveto.io.notches import read_notches
+from xiveto.io.segments import read_segments, segments
+from xiveto.io.segments.ligolw import write_xml
+from xiveto.io.segments.plain import write_segwizard
 from xiveto.io.strain.cache import read_cache
 from xiveto.io.tables import read_table, writing
 from xiveto.io.waveform import Tabulated

@@ -39,9 +39,8 @@ def explain(error: ValidationError, given: Any, prefix: str = "") -> str:
     # Pydantic's path also holds the tags of unions, and keys that short forms added.
     keys = [prefix] if prefix else []
     for part in fault["loc"]:
-        if isinstance(given, dict) and (
-            spelt := [key for key in given if str(key).upper() == str(part).upper()]
-        ):
+        present = given if isinstance(given, dict) else {}
+        if spelt := [key for key in present if str(key).upper() == str(part).upper()]:
             key = part if part in given else spelt[0]
             keys.append(str(key))
             given = given[key]
@@ -59,12 +58,10 @@ def explain(error: ValidationError, given: Any, prefix: str = "") -> str:
     elif kind == "value_error":
         message = str(context["error"])
         keys += [str(context["error"].key)] if isinstance(context["error"], BadKeyError) else []
-    elif kind in ("model_type", "dict_type", "model_attributes_type", "tuple_type"):
-        message = (
-            "should be a list, like [a, b]"
-            if kind == "tuple_type"
-            else "should be a mapping, like {key: value}"
-        )
+    elif kind == "tuple_type":
+        message = "should be a list, like [a, b]"
+    elif kind in ("model_type", "dict_type", "model_attributes_type"):
+        message = "should be a mapping, like {key: value}"
     elif not isinstance(fault["input"], dict | list | tuple):
         message += f", not {str(fault['input'])[:60]}"
     return f"{'.'.join(keys) or 'config'}: {message}"

@@ -107,22 +107,19 @@ class Config(Settings):
                 choices = self.directions if section == "safety" else self.points
                 _refer(f"{section}.{name}.direction", study.direction, choices, needed=section != "safety")
         for name, study in self.reconstructions.items():
-            if self.maps[study.map or next(iter(self.maps))].for_tracks:
+            if self.map_of(study).for_tracks:
                 raise BadKeyError(
                     f"reconstructions.{name}.map", "needs a map of one segment, with density or seedless"
                 )
         for name, study in self.safety.items() if self.has_tracks else ():
-            _refer(
-                f"safety.{name}.direction", study.direction or self.whole_sky, self.directions, needed=True
-            )
+            direction = study.direction or self.whole_sky
+            _refer(f"safety.{name}.direction", direction, self.directions, needed=True)
         for name, tuning in self.tuning.items():
             _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
-            several = self.maps[self.safety[tuning.safety].map or next(iter(self.maps))].for_tracks
-            if several and not isinstance(
-                self.clustering[tuning.clustering or next(iter(self.clustering))], Tracks
-            ):
+            method = self.clustering[tuning.clustering or next(iter(self.clustering))]
+            if self.map_of(self.safety[tuning.safety]).for_tracks and not isinstance(method, Tracks):
                 raise BadKeyError(
                     f"tuning.{name}.clustering", "the study's map has several resolutions; use tracks"
                 )
@@ -130,12 +127,10 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _grids_fit(self) -> Self:
-        tops = sorted(settings.band[1] for settings in self.maps.values() if not settings.for_tracks)
-        for (name, direction), pair, highest in itertools.product(
-            self.directions.items(), self.pairs, tops[-1:]
-        ):
+        tops = [settings.band[1] for settings in self.maps.values() if not settings.for_tracks]
+        for (name, direction), pair in itertools.product(self.directions.items(), self.pairs) if tops else ():
             try:
-                direction.check_size(pair, highest)
+                direction.check_size(pair, max(tops))
             except BadKeyError as error:
                 raise BadKeyError(f"directions.{name}.{error.key}", str(error)) from None
         return self
@@ -159,6 +154,10 @@ class Config(Settings):
     def has_tracks(self) -> bool:
         """Whether any clustering is `tracks`."""
         return any(isinstance(method, Tracks) for method in self.clustering.values())
+
+    def map_of(self, study: Safety | Reconstruction) -> Map:
+        """Return the map that a study names, or else the only one."""
+        return self.maps[study.map or next(iter(self.maps))]
 
     def forms_of(self, name: str) -> list[Map]:
         """Return an entry of `maps`; and if `tracks` searches it beside other methods, its form for that."""

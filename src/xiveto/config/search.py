@@ -1,29 +1,15 @@
 """The parts of the config that describe the search."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, WrapValidator, model_validator
 
-from xiveto.io.curves import read_notches
+from xiveto.io.notches import read_notches
 from xiveto.io.values import Declination, File, Ordered, RightAscension, is_resolved
+from xiveto.science.detectors import sky
 from xiveto.science.detectors.geometry import Pointing, light_time
-from xiveto.science.detectors.sky import (
-    Region,
-    angular_tolerance,
-    cone_grid,
-    cone_size,
-    delay_count,
-    delay_grid,
-    delay_tolerance,
-)
+from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
@@ -70,7 +56,7 @@ def _as_notches(value: Any) -> Any:
     return value
 
 
-def _as_segments(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+def _as_segments(value: Any, check: Callable[[Any], Any]) -> Any:
     """Validate `auto`, one length or a list, with one message for all three."""
     try:
         checked = check(value.lower() if isinstance(value, str) else value)
@@ -204,13 +190,13 @@ class Direction(Settings):
     def check_size(self, detectors: tuple[str, str], frequency: float) -> None:
         """Refuse a grid that would be over its limit, without making it."""
         if self.sky:
-            count = delay_count(detectors, delay_tolerance(frequency, self.tolerance))
+            count = sky.delay_count(detectors, sky.delay_tolerance(frequency, self.tolerance))
             if count > MAX_DELAYS:
                 raise BadKeyError(
                     "tolerance", f"the whole sky needs {count} delays, over {MAX_DELAYS}; lower the tolerance"
                 )
         else:
-            count = cone_size(self.radius, angular_tolerance(detectors, frequency, self.tolerance))
+            count = sky.cone_size(self.radius, sky.angular_tolerance(detectors, frequency, self.tolerance))
             if count > MAX_POINTINGS:
                 raise BadKeyError(
                     "radius",
@@ -221,9 +207,9 @@ class Direction(Settings):
     def pointings(self, detectors: tuple[str, str], frequency: float) -> list[Pointing]:
         """Return the grid for a pair, fine enough for this frequency."""
         if self.ra is None or self.dec is None:
-            return delay_grid(detectors, delay_tolerance(frequency, self.tolerance))
-        tolerance = angular_tolerance(detectors, frequency, self.tolerance)
-        points = cone_grid(self.ra, self.dec, self.radius, tolerance)
+            return sky.delay_grid(detectors, sky.delay_tolerance(frequency, self.tolerance))
+        tolerance = sky.angular_tolerance(detectors, frequency, self.tolerance)
+        points = sky.cone_grid(self.ra, self.dec, self.radius, tolerance)
         return [Pointing(ra, dec, self.inclination, self.psi) for ra, dec in points]
 
 
@@ -245,12 +231,8 @@ class Lags(Settings):
         minimum = self.minimum or _DEFAULT_SHIFT * (grid.reach + 1) * grid.segment
         if isinstance(grid, TrackGrid):
             minimum = self.minimum or max(_TRACKS_SHIFT, 2 * grid.resolutions[-1])
-        return Shifts(
-            *(
-                max(1, -int((1e-9 - seconds / grid.hop) // 1))
-                for seconds in (minimum, self.step or grid.segment)
-            )
-        )
+        in_seconds = minimum, self.step or grid.segment
+        return Shifts(*(max(1, -int((1e-9 - seconds / grid.hop) // 1)) for seconds in in_seconds))
 
 
 class Batch(Settings):

@@ -6,12 +6,10 @@ import re
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.io.notches import HIGHEST_HZ, read_notches
+from xiveto.io.notches import HIGHEST_HZ
 from xiveto.io.rows import Layout, read_rows
 from xiveto.science.detectors.strain import could_be_strain
 from xiveto.science.simulation.noise import NoiseCurve
-
-__all__ = ["dips_below_floor", "read_asd", "read_notches"]
 
 _WALL = 1e4  # a curve is held flat below the frequency at which it is this far above its floor
 _LAYOUT = Layout(

@@ -51,7 +51,7 @@ def read_notches(path: str) -> list[tuple[float, float]]:
 def _bands(where: str, row: Row) -> list[tuple[float, float]]:
     count = len(row.numbers)
     if count >= 7:
-        return _comb(where, *row.numbers[:7])
+        return _comb(where, row.numbers)
     if count < 2:
         raise InputError(f"{where}: expected two numbers, the notch's lowest and highest frequency")
     if row.fields[2:3] in (["kHz"], ["mHz"], ["MHz"]):
@@ -75,17 +75,9 @@ def _band(where: str, low: float, high: float) -> tuple[float, float]:
     return low, high
 
 
-def _comb(
-    where: str,
-    spacing: float,
-    kind: float,
-    offset: float,
-    first: float,
-    last: float,
-    left: float,
-    right: float,
-) -> list[tuple[float, float]]:
+def _comb(where: str, numbers: list[float]) -> list[tuple[float, float]]:
     """Return the bands of a line (kind 0), a comb (1), or a comb whose teeth widen with their index (2)."""
+    spacing, kind, offset, first, last, left, right = numbers[:7]
     if kind not in (0, 1, 2) or spacing <= 0 or min(left, right) < 0:
         raise InputError(
             f"{where}: expected a line or comb: spacing, type 0, 1 or 2, offset, first and last harmonic, "

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.io.rows import NUMBER
 from xiveto.science.detectors.geometry import sites
@@ -130,6 +130,13 @@ def as_text(value: Any) -> Any:
 def as_list(value: Any) -> Any:
     """Let one item stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
+
+
+def as_switch(value: Any) -> Any:
+    """Let yes stand for a section with its defaults, and no for none."""
+    if not isinstance(value, bool | str):
+        return value
+    return {} if TypeAdapter(bool).validate_python(value) else None
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from xiveto.config import Config
 from xiveto.config.search import Map
-from xiveto.io.curves import read_notches
+from xiveto.io.notches import read_notches
 from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import for_detector
 from xiveto.plan.coverage import Coverage
@@ -17,28 +17,16 @@ from xiveto.sources.timeline import TimeEntry
 
 @dataclass(frozen=True)
 class Listing:
-    """One file of a config's `key`, or with no `file` the entries written in the config itself.
-
-    Attributes
-    ----------
-    detector
-        Whose segments these are; None for notches.
-    count, size
-        The entries, and the seconds or Hz that they cover.
-    count_used, size_used
-        Those that touch the data or the band, and how much of it they cover or remove.
-    owners
-        The other detectors whose list this is, if it was given for all and so is not applied.
-    """
+    """One file of a config's `key`, or with no `file` the entries written in the config itself."""
 
     key: str
     file: str | None
-    detector: str | None
+    detector: str | None  # whose segments these are; None for notches
     count: int
-    size: float
-    count_used: int
-    size_used: float
-    owners: tuple[str, ...] = ()
+    size: float  # the seconds or Hz that the entries cover
+    count_used: int  # those that touch the data or the band
+    size_used: float  # how much of it they cover or remove
+    owners: tuple[str, ...] = ()  # if given for all but not applied: the detectors whose list it is
 
 
 def timelines(config: Config) -> dict[str, dict[str, tuple[TimeEntry, ...]]]:

@@ -49,25 +49,13 @@ class Simulation:
 
 @dataclass
 class Inventory:
-    """The strain that a source has for one detector.
+    """The strain that a source has for one detector."""
 
-    Attributes
-    ----------
-    present
-        The time that files, or the simulation, cover.
-    absent
-        Time that is known to be unusable, by cause.
-    passing
-        Looks up the time that passes a GWOSC mask.
-    simulation
-        What a job needs to simulate the strain, if there are no files.
-    """
-
-    present: Segments
+    present: Segments  # the time that files, or the simulation, cover
     files: list[StrainFile] = field(default_factory=list)
-    absent: dict[str, Segments] = field(default_factory=dict)
-    passing: Callable[[str], Segments] = no_masks
-    simulation: Simulation | None = None
+    absent: dict[str, Segments] = field(default_factory=dict)  # time known to be unusable, by cause
+    passing: Callable[[str], Segments] = no_masks  # looks up the time that passes a GWOSC mask
+    simulation: Simulation | None = None  # what a job needs to simulate the strain, if there are no files
 
     @cached_property
     def _extents(self) -> Floats:

@@ -64,9 +64,8 @@ class Datafind(DataSource):
                 f"data.frametypes: the server has no {frametype} frames between data.start and data.end"
             )
         listed = [(path, span_in_name(path)) for path in paths]
-        inventory = take_stock(
-            listed, detector, for_detector(self.channels, detector), self.window(), self.state
-        )
+        channel = for_detector(self.channels, detector)
+        inventory = take_stock(listed, detector, channel, self.window(), self.state)
         if unmounted:
             inventory.absent["offered only as osdf://"] = _time_of(unmounted) - inventory.present
         return inventory
@@ -75,18 +74,9 @@ class Datafind(DataSource):
         import gwdatafind
 
         span = math.floor(self.start), math.ceil(self.end)
+        options = {"urltype": scheme, "on_gaps": "ignore", "host": self.host, "timeout": 120}
         try:
-            return list(
-                gwdatafind.find_urls(
-                    detector[0],
-                    frametype,
-                    *span,
-                    urltype=scheme,
-                    on_gaps="ignore",
-                    host=self.host,
-                    timeout=120,
-                )
-            )
+            return list(gwdatafind.find_urls(detector[0], frametype, *span, **options))
         except Exception as error:  # noqa: BLE001 - the client passes on whatever went wrong
             raise InputError(
                 f"data.host: the datafind query for {frametype} failed ({type(error).__name__}: {error})"

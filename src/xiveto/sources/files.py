@@ -20,7 +20,6 @@ from xiveto.sources.state import State, StateKey
 
 Channels = Annotated[dict[str, str], PerDetector]
 Listed = tuple[str, tuple[float, float] | None]  # a path, and its span if a name or cache tells it
-_ANY_KNOWN_STATE = State()
 
 
 class Files(DataSource):
@@ -48,17 +47,14 @@ class Files(DataSource):
 
 
 def take_stock(
-    listed: Iterable[Listed],
-    detector: str,
-    channel: str | None,
-    window: Segments,
-    state: State | None = _ANY_KNOWN_STATE,
+    listed: Iterable[Listed], detector: str, channel: str | None, window: Segments, state: State | None
 ) -> Inventory:
     """Read the headers of the files in a window of time; listed files that are missing are gaps."""
+    start, end = window[0]
     files, missing = [], []
     frames = _Frames(detector, channel, state)
     for path, span in sorted(dict(listed).items()):
-        if span and not (span[0] < window[0][1] and span[1] > window[0][0]):
+        if span and not (span[0] < end and span[1] > start):
             continue
         if span and not Path(path).exists():
             missing.append((path, span))
@@ -71,9 +67,7 @@ def take_stock(
         raise InputError(
             f"none of the {len(missing)} files listed for {detector} exists, such as {missing[0][0]}"
         )
-    files = sorted(
-        (f for f in files if f.start < window[0][1] and f.end > window[0][0]), key=lambda f: (f.start, f.path)
-    )
+    files = sorted((f for f in files if f.start < end and f.end > start), key=lambda f: (f.start, f.path))
     _refuse_constant(files)
     if files and not frames.held and state and state.is_given(detector):
         raise InputError(
@@ -86,10 +80,8 @@ def take_stock(
 
     def passing(name: str) -> Segments:
         for file in files:
-            if name not in masks(file.path):
-                raise InputError(
-                    f"{file.path}: no mask {name}; it has {', '.join(masks(file.path)) or 'none'}"
-                )
+            if name not in (known := masks(file.path)):
+                raise InputError(f"{file.path}: no mask {name}; it has {', '.join(known) or 'none'}")
         return segments(span for file in files for span in masks(file.path)[name])
 
     recorded = segments(

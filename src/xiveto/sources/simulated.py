@@ -1,12 +1,12 @@
 """Simulated strain: Gaussian noise, with glitches, lines and changes in level if wanted."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.errors import InputError
 from xiveto.io.curves import dips_below_floor, read_asd
-from xiveto.io.values import File, PerDetector, Time, for_detector
+from xiveto.io.values import File, PerDetector, Time, as_switch, for_detector
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
@@ -27,12 +27,6 @@ def _design_or_file(name: str, info: ValidationInfo) -> str:
         raise ValueError(f"{name} is no design curve ({', '.join(DESIGNS)}) and no ASD file") from None
 
 
-def _switch(value: Any) -> Any:
-    return (
-        ({} if TypeAdapter(bool).validate_python(value) else None) if isinstance(value, bool | str) else value
-    )
-
-
 def noise_curve(noise: str) -> NoiseCurve:
     """Return a design curve or the curve in a file."""
     return design_curve(noise) if noise in DESIGNS else read_asd(noise)
@@ -51,9 +45,9 @@ class Simulated(DataSource):
     end: Time
     seed: Seed = 0
     noise: Annotated[dict[str, Annotated[str, AfterValidator(_design_or_file)]], PerDetector] = "iligo"  # type: ignore[assignment]
-    glitches: Annotated[Glitches | None, BeforeValidator(_switch)] = None
-    lines: Annotated[Lines | None, BeforeValidator(_switch)] = None
-    level: Annotated[Level | None, BeforeValidator(_switch)] = None
+    glitches: Annotated[Glitches | None, BeforeValidator(as_switch)] = None
+    lines: Annotated[Lines | None, BeforeValidator(as_switch)] = None
+    level: Annotated[Level | None, BeforeValidator(as_switch)] = None
     sample_rate: Annotated[Whole, Field(ge=128, le=65536)] = 4096
 
     def inventory(self, detector: str) -> Inventory:

@@ -4,12 +4,12 @@ import os.path
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments
 from xiveto.io.strain import StrainFile, gwf
-from xiveto.io.values import OneOrMore, PerDetector, for_detector
+from xiveto.io.values import OneOrMore, PerDetector, as_switch, for_detector
 from xiveto.science.support.settings import Settings, Whole
 
 # The names of state vectors, and the bits that are set while a detector observes.
@@ -65,10 +65,8 @@ def _kinship(state: str, strain: str) -> tuple[int, int, int]:
 
 
 def _switch_or_channel(value: Any) -> Any:
-    if not isinstance(value, bool | str):
-        return value
     try:
-        return {} if TypeAdapter(bool).validate_python(value) else None
+        return as_switch(value)
     except ValidationError:
         return {"channel": value}
 

@@ -15,11 +15,8 @@ from xiveto.science.detectors.strain import Strain, sample_range
 from xiveto.science.support.arrays import runs
 
 GWOSC = "strain/Strain"
-_AXES = (
-    ("Xstart", "Xspacing"),
-    ("x0", "dx"),
-    ("start_time", "delta_t"),
-)  # the first sample's time, and the step
+# The attributes that hold the first sample's time, and the step.
+_AXES = (("Xstart", "Xspacing"), ("x0", "dx"), ("start_time", "delta_t"))
 _MASKS = (
     ("quality/simple/DQmask", "quality/simple/DQShortnames"),
     ("quality/injections/Injmask", "quality/injections/InjShortnames"),

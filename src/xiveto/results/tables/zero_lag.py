@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.io.names import slug
-from xiveto.io.segments import Segments, segments, write_segwizard, write_xml
+from xiveto.io.segments import Segments, segments
+from xiveto.io.segments.ligolw import write_xml
+from xiveto.io.segments.plain import write_segwizard
 from xiveto.jobs.base import Spans
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.search import Search
@@ -170,10 +172,8 @@ def flagged_rows(plan: PlannedSearch, folder: Path, data: str) -> Iterator[Row]:
         known, active = segments(), {detector: segments() for detector in sides.values()}
         for chunk in map(FlaggedColumns.read, plan.zero_lag_flags):
             known |= _spans(grid, chunk.analysed)
-            verdicts, lengths = (
-                chunk.verdicts[place],
-                np.full(len(chunk.listed), grid.segment) if chunk.segments is None else chunk.segments,
-            )
+            verdicts = chunk.verdicts[place]
+            lengths = np.full(len(chunk.listed), grid.segment) if chunk.segments is None else chunk.segments
             starts = chunk.listed * (lengths / 2)
             ends = starts + lengths
             for bit, detector in sides.items():
