@@ -103,7 +103,7 @@ def shortfalls(outlook: Outlook) -> Iterator[str]:
             if seconds < length:
                 yield f"{name}: only {seconds:.10g} of {length:.10g} s on source can be searched."
     for name in config.maps:
-        prospects = [prospect for prospect in outlook.of_map(name) if prospect.analysable]
+        prospects = outlook.of_map(name)
         fitting = min(prospect.mean_lags(lags) for prospect in prospects)
         if too_few(fitting, lags.count):
             effect = "" if fitting else ", so there is no background"

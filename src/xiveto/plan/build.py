@@ -55,9 +55,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
     config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
     injections = _injections(config, coverage)
     forms = {
-        name: [
-            plan_map(config, name, settings, coverage, injections, jobs) for settings in config.forms_of(name)
-        ]
+        name: [plan_map(config, name, form, coverage, injections, jobs) for form in config.forms_of(name)]
         for name in config.maps
     }
     planners = [
@@ -140,7 +138,7 @@ def _planned_map(outlook: Outlook, name: str, forms: list[Chunking], jobs: Jobs)
 
 def _advice_on_lags(outlook: Outlook, name: str) -> str:
     """Return what the summary says if a map's lags fall short."""
-    lags, prospects = outlook.config.lags, [p for p in outlook.of_map(name) if p.analysable]
+    lags, prospects = outlook.config.lags, outlook.of_map(name)
     if any(too_few(prospect.mean_lags(lags), lags.count) for prospect in prospects):
         return more_lags(outlook.config, prospects)
     return "the rest were lost to holes in the strain, or to shifts that came too close"

@@ -57,9 +57,7 @@ def plan_map(
         columns[detector] = segments((some.start, some.stop) for some in ranges)
         edges[detector] = shared - segments(grid.livetime_span(some) for some in ranges)
         for stretch, some in zip(shared, ranges, strict=True):
-            for number in _chunks_of(
-                some.start - (beyond if some else 0), some.stop + (beyond if some else 0), width
-            ):
+            for number in _chunks_of(some.start - beyond, some.stop + beyond, width) if some else ():
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
     chunks: dict[tuple[str, str], list[PlannedChunk]] = {pair: [] for pair in config.pairs}
@@ -76,8 +74,7 @@ def plan_map(
     if not ftmaps:
         raise InputError(
             f"maps.{name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that "
-            "one column and its "
-            "neighbours need; shorten the segment or add data"
+            "one column and its neighbours need; shorten the segment or add data"
         )
     return Chunking(grid, settings.columns, chunks, edges)
 
@@ -136,7 +133,7 @@ def _plan_ftmap(
     if isinstance(grid, TrackGrid):
         transformed, wanted = grid.whitening, _context(grid, window, stretches)
     cut = [(stretch, piece) for stretch in stretches if (piece := _piece(transformed, wanted, *stretch))]
-    stretches, pieces = [stretch for stretch, _ in cut], [piece for _, piece in cut]
+    pieces = [piece for _, piece in cut]
     spans = np.array([(piece.start, piece.end) for piece in pieces])
     inventory = coverage.inventories[detector]
     rate, origin = inventory.slowest(spans)
@@ -149,29 +146,18 @@ def _plan_ftmap(
     surroundings = []
     if files:
         covered = min(file.start for file in files), max(file.end for file in files)
-        surroundings = [
-            _surroundings((piece.start, piece.end), stretch, covered)
-            for piece, stretch in zip(pieces, stretches, strict=True)
-        ]
-    rest = (
-        window,
-        tuple(pieces),
-        Origin(files, inventory.simulation),
-        tuple(
-            item
-            for item in injections
-            if item.source.time - MARGIN < pieces[-1].end
-            and item.source.time + item.signal.duration + MARGIN > pieces[0].start
-        ),
-        tuple(surroundings),
+        surroundings = [_surroundings((piece.start, piece.end), stretch, covered) for stretch, piece in cut]
+    signals = tuple(
+        item
+        for item in injections
+        if item.source.time - MARGIN < pieces[-1].end
+        and item.source.time + item.signal.duration + MARGIN > pieces[0].start
     )
+    rest = window, tuple(pieces), Origin(files, inventory.simulation), signals, tuple(surroundings)
     # An ft-map keeps its notched bins, so that a change to the notches does not rerun it.
-    unnotched = Grid(grid.segment, grid.band, grid.neighbours)
-    job = (
-        WhitenJob(detector, grid, *rest)
-        if isinstance(grid, TrackGrid)
-        else FtmapJob(detector, unnotched, *rest)
-    )
+    job = FtmapJob(detector, Grid(grid.segment, grid.band, grid.neighbours), *rest)
+    if isinstance(grid, TrackGrid):
+        job = WhitenJob(detector, grid, *rest)
     for fetch in job.downloads():
         jobs.add(fetch, Cost(30, 0, 8 * rate * (fetch.file.end - fetch.file.start)))
     pixels = sum(piece.stop - piece.first for piece in pieces) * len(transformed.bins)

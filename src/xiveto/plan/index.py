@@ -68,17 +68,14 @@ class Index:
         return Job.restore(kind, identity, path, self.job)
 
 
+def _inputs(job: "Job") -> str:
+    return json.dumps([*dict.fromkeys(job.inputs())])
+
+
 def write_index(path: Path, header: Header, jobs: Iterable[tuple["Job", Entry]]) -> None:
     """Store a plan."""
     rows = (
-        (
-            digest_in(job.path),
-            *entry,
-            json.dumps([*dict.fromkeys(job.inputs())]),
-            type(job).__name__,
-            job.identity,
-        )
-        for job, entry in jobs
+        (digest_in(job.path), *entry, _inputs(job), type(job).__name__, job.identity) for job, entry in jobs
     )
     with contextlib.closing(sqlite3.connect(":memory:")) as database:
         database.execute("CREATE TABLE header (value)")

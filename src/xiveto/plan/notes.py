@@ -3,15 +3,15 @@
 They depend on the resolved config alone, so the same config in other words gives the same notes.
 """
 
+import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 from xiveto.config import Config
 from xiveto.io.segments import segments
 from xiveto.io.strain.hdf5 import GWOSC
 from xiveto.io.values import for_detector
 from xiveto.plan.listings import Listing, timelines
-from xiveto.plan.noise import curve_notes
 from xiveto.plan.outlook import Outlook
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import Settings
@@ -28,7 +28,7 @@ def config_notes(outlook: Outlook) -> list[str]:
         *(note for listing in outlook.listings for note in _listing(listing)),
         *_categories(outlook),
         *_channels(outlook),
-        *curve_notes(config, outlook.coverage),
+        *outlook.curve_notes,
         *_idle_settings(config),
         *_idle_methods(outlook),
     ]
@@ -91,7 +91,7 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
         name for name, method in config.clustering.items() if not isinstance(method, Tracks)
     )
     for name, study in config.safety.items():
-        gridded = not config.maps[study.map or next(iter(config.maps))].for_tracks
+        gridded = not config.map_of(study).for_tracks
         if gridded and not study.direction and not config.points:
             yield (
                 f"safety.{name}: the search with {others} is told each source's direction, so its efficiency "
@@ -100,11 +100,14 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
     for name, settings in config.maps.items():
         if settings.for_tracks and others:
             yield f"maps.{name} has a list of resolutions, so it is not searched with {others}."
-        longest = max(
-            (abs(span) for prospect in outlook.of_map(name) for span in prospect.analysable), default=0
-        )
+        longest = max((abs(span) for p in outlook.of_map(name) for span in p.analysable), default=0)
         if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
             yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
+
+
+def _idle(prefix: str, settings: Settings, key: str, reason: str | Literal[False]) -> Iterator[str]:
+    if reason and getattr(settings, key) != type(settings).model_fields[key].default:
+        yield f"{prefix}{key} has no effect, as {reason}."
 
 
 def _idle_settings(config: Config) -> Iterator[str]:
@@ -112,32 +115,19 @@ def _idle_settings(config: Config) -> Iterator[str]:
     no_lags = not lags.count and "lags.count is 0"
     gridded = not all(settings.for_tracks for settings in config.maps.values())
     random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days and gridded)
-    reasons: list[tuple[str, Settings, str, str | bool]] = [
-        ("lags.", lags, "step", no_lags),
-        ("lags.", lags, "across_chunks", no_lags),
-        ("batch.", batch, "lags", no_lags),
-        ("batch.", batch, "directions", not config.safety and "there is no safety study"),
-        ("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false"),
-        ("", config, "seed", not random and "no Gaussian background or false glitch rate is made"),
-    ]
+    yield from _idle("lags.", lags, "step", no_lags)
+    yield from _idle("lags.", lags, "across_chunks", no_lags)
+    yield from _idle("batch.", batch, "lags", no_lags)
+    yield from _idle("batch.", batch, "directions", not config.safety and "there is no safety study")
+    yield from _idle("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false")
+    yield from _idle("", config, "seed", not random and "no Gaussian background or false glitch rate is made")
     if config.false_glitches.days:
-        reasons.append(
-            ("false_glitches.", config.false_glitches, "days", not config.flags and "there is no flag")
-        )
-        reasons.append(
-            ("false_glitches.", config.false_glitches, "days", not gridded and "no map has one segment")
-        )
+        for reason in (not config.flags and "there is no flag", not gridded and "no map has one segment"):
+            yield from _idle("false_glitches.", config.false_glitches, "days", reason)
     for name, direction in config.directions.items():
-        prefix = f"directions.{name}."
-        reasons.append(
-            (prefix, direction, "psi", direction.inclination is None and "no inclination is given")
-        )
-        reasons.append((prefix, direction, "tolerance", direction.is_point and "a point needs no grid"))
-        reasons.append(
-            (prefix, direction, "tolerance", not (gridded or direction.is_point) and "tracks needs no grid")
-        )
-    for prefix, settings, key, reason in reasons:
-        if reason and getattr(settings, key) != type(settings).model_fields[key].default:
-            yield f"{prefix}{key} has no effect, as {reason}."
+        idle = functools.partial(_idle, f"directions.{name}.", direction)
+        yield from idle("psi", direction.inclination is None and "no inclination is given")
+        yield from idle("tolerance", direction.is_point and "a point needs no grid")
+        yield from idle("tolerance", not (gridded or direction.is_point) and "tracks needs no grid")
     if config.quality and no_lags:
         yield "quality only labels the candidates, as lags.count is 0."

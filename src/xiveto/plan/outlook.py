@@ -10,7 +10,7 @@ from xiveto.io.segments import segments
 from xiveto.plan.coverage import Coverage, survey
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.listings import Listing, listings
-from xiveto.plan.noise import refuse_short_curves
+from xiveto.plan.noise import check_curves
 from xiveto.plan.prospects import Prospect, foresee
 from xiveto.plan.searches import lags_a_job
 from xiveto.plan.tracks import LAGS_A_JOB
@@ -25,10 +25,11 @@ class Outlook:
     coverage: Coverage
     listings: list[Listing]
     prospects: list[Prospect]
+    curve_notes: list[str]
 
     def of_map(self, name: str) -> list[Prospect]:
-        """Return the prospects of one map's pairs."""
-        return [prospect for prospect in self.prospects if prospect.map == name]
+        """Return the prospects of those pairs that have time in a map."""
+        return [prospect for prospect in self.prospects if prospect.map == name and prospect.analysable]
 
     def ftmap_bytes(self) -> float:
         """Return the least that the ft-maps take on disk."""
@@ -48,8 +49,8 @@ class Outlook:
 def look_ahead(config: Config) -> Outlook:
     """Survey the data, and refuse a run that is too large or would search nothing."""
     coverage = survey(config)
-    refuse_short_curves(config, coverage)
-    outlook = Outlook(config, coverage, listings(config, coverage), foresee(config, coverage))
+    curve_notes = list(check_curves(config, coverage))
+    outlook = Outlook(config, coverage, listings(config, coverage), foresee(config, coverage), curve_notes)
     if config.on_source:
         _refuse_empty_window(outlook, config.on_source)
     Jobs().allow(least_jobs(outlook))
@@ -63,7 +64,7 @@ def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
             "on_source: the window holds no coincident data, so 0 s can be searched; move it or add data"
         )
     for name in config.maps if config.lags.zero_lag else ():
-        prospects = [prospect for prospect in outlook.of_map(name) if prospect.analysable]
+        prospects = outlook.of_map(name)
         if prospects and not any(prospect.seconds_within(window) for prospect in prospects):
             grid = prospects[0].grid
             raise InputError(
@@ -86,10 +87,8 @@ def least_jobs(outlook: Outlook) -> int:
         for direction in set(config.directions.values()):
             per_job, stages = min(config.batch.lags, LAGS_A_JOB), 1
             if not isinstance(grid, TrackGrid):
-                per_job, stages = (
-                    lags_a_job(config, len(direction.pointings(prospect.pair, grid.band[1]))),
-                    1 + methods,
-                )
+                points = len(direction.pointings(prospect.pair, grid.band[1]))
+                per_job, stages = lags_a_job(config, points), 1 + methods
             zero_lag = chunks * (config.lags.zero_lag and not config.on_source)
             total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * stages
         for tuning in config.tuning.values():

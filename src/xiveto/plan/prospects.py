@@ -19,22 +19,14 @@ from xiveto.science.support.arrays import Ints
 
 @dataclass(frozen=True)
 class Prospect:
-    """One map and pair, if the strain has no holes. The arrays have a value a chunk.
-
-    Attributes
-    ----------
-    analysable
-        The GPS time that columns can be made for.
-    columns, trials
-        The columns outside the on-source window, and the maps that hold them.
-    """
+    """One map and pair, if the strain has no holes."""
 
     map: str
     pair: tuple[str, str]
     grid: Grid
-    analysable: Segments
-    columns: Ints
-    trials: Ints
+    analysable: Segments  # the GPS time that columns can be made for
+    columns: Ints  # in each chunk, outside the on-source window
+    trials: Ints  # in each chunk: the maps that hold those columns
 
     def lags_by_chunk(self, lags: Lags) -> Ints:
         """Return how many of the lags fit."""
@@ -74,19 +66,11 @@ def foresee(config: Config, coverage: Coverage) -> list[Prospect]:
             Jobs().allow(sum(map(len, ranges)) / width)
             columns = segments((some.start, some.stop) for some in ranges)
             off_source = columns - segments([(window.start, window.stop)])
-            chunks = np.array(
-                [n for first, stop in _touched(columns, width) for n in range(int(first), int(stop))]
-            )
-            prospects.append(
-                Prospect(
-                    name,
-                    pair,
-                    grid,
-                    segments(map(grid.livetime_span, ranges)),
-                    _count_in(off_source, chunks, width),
-                    _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns),
-                )
-            )
+            chunks = np.array([n for span in _touched(columns, width) for n in range(*map(int, span))])
+            analysable = segments(map(grid.livetime_span, ranges))
+            sizes = _count_in(off_source, chunks, width)
+            trials = _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns)
+            prospects.append(Prospect(name, pair, grid, analysable, sizes, trials))
     return prospects
 
 

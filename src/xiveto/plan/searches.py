@@ -87,15 +87,13 @@ class SearchPlanner:
         search = Search(self.pair, grid, width, config.directions[direction], distinct)
         points, methods = len(search.pointings()), self.tuned(clustering)
         categories: list[str] = list(config.quality) if full else []
-        variants, names = (
-            (len(distinct) + 1) * (len(categories) + 1),
-            f"map {self.map}, direction {direction}" + ("" if full else ", scan"),
-        )
+        variants = (len(distinct) + 1) * (len(categories) + 1)
+        names = f"map {self.map}, direction {direction}" + ("" if full else ", scan")
         pixels = {chunk.number: float(abs(chunk.ranges)) * len(grid.bins) for chunk in self.chunks}
         vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
         background: dict[str, list[str]] = {name: [] for name in methods}
         zero_lag: dict[str, list[str]] = {name: [] for name in methods}
-        zero_lag_flags = []
+        flagged = []
         for job, lags in self._flag_jobs(search, lags_a_job(config, points), full=full):
             shifted = job.lags if isinstance(job, ShiftedFlagJob) else ()
             involved = [job.chunk.number, *(some.chunk.number for some in shifted)]
@@ -104,7 +102,7 @@ class SearchPlanner:
             covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
             cost = Cost(rounds * (_SETUP + 2e-10 * count * len(flags)), memory, 1e4 + rounds * count * 3e-5)
             self.jobs.add(job, cost, covered)
-            zero_lag_flags += [] if lags else [job.path]
+            flagged += [] if lags else [job.path]
             vetoed = {str(number): vetoes[number] for number in involved if categories}
             for name, method in methods.items():
                 seconds = rounds * (_SETUP + method.seconds_per_pixel * count * variants)
@@ -120,41 +118,25 @@ class SearchPlanner:
             gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
         columns = sum(self._sizes)
         return PlannedSearch(
-            self.map,
-            direction,
-            search,
-            points,
-            columns,
-            places,
-            categories,
-            zero_lag_flags,
-            gathered,
-            self.is_main,
+            self.map, direction, search, points, columns, places, categories, flagged, gathered, self.is_main
         )
 
     def _flag_jobs(self, search: Search, per_job: int, *, full: bool) -> Iterator[tuple[FlagJob, range]]:
         """Yield each job with the numbers of its lags, which count from one in each chunk."""
         config, shifts = self.config, self.shifts()
-        noises: tuple[Noise, ...] = (
-            ("timeshift", "gaussian") if full and config.lags.gaussian else ("timeshift",)
-        )
-        seed = config.seed if "gaussian" in noises else None
+        twin = full and config.lags.gaussian
+        noises: tuple[Noise, ...] = ("timeshift", "gaussian") if twin else ("timeshift",)
+        seed = config.seed if twin else None
         for place, chunk in enumerate(self.chunks):
             numbers, gps = range(1, 1), chunk.window[0] * search.grid.hop
             for lags in self._batches(place, per_job):
                 numbers = range(numbers.stop, numbers.stop + sum(some.count for some in lags))
-                yield (
-                    ShiftedFlagJob(
-                        search, noises, self._off_source[place], seed, shifts, tuple(lags), gps=gps
-                    ),
-                    numbers,
-                )
+                own = self._off_source[place]
+                yield ShiftedFlagJob(search, noises, own, seed, shifts, tuple(lags), gps=gps), numbers
             window = self._on_source(chunk) if config.on_source else chunk.window
             if full and config.lags.zero_lag and window and chunk.ranges & segments([window]):
-                yield (
-                    FlagJob(search, ("zerolag",), Chunk(chunk.number, window, chunk.ftmaps), gps=gps),
-                    range(0),
-                )
+                on_source = Chunk(chunk.number, window, chunk.ftmaps)
+                yield FlagJob(search, ("zerolag",), on_source, gps=gps), range(0)
 
     def _on_source(self, chunk: Chunk) -> tuple[int, int] | None:
         if not self.config.on_source:
@@ -197,9 +179,5 @@ class SearchPlanner:
 
     def _vetoes(self, chunk: Chunk) -> Vetoes:
         start, end = self.chunking.grid.strain_span(range(*chunk.window))
-        return Vetoes(
-            *(
-                [clip(spans, start, end).tolist() for spans in self.coverage.vetoes[name]]
-                for name in self.pair
-            )
-        )
+        sides = (self.coverage.vetoes[detector] for detector in self.pair)
+        return Vetoes(*([clip(spans, start, end).tolist() for spans in side] for side in sides))

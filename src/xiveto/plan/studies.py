@@ -80,10 +80,10 @@ def plan_safety(
     (distinct, flag_places), (methods, method_places) = anonymous(flags), anonymous(tuned)
     # The search that sets the threshold; all points have the same one in Gaussian noise.
     direction = settings.direction or next(iter(config.points or config.directions))
+    towards = settings.direction
     if isinstance(planner, TracksPlanner):
-        direction = settings.direction or config.whole_sky or direction
+        direction = towards = settings.direction or config.whole_sky or direction
         methods, method_places = (), dict.fromkeys(planner.own(clustering), 0)
-    towards = direction if isinstance(planner, TracksPlanner) else settings.direction
     study = _signal_in_noise(planner, f"safety.{name}", settings, towards)
     sources = settings.directions, settings.realisations, settings.inclination, settings.psi
     each, results = _injection_cost(planner, study, len(flags), methods), []
@@ -93,11 +93,9 @@ def plan_safety(
             stop = min(settings.directions, first + config.batch.directions)
             injections = (stop - first) * settings.realisations
             given = study, distinct, methods, *sources, distance, (first, stop)
-            job = (
-                InjectTracksJob(*given, grid=planner.grid)
-                if isinstance(planner, TracksPlanner)
-                else InjectJob(*given)
-            )
+            job = InjectJob(*given)
+            if isinstance(planner, TracksPlanner):
+                job = InjectTracksJob(*given, grid=planner.grid)
             cost = Cost(injections * each.seconds, each.memory, 2e4 + 100 * injections)
             paths.append(planner.jobs.add(job, cost, f"map {planner.map}, study {name}"))
         results.append(paths)
@@ -117,10 +115,8 @@ def _injection_cost(
         return Cost(0.03 + seconds * (2 * seconds_to_prepare(grid) + seconds_a_lag(grid)), memory)
     pixels = columns_needed(study.signal.duration, study.grid) * len(study.grid.bins)
     points = len(study.direction.pointings(planner.pair, study.grid.band[1])) if study.direction else 1
-    return Cost(
-        pixels * (1e-7 + points * 2 * (flags + 1) * sum(method.seconds_per_pixel for method in methods)),
-        memory,
-    )
+    clustering = sum(method.seconds_per_pixel for method in methods)
+    return Cost(pixels * (1e-7 + points * 2 * (flags + 1) * clustering), memory)
 
 
 def plan_tuning(planner: SearchPlanner, name: str) -> PlannedTuning:
@@ -142,11 +138,9 @@ def plan_tuning(planner: SearchPlanner, name: str) -> PlannedTuning:
 
 def plan_false_glitches(config: Config, name: str, grid: Grid, jobs: Jobs) -> list[str]:
     """Add jobs that flag fresh Gaussian noise; lags would test the same few odd columns again."""
-    total = (
-        round(config.false_glitches.days * 86400 / grid.hop)
-        if config.flags and not isinstance(grid, TrackGrid)
-        else 0
-    )
+    if not config.flags or isinstance(grid, TrackGrid):
+        return []
+    total = round(config.false_glitches.days * 86400 / grid.hop)
     unit = max(HALO, _UNIT_PIXELS // len(grid.bins))
     jobs.allow(total / (unit * _UNITS_A_JOB))
     results = []
