@@ -22,6 +22,7 @@ from xiveto.science.paper.spectra import Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten, with_neighbours
 from xiveto.science.support.arrays import Bools, Floats
 from xiveto.science.support.settings import Settings
+from xiveto.studies.safety import flag_masks
 
 __all__ = ["Maps", "analyse"]
 
@@ -151,7 +152,6 @@ def analyse(
         )
 
     (snr, snr_xi), sigma = pair.pixels(lag, lag), pair.sigma(lag, lag)
-    flagged = arguments.flag.verdicts(pair, lag[None])[0] > 0 if arguments.flag else np.zeros(len(lag), bool)
     return Maps(
         picture(snr, "SNR"),
         picture(snr_xi, "SNR_Xi"),
@@ -161,7 +161,7 @@ def analyse(
         times,
         spread(pair.i.ratio),
         spread(pair.j.ratio),
-        spread(flagged, blank=False),
+        spread(flag_masks(pair, [arguments.flag])[0], blank=False),
     )
 
 

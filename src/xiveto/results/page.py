@@ -80,12 +80,8 @@ def _costliest(lines: Frame) -> Frame:
     in_chunks = lines.drop_duplicates(["map", "detector", "near", "start"])
     joined["seconds"] = in_chunks.groupby(["map", "detector", "near"]).seconds.sum().to_numpy()
     joined["band_share"] = joined.cost / joined.seconds
-    return (
-        joined.sort_values("cost", ascending=False)
-        .groupby(["map", "detector"])
-        .head(_LINES_SHOWN)
-        .sort_index()
-    )
+    ranked = joined.sort_values("cost", ascending=False)
+    return ranked.groupby(["map", "detector"]).head(_LINES_SHOWN).sort_index()
 
 
 def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:

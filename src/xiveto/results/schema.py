@@ -24,20 +24,14 @@ TABLES = {
         "lost": "map detector cause start end seconds",
         "false_glitches": "map flag days columns flagged runs fraction fraction_low fraction_high "
         "per_day per_day_low per_day_high is_upper_limit",
-        "safety": (
-            "study flag distance injections fraction_ratio fraction_xi fraction_flagged false_dismissal "
-        )
-        + " ".join(
-            f"{name}_low {name}_high"
-            for name in ("fraction_ratio", "fraction_xi", "fraction_flagged", "false_dismissal")
-        )
-        + " is_upper_limit brightest_snr map pair",
+        "safety": "study flag distance injections fraction_ratio fraction_xi fraction_flagged "
+        "false_dismissal fraction_ratio_low fraction_ratio_high fraction_xi_low fraction_xi_high "
+        "fraction_flagged_low fraction_flagged_high false_dismissal_low false_dismissal_high "
+        "is_upper_limit brightest_snr map pair",
         "efficiency": "study clustering noise flag p_value threshold distance injections efficiency "
         "efficiency_low efficiency_high distance_50 distance_90 map pair",
-        "tuning": (
-            "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
-            "recommended map pair"
-        ),
+        "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
+        "recommended map pair",
     }.items()
 }
 # The columns that a run with `tracks` has as well.

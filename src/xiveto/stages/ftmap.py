@@ -40,9 +40,8 @@ def spectra_of(job: FtmapJob, grid: Grid) -> tuple[Spectra, dict[str, Segments]]
     for file in job.origin.files:
         ensure(file, job.detector)
     maker, pieces = _Maker(job, grid), itertools.zip_longest(job.pieces, job.surroundings)
-    return Spectra.join(
-        [part for piece, around in pieces for part in maker.piece(piece, around)], grid
-    ), maker.holes
+    parts = [part for piece, around in pieces for part in maker.piece(piece, around)]
+    return Spectra.join(parts, grid), maker.holes
 
 
 class _Maker:
@@ -102,9 +101,8 @@ class _Maker:
         for piece in sound:
             for signal, source in self._signals:
                 add_signal(piece, signal, source, self._detector)
-        return Spectra.join(
-            [filtered_spectra(piece, self._grid, columns) for piece in sound], self._grid
-        ).distinct()
+        parts = [filtered_spectra(piece, self._grid, columns) for piece in sound]
+        return Spectra.join(parts, self._grid).distinct()
 
 
 def lost_by_cause(

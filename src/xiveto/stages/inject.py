@@ -50,17 +50,13 @@ def _sources(job: InjectJob, spread: float) -> Iterator[_Draw]:
         rng = stream("source", study.seed, direction)
         time = study.time + rng.random() * spread
         inclination, psi = np.degrees(np.arccos(rng.uniform(-1, 1))), rng.uniform(0, 180)
-        angles = (
-            inclination if job.inclination is None else job.inclination,
-            psi if job.psi is None else job.psi,
-        )
-        ra, dec = (
-            (towards.region.ra, towards.region.dec)
-            if towards and towards.is_point
-            else (ras[direction], decs[direction])
-        )
+        inclination = inclination if job.inclination is None else job.inclination
+        psi = psi if job.psi is None else job.psi
+        ra, dec = ras[direction], decs[direction]
+        if towards and towards.is_point:
+            ra, dec = towards.region.ra, towards.region.dec
         rngs = [stream("injection noise", study.seed, direction, n) for n in range(job.realisations)]
-        yield _Draw(direction, Source(ra, dec, job.distance, time, *angles), rng, rngs)
+        yield _Draw(direction, Source(ra, dec, job.distance, time, inclination, psi), rng, rngs)
 
 
 def _for_pixels(job: InjectJob) -> tuple[Outcomes, CutPoints]:

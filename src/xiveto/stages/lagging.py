@@ -40,9 +40,8 @@ class PairedChunks:
 
     def _towards(self, pointing: Pointing) -> Pair:
         grid = self.search.grid
-        return Pair.towards(
-            grid, self.i, self.j, pointing.response(self.search.detectors, grid.centres(self.i.index))
-        )
+        response = pointing.response(self.search.detectors, grid.centres(self.i.index))
+        return Pair.towards(grid, self.i, self.j, response)
 
 
 @dataclass(frozen=True)
@@ -73,17 +72,15 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
         i = _load(job, job.chunk, 0, noise, index_i)
         for n, lags in enumerate(job.lags):
             index_j = off_source(lags.chunk, search.grid)
-            wanted = job.shifts.available(len(index_j), own=lags.chunk == job.chunk)[lags.first :][
-                : lags.count
-            ]
-            data = PairedChunks(
-                search, pointings, i, _load(job, lags.chunk, 1, noise, index_j), lags.chunk.number
-            )
+            available = job.shifts.available(len(index_j), own=lags.chunk == job.chunk)
+            wanted = available[lags.first : lags.first + lags.count]
+            j = _load(job, lags.chunk, 1, noise, index_j)
+            data = PairedChunks(search, pointings, i, j, lags.chunk.number)
             for first in range(0, len(wanted), _LAGS_AT_ONCE):
                 some = wanted[first : first + _LAGS_AT_ONCE]
                 partners = job.shifts.partners(index_i, index_j, some, search.map_columns)
                 yield LagBatch(f"{noise}/{n}-{first}", noise, data, partners)
-            del data
+            del data, j
         del i
 
 

@@ -50,12 +50,10 @@ class FlaggedColumns(NamedTuple):
     def read(cls, path: str) -> "FlaggedColumns":
         """Return what `put` stored."""
         with store.opening(path) as file:
-            analysed, listed, verdicts, ratios = (
-                file[name][()] for name in ("analysed", "listed", "verdicts", "ratios")
-            )
-            return cls(
-                analysed, listed, verdicts, *ratios, *([file["segments"][()]] if "segments" in file else [])
-            )
+            analysed, listed, verdicts = (file[name][()] for name in ("analysed", "listed", "verdicts"))
+            ratio_i, ratio_j = file["ratios"][()]
+            segments = file["segments"][()] if "segments" in file else None
+        return cls(analysed, listed, verdicts, ratio_i, ratio_j, segments)
 
 
 class FalseGlitches(NamedTuple):

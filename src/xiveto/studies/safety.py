@@ -17,28 +17,15 @@ from xiveto.studies.realisations import Realisations
 
 @dataclass(frozen=True)
 class Outcomes(Records):
-    """What became of each injection.
+    """What became of each injection. A flag that has no criterion on R or SNR_Ξ gets −1 for it."""
 
-    Attributes
-    ----------
-    direction
-        The number of its source's direction.
-    columns, brightest
-        How many columns overlap the signal, and the greatest ΣSNR/√N_f among them.
-    met_ratio, met_xi, flagged
-        [injection, flag]: how many of those meet the criterion on R, the one on SNR_Ξ, and are flagged.
-        Flags that have no such criteria get −1 for the first two.
-    recovered
-        [injection, method, no flag and then each flag]: the SNR of the loudest cluster on the track.
-    """
-
-    direction: Ints
-    columns: Ints
-    brightest: Floats
-    met_ratio: Ints
-    met_xi: Ints
-    flagged: Ints
-    recovered: Floats
+    direction: Ints  # the number of its source's direction
+    columns: Ints  # how many overlap the signal
+    brightest: Floats  # the greatest ΣSNR/√N_f among them
+    met_ratio: Ints  # [injection, flag]: how many of them meet the criterion on R
+    met_xi: Ints  # likewise, the one on SNR_Ξ
+    flagged: Ints  # likewise, how many are flagged
+    recovered: Floats  # [injection, method, no flag and then each]: SNR of the loudest cluster on the track
 
 
 @dataclass(frozen=True)
@@ -62,6 +49,12 @@ class CutPoints(Records):
     fraction: Floats
 
 
+def flag_masks(pair: Pair, flags: Sequence[Flag | None]) -> Bools:
+    """Return [flag, column]: the unshifted columns that each flag removes. None removes nothing."""
+    lag = pair.unshifted()
+    return np.array([flag.verdicts(pair, lag[None])[0] if flag else np.zeros(len(lag)) for flag in flags]) > 0
+
+
 def measure(
     injected: Realisations,
     direction: int,
@@ -73,10 +66,9 @@ def measure(
     pair, columns = injected.pair, injected.signal_columns()
     bins = pair.grid.usable.sum()
     snr, snr_xi = pair.pixels(columns.ravel(), columns.ravel())
-    masks = np.zeros((len(flags) + 1, len(pair.i.index)), bool)
+    masks = flag_masks(pair, [None, *flags])
     met_ratio, met_xi, flagged = np.full((3, len(columns), len(flags)), -1)
     for n, flag in enumerate(flags):
-        masks[n + 1] = flag.verdicts(pair, pair.unshifted()[None])[0] > 0
         flagged[:, n] = masks[n + 1, columns].sum(axis=1)
         if isinstance(flag, Xi):
             lopsided = np.logical_or(*flag.lopsided(pair.i.ratio[columns], pair.j.ratio[columns]))
@@ -85,11 +77,7 @@ def measure(
     snrs = _recovered(injected, masks, methods) if blind is None else 0
     for pointing in blind or ():
         moved = injected.towards(pointing)
-        masks[1:] = (
-            np.reshape([flag.verdicts(moved.pair, pair.unshifted()[None]) for flag in flags], masks[1:].shape)
-            > 0
-        )
-        snrs = np.maximum(snrs, _recovered(moved, masks, methods))
+        snrs = np.maximum(snrs, _recovered(moved, flag_masks(moved.pair, [None, *flags]), methods))
     brightest = snr.sum(axis=1).reshape(columns.shape).max(axis=1) / np.sqrt(bins)
     directions, lengths = np.full(len(columns), direction), np.full(len(columns), columns.shape[1])
     return Outcomes(

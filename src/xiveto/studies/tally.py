@@ -40,25 +40,16 @@ class Peaks(Records):
 
 @dataclass
 class Tally:
-    """The maps of one variant.
+    """The maps of one variant: `counts` by [grouping, group, bin of `EDGES`].
 
-    Attributes
-    ----------
-    counts
-        Maps by [grouping, group, bin of `EDGES`].
-    trials
-        Maps, with a cluster or without, by [grouping, group].
-    loudest
-        The loudest maps' clusters, loudest first.
-    analysed, left_out
-        Columns, summed over lags and pointings.
+    `trials` are the maps, with a cluster or without, by [grouping, group].
     """
 
     counts: Ints = field(default_factory=lambda: np.zeros((3, GROUPS, len(EDGES)), np.int64))
     trials: Ints = field(default_factory=lambda: np.zeros((3, GROUPS), np.int64))
-    loudest: Peaks = field(default_factory=Peaks.empty)
-    analysed: int = 0
-    left_out: int = 0
+    loudest: Peaks = field(default_factory=Peaks.empty)  # the loudest maps' clusters, loudest first
+    analysed: int = 0  # columns, summed over lags and pointings
+    left_out: int = 0  # those of them that were flagged or vetoed
 
     def add_maps(self, in_i: Ints, in_j: Ints, block: int, chunk: int) -> None:
         """Count maps, given a column of each in both detectors."""

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from xiveto.results.figures import pictures
-from xiveto.results.figures.excerpts import PairFtmaps, excerpt, flagged_columns, stretch_around
+from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.reading import Results
 from xiveto.science.clustering import Clustering, Pixels, summarise
 from xiveto.science.flags import Flag
 from xiveto.science.paper.pair import Pair
+from xiveto.studies.safety import flag_masks
 
 _MARGIN = 24  # columns shown on each side of a candidate
 _MOST_PIXELS = 4_000_000  # of a candidate that are shown
@@ -29,7 +30,7 @@ def candidate(
     )
     near = stretch_around(pair, int(np.searchsorted(pair.i.index, peak)), len(pair.i.index))
     pair = ftmaps.pair(pointing, pair.i.index[near[0]], pair.i.index[near[-1]] + 1)
-    masks = np.array([flagged_columns(pair, some) for some in (None, flag)])
+    masks = flag_masks(pair, [None, flag])
     unflagged, flagged = next(method.find(pair, pair.unshifted()[None], masks[None]))
     title = f"The candidate, with the flag {row.flag}" if flag else "The candidate"
     found = {"Clusters here, no flag": unflagged, title: _own_cluster(row, flagged, pair, peak)}

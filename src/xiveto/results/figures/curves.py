@@ -16,12 +16,13 @@ def _flag_name(flag: str) -> str:
     return "no flag" if flag == "none" else flag
 
 
-def _p_curve(axes: Axes, curve: Frame, label: str, tint: str, style: str, *, band: bool) -> None:
+def _p_curve(axes: Axes, curve: Frame, label: str, tint: str, *, dashed: bool) -> None:
+    style = "--" if dashed else "-"
     axes.step(curve.snr, curve.p_value, where="pre", color=tint, linestyle=style, label=label, linewidth=1.4)
-    if band:
-        axes.fill_between(
-            curve.snr, curve.p_low, curve.p_high, step="pre", color=tint, alpha=0.13, linewidth=0
-        )
+
+
+def _band(axes: Axes, x: Frame, low: Frame, high: Frame, tint: str, step: str | None = None) -> None:
+    axes.fill_between(x, low, high, step=step, color=tint, alpha=0.13, linewidth=0)
 
 
 def _p_axes(axes: Axes, table: Frame, title: str) -> None:
@@ -45,12 +46,14 @@ def backgrounds(results: Results) -> Iterator[Exhibit]:
         for (noise, flag), curve in search.groupby(["noise", "flag"], sort=False):
             shifted = noise == "timeshift"
             label = f"{'Time shifts' if shifted else 'Gaussian'}, {_flag_name(flag)}"
-            _p_curve(axes, curve, label, colours[flag], "-" if shifted else "--", band=shifted)
+            _p_curve(axes, curve, label, colours[flag], dashed=not shifted)
+            if shifted:
+                _band(axes, curve.snr, curve.p_low, curve.p_high, colours[flag], step="pre")
         _p_axes(axes, search, " / ".join(key))
         caption = (
-            "The fraction of maps whose loudest cluster reaches an SNR, with 90% intervals on "
-            "the time shifts. "
-            "Gaussian curves with and without a flag lie on each other unless the flag cuts into plain noise."
+            "The fraction of maps whose loudest cluster reaches an SNR, with 90% intervals on the time "
+            "shifts. Gaussian curves with and without a flag lie on each other unless the flag cuts into "
+            "plain noise."
         )
         yield Exhibit("Background", ("background", *key), caption, figure)
 
@@ -62,17 +65,9 @@ def quality(results: Results) -> Iterator[Exhibit]:
         figure, (axes,) = panels(1, height=4.4)
         categories = ["none", *results.config.quality]
         for (category, flag), curve in search.groupby(["category", "flag"], sort=False):
-            label = (
-                f"{'No category' if category == 'none' else f'Up to {category.upper()}'}, {_flag_name(flag)}"
-            )
-            _p_curve(
-                axes,
-                curve,
-                label,
-                colour(categories.index(category)),
-                "-" if flag == "none" else "--",
-                band=False,
-            )
+            applied = "No category" if category == "none" else f"Up to {category.upper()}"
+            tint = colour(categories.index(category))
+            _p_curve(axes, curve, f"{applied}, {_flag_name(flag)}", tint, dashed=flag != "none")
         _p_axes(axes, search, " / ".join(key))
         caption = (
             "Time shifts with the data-quality categories applied in succession, without and with the flag."
@@ -84,15 +79,8 @@ def _fractions(axes: Axes, curve: Frame, column: str, label: str, tint: str, sty
     if curve[column].isna().all():
         return
     seen, unseen = curve[curve[column] > 0], curve[curve[column] == 0]
-    axes.plot(
-        curve.distance,
-        curve[column].where(curve[column] > 0),
-        style,
-        marker="o",
-        markersize=3,
-        color=tint,
-        label=label,
-    )
+    fractions = curve[column].where(curve[column] > 0)
+    axes.plot(curve.distance, fractions, style, marker="o", markersize=3, color=tint, label=label)
     axes.vlines(seen.distance, seen[f"{column}_low"], seen[f"{column}_high"], color=tint, linewidth=1)
     axes.plot(unseen.distance, unseen[f"{column}_high"], "v", color=tint, markerfacecolor="none")
 
@@ -136,30 +124,13 @@ def efficiency(results: Results) -> Iterator[Exhibit]:
         for axes, (clustering, part) in zip(all_axes, study.groupby("clustering", sort=False), strict=True):
             for (noise, flag), curve in part.groupby(["noise", "flag"], sort=False):
                 if noise == "timeshift":
-                    axes.plot(
-                        curve.distance,
-                        curve.efficiency,
-                        "o-",
-                        markersize=3,
-                        color=colours[flag],
-                        label=f"Time shifts, {_flag_name(flag)}",
-                    )
-                    axes.fill_between(
-                        curve.distance,
-                        curve.efficiency_low,
-                        curve.efficiency_high,
-                        color=colours[flag],
-                        alpha=0.13,
-                        linewidth=0,
-                    )
+                    tint, label = colours[flag], f"Time shifts, {_flag_name(flag)}"
+                    axes.plot(curve.distance, curve.efficiency, "o-", markersize=3, color=tint, label=label)
+                    _band(axes, curve.distance, curve.efficiency_low, curve.efficiency_high, tint)
                 elif flag == "none":
                     axes.plot(curve.distance, curve.efficiency, "k--", linewidth=1, label="Gaussian, no flag")
-            axes.set(
-                xlabel="Distance [Mpc]",
-                ylabel="Fraction detected",
-                ylim=(-0.03, 1.03),
-                title=" / ".join([*key, clustering]),
-            )
+            axes.set(xlabel="Distance [Mpc]", ylabel="Fraction detected", ylim=(-0.03, 1.03))
+            axes.set_title(" / ".join([*key, clustering]))
             log_axis(axes, "x")
             legend(axes, loc="best")
         threshold = results.config.safety[key[0]].threshold
@@ -172,22 +143,17 @@ def tuning(results: Results) -> Iterator[Exhibit]:
     for key, scan in results["tuning"].dropna(subset="gain").groupby(["study", "pair"], sort=False):
         figure, (axes,) = panels(1, height=4.2)
         limits = results.config.tuning[key[0]]
+        best = scan[scan.recommended]
         for part, label, options in (
             (scan[~scan.allowed], "Beyond a limit", {"marker": "x", "color": "#777777"}),
             (scan[scan.allowed], "Within the limits", {"color": colour(1)}),
-            (
-                scan[scan.recommended],
-                "".join(scan[scan.recommended].setting),
-                {"marker": "*", "s": 220, "color": colour(0)},
-            ),
+            (best, "".join(best.setting), {"marker": "*", "s": 220, "color": colour(0)}),
         ):
             if len(part):
                 axes.scatter(100 * part.signal_loss, part.gain, label=label, **options)
         axes.axvline(100 * limits.max_loss, color="black", linestyle=":", linewidth=0.8)
-        axes.set(
-            xlabel=f"{limits.loss_of.capitalize()} lost at the worst distance [%]", title=" / ".join(key)
-        )
-        axes.set(ylabel=f"Gain in SNR at p = {scan.p_value.iloc[0]:g}")
+        axes.set_xlabel(f"{limits.loss_of.capitalize()} lost at the worst distance [%]")
+        axes.set(ylabel=f"Gain in SNR at p = {scan.p_value.iloc[0]:g}", title=" / ".join(key))
         legend(axes, loc="best")
         caption = (
             "Each point is one setting of the flag. The star is the recommended one, and the line "

@@ -6,7 +6,7 @@ import numpy as np
 
 from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedSearch
 from xiveto.results.figures import pictures
-from xiveto.results.figures.excerpts import PairFtmaps, excerpt, flagged_columns, stretch_around
+from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.reading import Results
 from xiveto.science.clustering import Clustering, summarise
@@ -19,11 +19,11 @@ from xiveto.science.simulation.glitches import glitch
 from xiveto.science.simulation.noise import NoiseCurve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Ints
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.stored.injections import read_injections
 from xiveto.stored.injector import Injector
 from xiveto.studies.realisations import Realisations, columns_needed
-from xiveto.studies.safety import cut_points
+from xiveto.studies.safety import cut_points, flag_masks
 
 SECTION = "The flag at work"
 _SHOWN = 20  # columns on each side of a glitch
@@ -45,26 +45,18 @@ def examples(
         peak, partner = (round(time / grid.hop) - 1 for time in (row.time_i, row.time_j))
         pair = ftmaps.pair(pointing, peak - _SHOWN, peak + _SHOWN + 1, partner - peak)
         at = int(np.searchsorted(pair.i.index, peak))
-        excerpts.append(
-            excerpt("The loudest time-shifted cluster", pair, stretch_around(pair, at, _SHOWN), flag)
-        )
+        near = stretch_around(pair, at, _SHOWN)
+        excerpts.append(excerpt("The loudest time-shifted cluster", pair, near, flag))
         half = _SAMPLE_PIXELS // len(grid.bins) // 2 + _SHOWN
-        samples = {
-            "Time shifts": _off_source(results, ftmaps.pair(pointing, peak - half, peak + half, minimum))
-        }
-        samples["Gaussian"] = _off_source(
-            results, ftmaps.pair(pointing, peak - half, peak + half, minimum, gaussian=True)
-        )
-        for title, (sample, usable) in samples.items():
-            if len(usable):
+        for title, gaussian in (("Time shifts", False), ("Gaussian", True)):
+            sample = ftmaps.pair(pointing, peak - half, peak + half, minimum, gaussian=gaussian)
+            if len(usable := _off_source(results, sample)):
                 columns[title] = cut_points(sample, usable, cut)
-                pixels[title] = sample.pixels(usable, usable)[1][:, grid.usable]
-        pixels["The column of the loudest time-shifted cluster"] = pair.pixels(
-            np.array([at]), np.array([at])
-        )[1][:, grid.usable]
-        sample, usable = samples["Time shifts"]
-        if len(usable):
-            excerpts.append(excerpt("Quiet time-shifted data", sample, _quietest(sample, usable), flag))
+                pixels[title] = _snr_xi(sample, usable)
+                if not gaussian:
+                    near = _quietest(sample, usable)
+                    excerpts.append(excerpt("Quiet time-shifted data", sample, near, flag))
+        pixels["The column of the loudest time-shifted cluster"] = _snr_xi(pair, np.array([at]))
     signals = {}
     if safety:
         distances, stored = safety.settings.distances, [read_injections(paths) for paths in safety.results]
@@ -88,17 +80,20 @@ def examples(
     if columns:
         caption = (
             f"{' / '.join(name)}: a point a column. The xi flag removes those above and to the "
-            "right of the lines, "
-            "unless the other detector's R is above the line too."
+            "right of the lines, unless the other detector's R is above the line too."
         )
         figure = pictures.cut_plane(columns, signals, safety.name if safety else "", cut)
         yield Exhibit(SECTION, ("cut", *name), caption, figure)
 
 
-def _off_source(results: Results, pair: Pair) -> tuple[Pair, Ints]:
+def _snr_xi(pair: Pair, columns: Ints) -> Floats:
+    return pair.pixels(columns, columns)[1][:, pair.grid.usable]
+
+
+def _off_source(results: Results, pair: Pair) -> Ints:
     window = np.array(results.config.on_source or [])
     on_source = pair.grid.overlapping(pair.i.index, window) | pair.grid.overlapping(pair.j.index, window)
-    return pair, np.flatnonzero(~on_source)
+    return np.flatnonzero(~on_source)
 
 
 def _quietest(pair: Pair, usable: Ints) -> Ints:
@@ -136,7 +131,7 @@ def reconstruction(
     source = Source(pointing.ra, pointing.dec, settings.distance, study.time)
     rngs = [stream("reconstruction", study.seed)]
     injected = injector.inject(source, rngs, extra=add_glitch)
-    masks = np.array([flagged_columns(injected.pair, some) for some in (None, flag)])
+    masks = flag_masks(injected.pair, [None, flag])
     found, facts = {}, []
     for title, pixels in zip(
         ("No flag", f"With the flag {flag_name}"), injected.search(method, masks), strict=True
@@ -151,8 +146,7 @@ def reconstruction(
     title = f"{plan.name} at {settings.distance:g} Mpc"
     caption = (
         f"A simulated {injector.waveform.duration:.0f} s signal with a simulated glitch of SNR "
-        f"{settings.glitch_snr:g} after "
-        f"{settings.glitch_time:g} s, and the clusters on its track. {' '.join(facts)}"
-    )
+        f"{settings.glitch_snr:g} after {settings.glitch_time:g} s, and the clusters on its track. "
+    ) + " ".join(facts)
     figure = pictures.tracks(excerpt(title, injected.pair, injected.pair.unshifted(), flag), found)
     return Exhibit(SECTION, ("reconstruction", plan.name, "".join(study.detectors)), caption, figure)

@@ -12,8 +12,9 @@ from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import whiten, with_neighbours
 from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.arrays import Ints
 from xiveto.stored.ftmaps import read_spectra
+from xiveto.studies.safety import flag_masks
 
 
 class PairFtmaps:
@@ -44,11 +45,6 @@ class PairFtmaps:
         return Pair.towards(self.grid, i, j, pointing.response(self.detectors, self.grid.centres(index)))
 
 
-def flagged_columns(pair: Pair, flag: Flag | None) -> Bools:
-    """Tell which columns a flag removes."""
-    return flag.verdicts(pair, pair.unshifted()[None])[0] > 0 if flag else np.zeros(len(pair.i.index), bool)
-
-
 def stretch_around(pair: Pair, column: int, reach: int) -> Ints:
     """Return the columns within reach of one that no gap parts from it."""
     near = np.arange(max(0, column - reach), min(len(pair.i.index), column + reach + 1))
@@ -57,10 +53,5 @@ def stretch_around(pair: Pair, column: int, reach: int) -> Ints:
 
 def excerpt(title: str, pair: Pair, columns: Ints, flag: Flag | None) -> Excerpt:
     """Return consecutive columns, ready to draw."""
-    return Excerpt(
-        title,
-        pair.grid,
-        pair.i.index[columns],
-        *pair.pixels(columns, columns),
-        flagged_columns(pair, flag)[columns],
-    )
+    flagged = flag_masks(pair, [flag])[0, columns]
+    return Excerpt(title, pair.grid, pair.i.index[columns], *pair.pixels(columns, columns), flagged)

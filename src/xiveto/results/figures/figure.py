@@ -73,10 +73,7 @@ def log_axis(axes: Axes, which: str) -> None:
 
 def legend(axes: Axes, **options: Any) -> None:
     """Add a legend; matplotlib's own would skip names that start with an underscore."""
-    artists = [
-        a
-        for a in (*axes.lines, *axes.collections, *axes.patches)
-        if not a.get_label().startswith(("_child", "_nolegend"))
-    ]
-    if artists := [artist for artist in artists if artist.get_label()]:
+    drawn = (*axes.lines, *axes.collections, *axes.patches)
+    artists = [a for a in drawn if a.get_label() and not a.get_label().startswith(("_child", "_nolegend"))]
+    if artists:
         axes.legend(artists, [artist.get_label() for artist in artists], **options)

@@ -55,16 +55,8 @@ def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: st
     )
     axes.figure.colorbar(image, ax=axes, label=quantity, extend="both", pad=0.01)
     times = grid.centres(excerpt.index[excerpt.flagged]) - origin
-    axes.plot(
-        times,
-        np.ones(len(times)),
-        "v",
-        color="black",
-        markersize=5,
-        clip_on=False,
-        in_layout=False,
-        transform=axes.get_xaxis_transform(),
-    )
+    on_top_edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "in_layout": False}
+    axes.plot(times, np.ones(len(times)), "v", color="black", markersize=5, **on_top_edge)
     axes.set(
         xlabel=f"Time [s] from GPS {origin:.0f}", ylabel="Frequency [Hz]", xlim=(start, end), title=title
     )
@@ -112,15 +104,8 @@ def cut_plane(
     """Return R against F for noise and, if there are any, for injections by distance."""
     figure, all_axes = panels(2 if signals else 1, height=4)
     for n, (label, points) in enumerate(noise.items()):
-        all_axes[-1].scatter(
-            100 * points.fraction,
-            points.ratio,
-            s=9,
-            marker="x."[n % 2],
-            linewidths=0.7,
-            color=colour(2 * n),
-            label=label,
-        )
+        look = {"s": 9, "marker": "x."[n % 2], "linewidths": 0.7, "color": colour(2 * n)}
+        all_axes[-1].scatter(100 * points.fraction, points.ratio, label=label, **look)
     all_axes[-1].set_title("Noise")
     for n, (distance, points) in enumerate(sorted(signals.items(), reverse=True)):
         tint = mpl.colormaps["plasma"](0.85 * n / max(1, len(signals) - 1))

@@ -82,41 +82,31 @@ def _curve_rows(table: str, names: Mapping[str, str], background: Background) ->
             yield row(table, shared, snr=value, p_value=count / background.maps, p_low=low, p_high=high)
 
 
+def _threshold_rows(names: Mapping[str, str], background: Background) -> Iterator[Row]:
+    for decade in range(1, len(str(background.maps))):
+        p = 10.0**-decade
+        snr, (low, high) = background.threshold(p), background.threshold_interval(p)
+        independent = round(background.independent(np.array([snr]))[0])
+        counted = {**names, "maps": background.maps, "independent_maps": independent}
+        yield row("thresholds", counted, p_value=p, snr=snr, snr_low=low, snr_high=high)
+
+
 def background_rows(gathered: Gathered, noises: list[str], *, with_livetime: bool) -> Iterator[Row]:
     """Yield the rows of background, thresholds, loudest and livetime."""
     for noise in noises:
         for flag in gathered.flags:
             background = gathered.background(noise, flag)
             names = gathered.names | {"noise": noise, "flag": flag}
-            counted = {**names, "maps": background.maps}
             yield from _curve_rows("background", names, background)
-            for decade in range(1, len(str(background.maps))):
-                p = 10.0**-decade
-                snr, (low, high) = background.threshold(p), background.threshold_interval(p)
-                maps = round(background.independent(np.array([snr]))[0])
-                yield row(
-                    "thresholds",
-                    counted,
-                    p_value=p,
-                    snr=snr,
-                    snr_low=low,
-                    snr_high=high,
-                    independent_maps=maps,
-                )
+            yield from _threshold_rows(names, background)
             top = background.tally.loudest[: _LOUDEST_LISTED * (noise == "timeshift")]
-            for snr, time_i, time_j in zip(
-                top.snr, *map(gathered.grid.centres, (top.in_i, top.in_j)), strict=True
-            ):
+            times = map(gathered.grid.centres, (top.in_i, top.in_j))
+            for snr, time_i, time_j in zip(top.snr, *times, strict=True):
                 yield row("loudest", names, snr=snr, time_i=time_i, time_j=time_j)
             if with_livetime:
                 seconds, flagged = gathered.seconds(background)
-                yield row(
-                    "livetime",
-                    counted,
-                    seconds=seconds,
-                    seconds_flagged=round(flagged, 3),
-                    lags=background.lags,
-                )
+                counted = {**names, "maps": background.maps, "lags": background.lags}
+                yield row("livetime", counted, seconds=seconds, seconds_flagged=round(flagged, 3))
 
 
 def comparison_rows(gathered: Gathered, losses: Mapping[str, float]) -> Iterator[Row]:

@@ -20,12 +20,8 @@ _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
 
 def run_notes(job: TablesJob, found: list[Searched], lost: list[Loss]) -> list[str]:
     """Return the notes on the data, and then the plan's on the config."""
-    lines = [
-        note
-        for name, plan in job.maps.items()
-        if plan.for_tracks
-        for note in band_costs(name, plan.for_tracks)
-    ]
+    whitened = {name: plan.for_tracks for name, plan in job.maps.items() if plan.for_tracks}
+    lines = [note for name, some in whitened.items() for note in band_costs(name, some)]
     return [*_searched(job, found), *_lags(job, found), *fault_notes(lost), *_units(job), *lines, *job.notes]
 
 

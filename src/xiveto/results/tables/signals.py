@@ -114,11 +114,9 @@ class Injections:
             snr = some.recovered[:, 0, 0]
             taken, lost = some.in_lines, some.in_lines > 0.5
             if name == ARTEFACTS:
-                taken, lost = (
-                    snr < 0.99 * some.unchecked,
-                    (snr < (threshold or 0)) & (some.unchecked >= (threshold or 0)),
-                )
-            shares = self._share(some, taken), self._share(some, lost) if threshold or name == LINES else None
+                taken = snr < 0.99 * some.unchecked
+                lost = (snr < (threshold or 0)) & (some.unchecked >= (threshold or 0))
+            dismissed = self._share(some, lost) if threshold or name == LINES else None
             yield row(
                 "safety",
                 self.names | {"flag": name},
@@ -126,12 +124,8 @@ class Injections:
                 injections=len(some),
                 is_upper_limit=not taken.any(),
                 brightest_snr=None,
-                **_with_intervals(
-                    fraction_ratio=None,
-                    fraction_xi=None,
-                    fraction_flagged=shares[0],
-                    false_dismissal=shares[1],
-                ),
+                **_with_intervals(fraction_ratio=None, fraction_xi=None),
+                **_with_intervals(fraction_flagged=self._share(some, taken), false_dismissal=dismissed),
             )
 
 
