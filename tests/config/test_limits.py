@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.running import plan_of, simulated
 
-from xiveto.config import search
 from xiveto.errors import InputError
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.outlook import least_jobs
+from xiveto.science.detectors import sky
 from xiveto.science.detectors.sky import cone_grid, cone_size
 
 STUDY = {"waveform": "adi", "distances": [5]}
@@ -50,7 +50,7 @@ SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
     ],
 )
 def test_nothing_is_built_before_a_limit_refuses(monkeypatch, sections, line):
-    grids = [(search, "cone_grid"), (search, "delay_grid")] if line.startswith("directions") else []
+    grids = [(sky, "cone_grid"), (sky, "delay_grid")] if line.startswith("directions") else []
     for owner, name in [(Jobs, "add"), *grids]:
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("work was done first"))
     with pytest.raises(InputError, match=f"^{line}"):
