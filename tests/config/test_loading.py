@@ -102,7 +102,7 @@ def a_study(**keys):
         (a_map(band=[250, 100]), "maps.m.band: 100 is not above 250"),
         (a_map(band=[100]), "maps.m.band: needs two values"),
         (a_map(duration=12.3), "maps.m.duration: must be a multiple of half a segment"),
-        (a_map(segment=True), "maps.m.segment: expected a number"),
+        (a_map(segment=True), "maps.m.segment: should be from 0.01 to 4096 seconds, a list of such, or auto"),
         (a_map(segment=100), "maps.m.segment: no coincident stretch has the 902 s"),
         (a_map(notches=[59, 61]), "maps.m.notches: write [[59, 61]] for one band"),
         (a_map(notches=[[1, 999]]), "maps.m.band: holds no pixel outside the notches"),
