@@ -10,7 +10,7 @@ run: .venv  ## Run the demo, or CONFIG=FILE
 test: .venv  ## Tests on real data need XIVETO_TEST_DATA
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup
 
-test-slow: .venv  ## Searches of hours of data
+test-slow: .venv  ## Searches of hours of data, and the longer runs of Snakemake
 	$(BIN)/pytest -n auto --maxprocesses 8 -m slow
 
 test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2

@@ -73,6 +73,7 @@ def test_a_requirement_that_is_no_expression_is_refused(rule):
         plan_of(CONFIG | {"cluster": {"requirements": rule}})
 
 
+@pytest.mark.slow
 def test_htcondor_ads_are_valid_grow_on_retry_and_give_the_tables_of_a_local_run(tmp_path):
     rules = ["TARGET.EPNFS =?= True", 'member(TARGET.Site, {"a b", "c"}) ||\n  TARGET.Spare =?= True\n']
     cluster = {"accounting_group": "ligo.dev.test", "accounting_user": "a.user", "requirements": rules}

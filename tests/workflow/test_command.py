@@ -28,9 +28,10 @@ def snakemake(*arguments, folder="."):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
-def test_the_workflow_on_real_strain(data, tmp_path):
+@pytest.mark.parametrize("run", [run_here, pytest.param(run_counting, marks=pytest.mark.slow)])
+def test_the_workflow_on_real_strain(data, tmp_path, run):
     files = {name: data / f"strain/pairs/{name[0]}-*" for name in DETECTORS}
-    run_counting(on_files(files, directions={"grb": {"ra": 120, "dec": 35}}, lags={"count": 20}), tmp_path)
+    run(on_files(files, directions={"grb": {"ra": 120, "dec": 35}}, lags={"count": 20}), tmp_path)
     results = tmp_path / "results"
     flagged = table(results, "flagged")
     assert flagged.start.tolist() == [1241852048.5, 1241852049.0, 1259514934.0, 1259514934.5]

@@ -46,6 +46,7 @@ def test_a_job_killed_mid_write(tmp_path):
     finishes_right()
 
 
+@pytest.mark.slow
 def test_a_killed_snakemake(tmp_path):
     command = [sys.executable, "-m", "xiveto", "run", write_config(CONFIG)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as run:
@@ -70,6 +71,7 @@ def test_a_home_that_cannot_be_written_with_a_profile_of_ones_own(tmp_path):
     assert (tmp_path / "results/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more(tmp_path):
     """A limit on file size makes writes fail as a full disk does, and needs no mount."""
     run_here(CONFIG, "compiled")

@@ -70,6 +70,7 @@ def test_a_trimmed_table_is_made_again(first_run):
     assert path.read_bytes() == whole
 
 
+@pytest.mark.slow
 def test_a_flag_threshold_redoes_no_ftmap_and_going_back_only_the_tables(config):
     changed = config | {"flags": {"xi": {"ratio": 1.3}}}
     assert rerun(changed) == {"flag": 4, "cluster": 4, "gather": 1, "inject": 1, "false_glitch": 1} | ENDING
@@ -83,11 +84,13 @@ def test_a_clustering_setting_redoes_no_ftmap_and_no_flag(config):
     )
 
 
+@pytest.mark.slow
 def test_more_lags_redo_one_partial_batch_a_chunk(config):
     assert rerun(config | {"lags": {"count": 10}}) == {"flag": 4, "cluster": 4, "gather": 1} | ENDING
     assert rerun(config | {"lags": {"count": 13}}) == {"flag": 2, "cluster": 2, "gather": 1} | ENDING
 
 
+@pytest.mark.slow
 def test_a_direction_added_and_another_removed(config, tmp_path):
     config["directions"]["e"] = {"ra": 1, "dec": 2}
     assert rerun(config) == {"flag": 4, "cluster": 4, "gather": 1} | ENDING
@@ -107,16 +110,19 @@ def test_new_names_change_the_jobs_messages_but_run_only_the_tables(config):
     assert log.startswith("inject: H1-L1, 20 Mpc, directions 1–2 of 2, map m, study s\ndone in")
 
 
+@pytest.mark.slow
 def test_one_more_distance(config):
     config["safety"]["s"]["distances"] = [10, 20]
     assert rerun(config) == {"inject": 1} | ENDING
 
 
+@pytest.mark.slow
 def test_one_more_map(config):
     config["maps"]["narrow"] = {"band": [100, 150]}
     assert rerun(config) == {"ftmap": 4, "flag": 4, "cluster": 4, "gather": 1, "false_glitch": 1} | ENDING
 
 
+@pytest.mark.slow
 def test_one_more_stretch_and_then_a_replaced_file(config, tmp_path):
     for name, path in stretch(tmp_path, LATER + 40_000).items():
         config["data"]["files"][name].append(str(path))
@@ -127,6 +133,7 @@ def test_one_more_stretch_and_then_a_replaced_file(config, tmp_path):
     assert table_bytes(tmp_path / "run/results") != before
 
 
+@pytest.mark.slow
 def test_a_new_revision_of_a_stage_reruns_it_and_what_follows(config, monkeypatch, tmp_path):
     def made():
         return {
@@ -145,6 +152,7 @@ def test_a_new_revision_of_a_stage_reruns_it_and_what_follows(config, monkeypatc
     assert table_bytes(tmp_path / "run/results") == tables
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_same_bytes_as_all(first_run):
     folder, config = first_run
     run_counting(config, "single", "--cores", 1)
