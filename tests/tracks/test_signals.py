@@ -96,6 +96,13 @@ def test_an_artefact_in_one_detector_is_rejected(shape, snr):
     assert signals["snr"].max(initial=0) < RARE
 
 
+@pytest.mark.parametrize("apart", [10, 40])
+def test_unlike_artefacts_in_both_detectors_are_rejected(apart):
+    i, _ = with_signal(sweep(lambda t: 210 + t / 50, 100), 150, gains=(1, 0))
+    _, j = with_signal(sweep(lambda t: 210 + apart - t / 40, 100), 150, gains=(0, 1))
+    assert search([i, j])["snr"].max(initial=0) < RARE
+
+
 def test_two_signals_at_once_are_two_rows():
     low, high = (with_signal(sweep(lambda t, f=f: f + t, 30), 30, seed=f) for f in (100, 300))
     for one, other in zip(low, high, strict=True):

@@ -9,9 +9,10 @@ An energy has the log-likelihood ratio L(E) = E − N − N ln(E/N), and S is th
 exp L(E) over the sources. The log-odds are S less the cost of the track's shape. But either detector
 alone can be that loud, so they count for no more than the other detector bears out:
 
-    odds = min[ S − cost,  c + S − L(A),  c + S − L(B),  2c + S + L(A + B − E) − L(A) − L(B) ]
+    odds = min[ S − cost,  c + S − L(A),  c + S − L(B),  2c + S + L′ − L(A) − L(B) ]
 
-The last term allows for artefacts in both, which do not agree in phase. c is `ARTEFACT`, and a little
+The last term allows for artefacts in both, which do not agree in phase. L′ is L(A + B − E), of the power
+that no source explains, less c if that needs an artefact of its own. c is `ARTEFACT`, and a little
 more for a track that spans much time and frequency, as few artefacts do.
 """
 
@@ -36,6 +37,7 @@ RANK = np.dtype(
 )
 ARTEFACT = 13.0  # the odds that Gaussian noise reaches about twice a minute; artefacts are as common
 _MOST_FOR_AREA = 3.0
+_BY_CHANCE = 3.0  # the log-likelihood ratio of an excess that needs no cause
 LEAST = 10.0  # the odds from which a track is kept
 _UNLIKE_ANY = 11.0  # the cost of a ratio and phase that no source of the sample has; a loud signal can tell
 _PHASE_STEP = 0.5  # radians between the delays, or drifts, that are tried, at a track's ends
@@ -248,10 +250,11 @@ def _judge(
     )
     d, loudest = _nearest(setting.delays, out.delay), -np.inf
     alone_i, alone_j = _likelihood(totals.a, dof), _likelihood(totals.b[d], dof)
-    both = alone_i + alone_j - _likelihood(totals.a + totals.b[d] - most, dof)
+    rest = _likelihood(totals.a + totals.b[d] - most, dof)
     out.delay = _sharpened(totals.z[_nearest(setting.drifts, source.drift)], setting.delays, out.delay)
     out.unchecked = signal - cost
     allowed = ARTEFACT + min(math.log1p(setting.area) / 2, _MOST_FOR_AREA)
+    both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
     out.odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
     for n in range(len(track)):
         out.pixels += sums.pixels[n]
