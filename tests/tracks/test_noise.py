@@ -81,6 +81,23 @@ def test_lines_are_found_and_left_out_but_a_signal_of_1000_s_is_not():
     assert power[np.abs(f - 222.2) < 0.5].mean() == pytest.approx(1000 * 994 / 3596, rel=0.55)
 
 
+def test_a_wandering_line_is_left_out_whole_but_a_signal_that_crosses_a_line_is_not():
+    strain = simulated(2400, lines=Lines(wandering=0, harmonics=3))
+    t = np.arange(len(strain.samples)) / RATE
+    long, short = (np.clip((seconds / 2 - np.abs(t - 1200)) / 5, 0, 1) for seconds in (1000, 500))
+    for frequency, amplitude in (
+        (62 + 4 * np.sin(t / 250), 5),  # across the mains
+        (300 + 3 * np.sin(t / 200), 5),
+        (120 + (t - 1200) / 100, 10 * long),
+        (303 + (t - 1200) / 40, 10 * short),
+    ):
+        strain.samples[:] += (
+            amplitude * CURVE(frequency[:1]) * np.cos(2 * np.pi * np.cumsum(frequency) / RATE)
+        )
+    edges = [line[:2] for line in measured(strain)[0].lines if line.high - line.low > 0.1]
+    assert np.ravel(edges) == pytest.approx([58, 66, 120, 120, 180, 180, 297, 303], abs=0.8)
+
+
 def test_real_lines_are_those_of_a_plain_spectrum(data):
     series = TimeSeries.read(next(data.glob("strain/o1/H-H1_O1blip*")), format="hdf5.gwosc")
     noise, _ = measured(Strain(series.t0.value, RATE, series.value))

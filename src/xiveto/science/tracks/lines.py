@@ -1,5 +1,6 @@
 """Find the lines in a detector's noise: frequencies that stand out for most of the time."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ _BLOCKS = 8
 _LONG = 2000  # seconds; a signal of 1000 s then cannot fill all but two blocks
 _FALSE_LINES = 1e-6  # of the bins of Gaussian noise
 _SKIRT = 0.02  # the chance in Gaussian noise of a bin that counts as part of the line beside it
+_MOMENT = 8  # columns in which a wandering line is taken to stand still
+_LEAST_MOMENTS = 24
+_WIDEST_WANDER = 20.0  # Hz; beyond it a line costs less band if it is left to the test for artefacts
 
 
 class Line(NamedTuple):
@@ -47,6 +51,11 @@ def lines_in(power: Floats, frequencies: Floats, seconds: float) -> list[Line]:
     peaks = heights > max(_LEAST_HEIGHT, _height_by_chance(columns, _FALSE_LINES))
     if seconds >= _LONG and columns >= 2 * _BLOCKS:
         peaks |= _lasting(power)
+    if seconds >= _LONG and columns >= _LEAST_MOMENTS * _MOMENT:
+        for bins, height in _wandering(power):
+            if np.ptp(frequencies[bins]) < _WIDEST_WANDER:
+                peaks[bins] = True
+                heights[bins] *= max(1, height / heights[bins].max())
     skirts = heights > max(1.3, _height_by_chance(columns, _SKIRT))
     step = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0
     lines = []
@@ -67,6 +76,29 @@ def _lasting(power: Floats) -> Bools:
     by_chance = gammainccinv(count, betaincinv(_BLOCKS - 2, 3, _FALSE_LINES)) / count
     # The smooth curve, and changes in the level, leave the noise a few per cent off.
     return np.asarray(np.partition(means, 2, axis=0)[2] > 1.1 * by_chance)
+
+
+def _wandering(power: Floats) -> Iterator[tuple[slice, float]]:
+    """Yield the bins and the height of each narrow peak that moves, and lasts for nearly all the time."""
+    from scipy import ndimage
+
+    moments = power[: len(power) // _MOMENT * _MOMENT].reshape(-1, _MOMENT, power.shape[1])
+    heights = np.array([typical_power(moment) for moment in moments], np.float32)
+    heights /= np.median(heights, axis=1, keepdims=True).clip(1)
+    heights[heights < _height_by_chance(_MOMENT, 1e-4)] = 0
+    paths, _ = ndimage.label(ndimage.maximum_filter(heights > 0, (3, 5)))
+    # A path may lead across a steady line, which is no part of it.
+    heights[:, ndimage.maximum_filter1d((heights > 0).mean(axis=0) > 0.9, 5)] = 0
+    for n, (when, where) in enumerate(ndimage.find_objects(paths), 1):
+        if when.stop - when.start < 0.9 * len(moments):
+            continue
+        own = heights[when, where] * (paths[when, where] == n)
+        # A signal that crosses a line forks its path, and must not be taken for a part of it.
+        lit = ndimage.maximum_filter1d(own > 0, 5).astype(np.int8)
+        branches = (np.diff(lit, prepend=0) > 0).sum(axis=1)
+        alone = own[(branches == 1) & (ndimage.maximum_filter1d(branches, 3) == 1)]
+        if len(alone) > 0.6 * len(moments) and np.ptp(tops := where.start + alone.argmax(axis=1)) > 2:
+            yield slice(max(0, tops.min() - 1), tops.max() + 2), float(np.median(alone.max(axis=1)))
 
 
 def covered(frequencies: Floats, lines: list[Line]) -> Bools:
