@@ -1,12 +1,15 @@
 """Run the whole workflow, and read what it cost."""
 
+import csv
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,11 +18,16 @@ import yaml
 
 CHUNK = 32772  # seconds in a default chunk of 12 s maps
 START = 24902 * CHUNK
+RELEASE = "5281734"
 
 
 @dataclass(frozen=True)
 class Usage:
-    """Seconds and megabytes of a run; `jobs` holds (CPU seconds, megabytes) for each job, by rule."""
+    """Seconds and megabytes of a run; `jobs` holds (CPU seconds, megabytes) for each job, by rule.
+
+    `disk` is in bytes. The `expected` values are those of `xiveto check`. `shifted` is the seconds of
+    time-shifted livetime, summed over lags, maps, directions and pairs, without the Gaussian twin.
+    """
 
     wall: float
     cpu: float
@@ -27,6 +35,9 @@ class Usage:
     jobs: dict[str, list[tuple[float, float]]]
     disk: float
     output: str
+    expected_cpu: float
+    expected_disk: float
+    shifted: float
 
     def peak(self, *rules: str) -> float:
         """Return the most memory that any job, or any of some rules, took."""
@@ -49,23 +60,67 @@ def search(seconds: float, lags: int, **sections: Any) -> dict[str, Any]:
     } | sections
 
 
-def run(config: dict[str, Any], scratch: Path, *arguments: str) -> Usage:
-    """Run a config from nothing."""
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    began = time.monotonic()
+def _released_source(scratch: Path) -> Path:
+    """Unpack the released commit, once for each scratch folder."""
+    folder = scratch / f"release-{RELEASE}"
+    if not folder.exists():
+        archive = folder.with_suffix(".tar").absolute()
+        command = ["git", "archive", "--output", str(archive), RELEASE]
+        try:
+            subprocess.run(command, cwd=Path(__file__).parents[1], check=True, capture_output=True)
+        except (OSError, subprocess.CalledProcessError):
+            sys.exit(f"This benchmark needs git, and a clone with the released commit {RELEASE}.")
+        shutil.unpack_archive(archive, folder, filter="data")
+    return folder.absolute() / "src"
+
+
+def _xiveto(folder: Path, variables: Mapping[str, str], *words: str) -> tuple[str, resource.struct_rusage]:
+    """Return the command's output, and what it and its children used."""
     with (folder / "output").open("w") as output:
-        command = [sys.executable, "-m", "xiveto", "run", "config.yaml", *arguments]
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        command = [sys.executable, "-m", "xiveto", *words]
+        process = subprocess.Popen(command, cwd=folder, env=variables, stdout=output, stderr=output)
         _, process.returncode, used = os.wait4(process.pid, 0)
-    wall, text = time.monotonic() - began, (folder / "output").read_text()
+    text = (folder / "output").read_text()
     if process.returncode:
         sys.exit(text[-3000:])
+    return text, used
+
+
+def _shifted_seconds(table: Path) -> float:
+    rows = csv.DictReader(table.read_text().splitlines() if table.exists() else [])
+    return sum(float(row["seconds"]) for row in rows if (row["noise"], row["flag"]) == ("timeshift", "none"))
+
+
+def run(
+    config: dict[str, Any],
+    scratch: Path,
+    *arguments: str,
+    released: bool = False,
+    environment: Mapping[str, str] | None = None,
+) -> Usage:
+    """Run a config from nothing, with some more variables in its `environment`.
+
+    The `released` code compiles in its first run in each scratch folder, so time a later one.
+    """
+    variables = {**os.environ, **(environment or {})}
+    if released:
+        variables["PYTHONPATH"] = str(_released_source(scratch))
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    checked, _ = _xiveto(folder, variables, "check", "config.yaml")
+    gigabytes, hours = map(float, re.findall(r"^Expected [\w ]+: (\S+)", checked, re.MULTILINE))
+    began = time.monotonic()
+    text, used = _xiveto(folder, variables, "run", "config.yaml", *arguments)
+    wall = time.monotonic() - began
     jobs: dict[str, list[tuple[float, float]]] = {}
     for log in folder.glob("results/logs/*/*/*.log"):
         _, seconds, megabytes = map(float, re.findall(r"[\d.]+", log.read_text().splitlines()[-1]))
         jobs.setdefault(log.parts[-3], []).append((seconds, megabytes))
     disk = sum(path.stat().st_size for path in folder.glob("results/**/*"))
+    shifted = _shifted_seconds(folder / "results/tables/livetime.csv")
     shutil.rmtree(folder)
-    megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Usage(wall, used.ru_utime + used.ru_stime, megabytes, jobs, disk, text)
+    cpu, megabytes = (
+        used.ru_utime + used.ru_stime,
+        used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+    )
+    return Usage(wall, cpu, megabytes, jobs, disk, text, 3600 * hours, 1e9 * gigabytes, shifted)
