@@ -10,7 +10,7 @@ from xiveto.results.reading import Results
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.support.arrays import Complexes, Floats
-from xiveto.science.tracks.stack import white_spectra
+from xiveto.science.tracks.transforms import white_spectra
 from xiveto.stored.whitened import read_noise, read_recording
 
 _MOST_PIXELS = 300, 160  # drawn in time and in frequency; a larger map shows each block's brightest

@@ -2,12 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
 
 import numpy as np
 
 from xiveto.science.paper.pair import Pair
-from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.science.support.settings import Settings
 
 # A verdict is 0, or the sum of these for the detectors that it blames.
@@ -18,11 +17,13 @@ _PIXELS_AT_ONCE = 2**15
 class Flag(Settings):
     """A test of whether a pair of columns holds a glitch."""
 
-    needs_delay: ClassVar[bool] = False  # whether a wrong delay makes it flag signals
-
     @abstractmethod
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:
         """Return a verdict for each entry of `partners`, which is [lag, column of I]."""
+
+    def suspect(self, ratio: Floats) -> Bools:
+        """Tell, from one detector's R, which of its columns could be blamed."""
+        return np.ones(len(ratio), bool)
 
 
 def blame(in_i: Bools, in_j: Bools) -> Ints:

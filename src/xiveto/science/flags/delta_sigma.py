@@ -1,17 +1,29 @@
 """The delta-sigma cut of stochastic searches, as pygwb applies it, for comparison."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from xiveto.science.flags.base import Flag, blame
+from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.whitening import Whitened
 from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.records import Records
 from xiveto.science.support.settings import Number, Positive, Whole
 
 _HANN_BINS = 35 / 18  # Hann-windowed bins that make one independent one
+
+
+@dataclass(frozen=True)
+class Banded(Records):
+    """All that the cut needs of one detector: 1/P and 1/P′ as [column, band], and R."""
+
+    own: Floats
+    near: Floats
+    ratio: Floats
 
 
 class DeltaSigma(Flag):
@@ -28,37 +40,50 @@ class DeltaSigma(Flag):
     alphas: Annotated[tuple[Number, ...], Field(min_length=1)] = (-5, 0, 3)
     bins: Annotated[Whole, Field(ge=8)] = 50
 
+    def banded(self, side: Whitened, grid: Grid) -> Banded:
+        """Average one detector's columns over each band."""
+        bands = self._bands(grid)
+        out = np.empty((2, len(side.index), len(bands)))
+        for n, band in enumerate(bands):
+            near = side.asd[:, band].astype(float) ** 2
+            out[0, :, n] = (near * (side.parts[:, :, band] ** 2).sum(axis=1)).mean(axis=1)
+            out[1, :, n] = near.mean(axis=1)
+        own, near = 1 / np.maximum(out, 1e-100)
+        return Banded(own, near, side.ratio)
+
     def deviations(self, pair: Pair, partners: Ints) -> Floats:
         """Return the greatest |σ′ − σ| / σ′ over `alphas`, for each entry of `partners`."""
-        usable = np.flatnonzero(pair.grid.usable)
-        bands = np.array_split(usable, max(1, round(len(usable) / self.bins)))
-        centres = np.array([pair.grid.frequencies[band].mean() for band in bands])
-        weights = (centres / centres[0])[:, None] ** (2 * np.array(self.alphas) - 6)
-        averages = len(usable) / len(bands) / _HANN_BINS
-        bias = np.sqrt((1 + 2 / averages) / (1 + 2 / (averages * pair.grid.reach)))
-        (own_i, near_i), (own_j, near_j) = (_inverse_powers(side, bands) for side in (pair.i, pair.j))
-        out = np.zeros(partners.shape)
-        for row, lag in zip(out, partners, strict=True):
-            own, near = (
-                np.einsum("cb,cb,ba->ac", a, b[lag], weights) for a, b in ((own_i, own_j), (near_i, near_j))
-            )
-            row[:] = np.abs(1 - bias * np.sqrt(near / own)).max(axis=0)
-        return out
+        return self._deviations(pair.grid, *self._both(pair), partners)
 
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:
         """Flag, and blame the detector whose R is further from its Gaussian mean."""
-        flagged = (self.deviations(pair, partners) >= self.threshold) & (partners >= 0)
-        usual = pair.grid.reach / (pair.grid.reach - 1)
-        odd_i, odd_j = (np.abs(np.log(side.ratio / usual + 1e-300)) for side in (pair.i, pair.j))
+        return self.verdicts_of(pair.grid, *self._both(pair), partners)
+
+    def verdicts_of(self, grid: Grid, i: Banded, j: Banded, partners: Ints) -> Ints:
+        """Return the `verdicts` on columns that are already banded."""
+        flagged = (self._deviations(grid, i, j, partners) >= self.threshold) & (partners >= 0)
+        usual = grid.reach / (grid.reach - 1)
+        odd_i, odd_j = (np.abs(np.log(side.ratio / usual + 1e-300)) for side in (i, j))
         in_i = odd_i >= odd_j[partners]
         return blame(flagged & in_i, flagged & ~in_i)
 
+    def _bands(self, grid: Grid) -> list[Ints]:
+        usable = np.flatnonzero(grid.usable)
+        return np.array_split(usable, max(1, round(len(usable) / self.bins)))
 
-def _inverse_powers(side: Whitened, bands: list[Ints]) -> Floats:
-    """Return 1/P and 1/P′ of each band, as [P or P′, column, band]."""
-    out = np.empty((2, len(side.index), len(bands)))
-    for n, band in enumerate(bands):
-        near = side.asd[:, band].astype(float) ** 2
-        out[0, :, n] = (near * (side.parts[:, :, band] ** 2).sum(axis=1)).mean(axis=1)
-        out[1, :, n] = near.mean(axis=1)
-    return 1 / np.maximum(out, 1e-100)
+    def _both(self, pair: Pair) -> tuple[Banded, Banded]:
+        return self.banded(pair.i, pair.grid), self.banded(pair.j, pair.grid)
+
+    def _deviations(self, grid: Grid, i: Banded, j: Banded, partners: Ints) -> Floats:
+        bands = self._bands(grid)
+        centres = np.array([grid.frequencies[band].mean() for band in bands])
+        weights = (centres / centres[0])[:, None] ** (2 * np.array(self.alphas) - 6)
+        averages = grid.usable.sum() / len(bands) / _HANN_BINS
+        bias = np.sqrt((1 + 2 / averages) / (1 + 2 / (averages * grid.reach)))
+        out = np.zeros(partners.shape)
+        for row, lag in zip(out, partners, strict=True):
+            own, near = (
+                np.einsum("cb,cb,ba->ac", a, b[lag], weights) for a, b in ((i.own, j.own), (i.near, j.near))
+            )
+            row[:] = np.abs(1 - bias * np.sqrt(near / own)).max(axis=0)
+        return out

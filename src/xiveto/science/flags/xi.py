@@ -34,15 +34,19 @@ class Xi(Flag):
         plus, minus = (np.count_nonzero((x > low) & (x < high), axis=1) for x in (snr_xi, -snr_xi))
         return plus / bins, minus / bins
 
+    def suspect(self, ratio: Floats) -> Bools:
+        """Tell where R exceeds its threshold."""
+        return ratio > self.ratio
+
     def lopsided(self, ratio_i: Floats, ratio_j: Floats) -> tuple[Bools, Bools]:
         """Tell where I alone, and where J alone, exceeds the threshold on R."""
-        high_i, high_j = ratio_i > self.ratio, ratio_j > self.ratio
+        high_i, high_j = self.suspect(ratio_i), self.suspect(ratio_j)
         return high_i & ~high_j, high_j & ~high_i
 
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:
         """Apply both criteria; SNR_Ξ is needed only in the few columns with a high R."""
         out = np.zeros(partners.shape, np.int8)
-        high = pair.i.ratio > self.ratio, pair.j.ratio > self.ratio
+        high = self.suspect(pair.i.ratio), self.suspect(pair.j.ratio)
         for lags, columns, others in suspects(pair, partners, *high):
             only_i, only_j = self.lopsided(pair.i.ratio[columns], pair.j.ratio[others])
             plus, minus = self.fractions(pair.pixels(columns, others)[1], pair.grid.usable.sum())

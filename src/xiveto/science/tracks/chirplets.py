@@ -1,21 +1,31 @@
 """The loud chirplets of one detector, from which tracks are grown. No lag or direction changes them.
 
 A chirplet is a linear sweep over `COLUMNS` columns of one map, whose pixels are added in phase.
+Those phases are whole 32nds of a turn. So each pixel is turned every way once, and kept as a word of two
+16-bit parts; a chirplet is then a sum of eight words, which every CPU gets exactly.
 """
 
 import functools
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from xiveto.science.support.arrays import Floats, Ints, Structs
-from xiveto.science.support.jit import kernel, lean_kernel
+from xiveto.science.support.jit import inline, kernel, lean_kernel
 from xiveto.science.tracks.stack import STEP, Stack
 
 COLUMNS = 8
 FINE = 8  # frequencies tried in each bin, and the unit of slopes: a fine bin a column
 STEEPEST = 16  # two bins a column; a pixel then keeps 93% of a sweep's power
-_BLOCK = 1024  # fine bins at a time, to stay in the CPU's cache
-_PAD = STEEPEST * COLUMNS
+_BLOCK, _LANES = 128, 32  # bins that are turned at a time, and that are added at a time
+_PAD = 16  # bins, beyond those that the steepest sweep crosses
+_ROW = _BLOCK + 2 * _PAD
+_TURNS = 4 * FINE
+_GAIN = 32  # from bytes to 16 bits; the sum of eight pixels still fits
 # The correlation of pixels in consecutive columns, by how many bins apart they are.
 OVERLAP = np.array([1, 0.8488, 0.5, 0.1698, 0]) / 6
 
@@ -23,124 +33,203 @@ OVERLAP = np.array([1, 0.8488, 0.5, 0.1698, 0]) / 6
 CHIRPLET = np.dtype([("time", "f8"), ("frequency", "f8"), ("slope", "f4"), ("power", "f4"), ("layer", "i8")])
 
 
+class _Shapes(NamedTuple):
+    """The chirplets that start in one bin: `FINE` frequencies for each of the `slopes`.
+
+    `places` [shape, column] tells where their words are, and `norms` scales a squared sum to a power.
+    `turns` [angle, cosine or sine] covers a quarter turn, of which a column needs every `strides`-th.
+    """
+
+    slopes: Ints
+    places: Ints
+    norms: Floats
+    turns: Floats
+    strides: Ints
+
+
 def loud_chirplets(stack: Stack, thresholds: Floats) -> Structs:
     """Return, in time order, the chirplets that are louder than the next frequencies.
 
     Their power is over `thresholds`, which rise, with a value for each whole Hz.
     """
-    found = []
-    for n, layer in enumerate(stack.layers):
-        hop = layer["segment"] / 2
-        # Chirplets are fixed in GPS time, so that neighbouring chunks try the same ones.
-        lead = round(layer["centre"] / hop) % COLUMNS
-        lowest = (layer["low_bin"] + np.arange(0, layer["bins"], _BLOCK / FINE)) / layer["segment"]
-        by_block = thresholds.take(lowest.astype(int), mode="clip")
-        some, middle = (
-            _scan(stack.layer(n), int(layer["low_bin"]), lead, *_tables(), by_block),
-            (COLUMNS - 1) / 2,
-        )
-        some["time"], some["layer"] = layer["centre"] + (some["time"] + middle) * hop, n
-        some["frequency"] = (some["frequency"] + middle * some["slope"]) / (FINE * layer["segment"])
-        some["slope"] /= FINE * layer["segment"] * hop
-        found.append(some[some["power"] > thresholds.take(some["frequency"].astype(int), mode="clip")])
-    chirplets = np.concatenate(found)
-    return chirplets[np.argsort(chirplets["time"], kind="stable")]
+    thresholds = np.ascontiguousarray(thresholds, float)
+    found = [_scan(stack.layer(n), stack.layers, n, _shapes(), thresholds) for n in range(len(stack.layers))]
+    order = np.argsort(np.concatenate([some["time"] for some in found]), kind="stable")
+    chirplets, places = np.empty(len(order), CHIRPLET), np.empty_like(order)
+    places[order] = np.arange(len(order))
+    for some in found:
+        chirplets.put(places[: len(some)], some)
+        places = places[len(some) :]
+    return chirplets
 
 
 @functools.cache
-def _tables() -> tuple[Floats, Floats, Floats]:
-    """Return the phases that take a frequency and a slope out of each column, and 1/variance."""
-    column, slope = np.arange(COLUMNS), np.arange(-STEEPEST, STEEPEST + 1)[:, None]
-    carrier = STEP * np.exp(-1j * np.pi * column[:, None] * np.arange(2 * FINE) / FINE)
-    sweep = np.exp(1j * np.pi * slope * column**2 / (2 * FINE))
-    fine = np.arange(FINE)[:, None] + (slope * column)[:, None]
+def _shapes() -> _Shapes:
+    # Even and odd slopes use different words, and either half fits the CPU's fastest cache.
+    slopes = np.r_[-STEEPEST : STEEPEST + 1 : 2, 1 - STEEPEST : STEEPEST : 2]
+    column, slope, start = np.arange(COLUMNS), slopes[:, None, None], np.arange(FINE)[:, None]
+    fine = start + slope * column
     bins = (fine + FINE // 2) // FINE
+    angles = (2 * start * column + slope * column**2 + 2 * FINE * column * bins) % _TURNS
+    places = (column * _TURNS + angles) * _ROW + _PAD + bins
     miss = fine / FINE - bins
     shared = OVERLAP[np.abs(np.diff(bins))] * np.cos(np.pi * (miss[..., 1:] + miss[..., :-1]) / 2)
-    norms = np.tile(1 / (COLUMNS + 2 * shared.sum(axis=2)), _BLOCK // FINE)
-    return carrier.astype(np.complex64), sweep.astype(np.complex64), norms.astype(np.float32)
+    norms = (STEP / _GAIN) ** 2 / (COLUMNS + 2 * shared.sum(axis=2))
+    turns = _GAIN * np.exp(-2j * np.pi * np.arange(_TURNS // 4) / _TURNS)
+    return _Shapes(
+        slopes,
+        places.reshape(-1, COLUMNS),
+        norms.ravel(),
+        turns.astype(np.complex64).view(np.float32).reshape(-1, 2),
+        np.gcd(np.gcd.reduce(angles, axis=(0, 1)), _TURNS // 4),
+    )
 
 
 @kernel
-def _scan(
-    pixels: Ints, low_bin: int, lead: int, carrier: Floats, sweep: Floats, norms: Floats, thresholds: Floats
-) -> Structs:
-    """Return the loud chirplets of one map, with times in columns and frequencies in fine bins."""
-    width = FINE * pixels.shape[1]
-    spread, sums = (
-        np.zeros((2, COLUMNS, width + 2 * _PAD + FINE), np.float32),
-        np.empty((3, _BLOCK + 2), np.float32),
+def _scan(pixels: Ints, layers: Structs, n: int, shapes: _Shapes, thresholds: Floats) -> Structs:
+    """Return the loud chirplets of map `n`, in time order."""
+    layer, middle, last = layers[n], (COLUMNS - 1) / 2, len(thresholds) - 1
+    hop, blocks = layer.segment / 2, -(-layer.bins // _BLOCK)
+    words, parts = np.zeros(COLUMNS * _TURNS * _ROW, np.int32), np.empty((2, _ROW), np.float32)
+    peaks, limits = (
+        np.empty((len(shapes.norms) * _BLOCK, 3), np.int32),
+        np.empty((blocks, len(shapes.norms)), np.int32),
     )
-    found, count = np.empty(2 * _BLOCK, CHIRPLET), 0
-    for start in range(-lead, len(pixels), COLUMNS):
-        _spread(pixels, start, low_bin, carrier, spread[0], spread[1])
-        for first in range(0, width, _BLOCK):
-            size, threshold = min(_BLOCK, width - first), np.float32(thresholds[first // _BLOCK])
-            for slope in range(-STEEPEST, STEEPEST + 1):
-                if count + _BLOCK > len(found):
-                    found = np.concatenate((found, found))
-                _powers(spread, first, size, slope, sweep[slope + STEEPEST], norms[slope + STEEPEST], sums)
-                before, count = count, _peaks(sums[2], size, threshold, found, count)
-                for n in range(before, count):
-                    found[n].time, found[n].slope = start, slope
-                    found[n].frequency += FINE * low_bin + first
+    for block in range(blocks):
+        lowest = thresholds[min(int((layer.low_bin + block * _BLOCK) / layer.segment), last)]
+        for shape in range(len(shapes.norms)):
+            limits[block, shape] = min(lowest / shapes.norms[shape], 2.0**31 - 1)
+    found, count = np.empty(len(peaks), CHIRPLET), 0
+    # Chirplets are fixed in GPS time, so that neighbouring chunks try the same ones.
+    for start in range(-(round(layer.centre / hop) % COLUMNS), len(pixels), COLUMNS):
+        if _silent(pixels[max(start, 0) : start + COLUMNS].reshape(-1)):
+            continue
+        for first in range(0, layer.bins, _BLOCK):
+            _turn(pixels, start, first, layer.low_bin, shapes, parts, words)
+            if count + len(peaks) > len(found):
+                found = _longer(found, count)
+            size = min(_BLOCK, layer.bins - first)
+            for peak in range(_peaks(words, size, shapes, limits[first // _BLOCK], peaks)):
+                k, shape, one = peaks[peak, 0], peaks[peak, 1], found[count]
+                slope = shapes.slopes[shape // FINE]
+                fine = FINE * (layer.low_bin + first + k) + shape % FINE + middle * slope
+                one.time, one.layer = layer.centre + (start + middle) * hop, n
+                one.frequency, one.slope = fine / (FINE * layer.segment), slope / (FINE * layer.segment * hop)
+                one.power = peaks[peak, 2] * shapes.norms[shape]
+                count += one.power > thresholds[min(max(int(one.frequency), 0), last)]
     return found[:count]
 
 
+@inline
+def _longer(found: Structs, count: int) -> Structs:
+    longer = np.empty(2 * len(found), CHIRPLET)
+    for n in range(count):
+        longer[n] = found[n]
+    return longer
+
+
+@inline
+def _silent(parts: Ints) -> bool:
+    n = 0
+    while n < len(parts) and not parts[n]:
+        n += 1
+    return n == len(parts)
+
+
 @lean_kernel
-def _powers(
-    spread: Floats, first: int, size: int, slope: int, sweep: Floats, norm: Floats, sums: Floats
+def _turn(
+    pixels: Ints, start: int, first: int, low_bin: int, shapes: _Shapes, parts: Floats, words: Ints
 ) -> None:
-    """Write the power of a block of chirplets with one slope, between zeros, in the last row of `sums`."""
-    for part in range(2):
-        total = sums[part]
-        for j in range(size):
-            total[j] = 0
-        for column in range(0, COLUMNS, 2):
-            at = _PAD + first + slope * column
-            x0, y0 = spread[0, column, at:], spread[1, column, at:]
-            x1, y1 = spread[0, column + 1, at + slope :], spread[1, column + 1, at + slope :]
-            turn = np.complex64(-1j if part else 1)
-            w0, w1 = sweep[column] * turn, sweep[column + 1] * turn
-            for j in range(size):
-                total[j] += (x0[j] * w0.real - y0[j] * w0.imag) + (x1[j] * w1.real - y1[j] * w1.imag)
-    real, imaginary, power = sums[0], sums[1], sums[2, 1:]
-    for j in range(size):
-        power[j] = (real[j] * real[j] + imaginary[j] * imaginary[j]) * norm[j]
-    sums[2, 0] = power[size] = 0
+    """Write the words [column, angle, bin] of a block and its surroundings."""
+    real, imaginary = parts[0], parts[1]
+    low, high = max(0, first - _PAD), min(pixels.shape[1], first + _BLOCK + _PAD)
+    for column in range(COLUMNS):
+        for k in range(_ROW):
+            real[k] = imaginary[k] = 0
+        if 0 <= start + column < len(pixels):
+            row, xs, ys = (
+                pixels[start + column, low:high],
+                real[low - first + _PAD :],
+                imaginary[low - first + _PAD :],
+            )
+            for k in range(len(row)):
+                # From one column to the next, the middle of an odd bin runs up half a turn.
+                sign = np.float32(-1 if column & (low_bin + low + k) & 1 else 1)
+                xs[k], ys[k] = sign * np.float32(row[k, 0]), sign * np.float32(row[k, 1])
+        for angle in range(0, _TURNS // 4, shapes.strides[column]):
+            cos, sin, out = (
+                shapes.turns[angle, 0],
+                shapes.turns[angle, 1],
+                words[(column * _TURNS + angle) * _ROW :],
+            )
+            for k in range(_ROW):
+                x = np.int32(np.rint(real[k] * cos - imaginary[k] * sin))
+                y = np.int32(np.rint(real[k] * sin + imaginary[k] * cos))
+                word, quarter_on, quarter = x + (y << 16), y - (x << 16), _TURNS // 4 * _ROW
+                out[k], out[k + quarter] = word, quarter_on
+                out[k + 2 * quarter], out[k + 3 * quarter] = -word, -quarter_on
 
 
 @lean_kernel
-def _peaks(power: Floats, size: int, threshold: np.float32, found: Structs, count: int) -> int:
-    """Add the local maxima that are over a threshold, and return how many chirplets there now are."""
-    for first in range(0, size, 64):
-        some, over = power[first + 1 : min(size, first + 64) + 1], np.int32(0)
-        for j in range(len(some)):
-            over = np.int32(over | np.int32(some[j] > threshold))
-        for j in range(first, first + len(some) * over):
-            if power[j + 1] > max(threshold, power[j]) and power[j + 1] >= power[j + 2]:
-                found[count].frequency, found[count].power = j, power[j + 1]
-                count += 1
+def _peaks(words: Ints, size: int, shapes: _Shapes, limits: Ints, out: Ints) -> int:
+    """Write the bin, shape and squared sum of each local maximum over `limits`; return their number."""
+    count, places, norms = 0, shapes.places, shapes.norms
+    for first in range(0, size, _LANES):
+        for shape in range(len(limits)):
+            over = _over(words, first, places, shape, limits[shape])
+            while over:
+                k, over = first + trailing_zeros(over), over & (over - 1)
+                own = _squared(words, k, places, shape)
+                peak = k < size
+                for step in (-1, 1):
+                    beside, other = (
+                        k + (shape % FINE + step) // FINE,
+                        shape - shape % FINE + (shape + step) % FINE,
+                    )
+                    if 0 <= beside < size:
+                        rise = own * norms[shape] - _squared(words, beside, places, other) * norms[other]
+                        peak &= rise > 0 if step < 0 else rise >= 0
+                out[count, 0], out[count, 1], out[count, 2] = k, shape, own
+                count += peak
     return count
 
 
-@kernel
-def _spread(pixels: Ints, start: int, low_bin: int, carrier: Floats, real: Floats, imaginary: Floats) -> None:
-    """Give each fine bin its nearest pixel, turned back by the phase that its frequency has run up."""
-    turns = np.empty((2, 2, FINE), np.float32)
+@inline
+def _squared(words: Ints, k: int, places: Ints, shape: int) -> int:
+    total = 0
     for column in range(COLUMNS):
-        out_real, out_imaginary = real[column, _PAD - FINE // 2 :], imaginary[column, _PAD - FINE // 2 :]
-        if not 0 <= start + column < len(pixels):
-            out_real[:], out_imaginary[:] = 0, 0
-            continue
-        for parity in range(2):
-            for q in range(FINE):
-                turn = carrier[column, (FINE * (low_bin + parity) + q - FINE // 2) % (2 * FINE)]
-                turns[parity, 0, q], turns[parity, 1, q] = turn.real, turn.imag
-        row = pixels[start + column]
-        for k in range(len(row)):
-            x, y = np.float32(row[k, 0]), np.float32(row[k, 1])
-            for q in range(FINE):
-                cos, sin = turns[k & 1, 0, q], turns[k & 1, 1, q]
-                out_real[np.uint64(FINE * k + q)] = x * cos - y * sin
-                out_imaginary[np.uint64(FINE * k + q)] = x * sin + y * cos
+        total += words[np.uint64(places[shape, column] + k)]
+    return int(np.int16(total)) ** 2 + (total >> 16) ** 2
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _over(_: Any, words: Any, first: Any, places: Any, shape: Any, limit: Any) -> Any:
+    """Return a bit for each of `_LANES` bins from `first`, set where `_squared` is over `limit`.
+
+    LLVM does not find these vector instructions by itself; it does fit them to any CPU.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, table = (
+            context.make_array(signature.args[n])(context, builder, values[n]).data for n in (0, 2)
+        )
+        data, table = (
+            builder.gep(data, [values[1]]),
+            builder.gep(table, [builder.mul(values[3], values[3].type(COLUMNS))]),
+        )
+        whole = ir.VectorType(ir.IntType(32), _LANES)
+        total = whole(None)
+        for column in range(COLUMNS):
+            at = builder.gep(data, [builder.load(builder.gep(table, [ir.IntType(64)(column)]))])
+            total = builder.add(total, builder.load(builder.bitcast(at, whole.as_pointer()), align=4))
+        parts = builder.bitcast(total, ir.VectorType(ir.IntType(16), 2 * _LANES))
+        parts = builder.sext(parts, ir.VectorType(ir.IntType(32), 2 * _LANES))
+        squares = builder.mul(parts, parts)
+        squared = builder.add(
+            *(builder.shuffle_vector(squares, squares, whole(list(range(n, 2 * _LANES, 2)))) for n in (0, 1))
+        )
+        limits = builder.insert_element(whole(None), values[4], ir.IntType(32)(0))
+        over = builder.icmp_signed(">", squared, builder.shuffle_vector(limits, limits, whole(None)))
+        return builder.zext(builder.bitcast(over, ir.IntType(_LANES)), ir.IntType(64))
+
+    return types.int64(words, first, places, shape, limit), generate

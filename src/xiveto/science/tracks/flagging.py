@@ -1,28 +1,27 @@
 """Apply the flags on columns at every resolution, to the strain as it was before levelling."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from xiveto.science.detectors.geometry import Response
 from xiveto.science.detectors.sky import delay_tolerance
 from xiveto.science.flags import Flag
+from xiveto.science.flags.coherent import Coherent
+from xiveto.science.flags.delta_sigma import Banded, DeltaSigma
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
-from xiveto.science.paper.spectra import Spectra
-from xiveto.science.paper.whitening import Whitened, whiten
 from xiveto.science.support.arrays import Floats, Ints
 from xiveto.science.support.records import Records
+from xiveto.science.tracks.columns import Columns
 from xiveto.science.tracks.recording import Recording
 from xiveto.science.tracks.seeds import Overlap
 from xiveto.science.tracks.sky import Sky
-from xiveto.science.tracks.stack import white_spectra
 
-_PAPER_BINS = 150  # the flags' thresholds on R were set for so many
-_FADE = 1.0  # seconds at each end of a sound span that are too quiet for P′
-_LAGS_AT_ONCE = 16
+_PIXELS_AT_ONCE = 2**19
+_LAGS_AT_ONCE = 8
 _KEPT = 0.7  # of the cross-power, between the delays that are tried
 
 
@@ -38,6 +37,15 @@ class Flagged(Records):
     ratio_j: Floats
 
 
+@dataclass(frozen=True)
+class _Paired(Records):
+    """Pairs of columns: the number of each one's lag, and its rows in the `Columns` of I and of J."""
+
+    lag: Ints
+    in_i: Ints
+    in_j: Ints
+
+
 def flag_columns(
     i: Recording,
     j: Recording,
@@ -47,79 +55,103 @@ def flag_columns(
     lags: Sequence[Sequence[Overlap]],
 ) -> list[Flagged]:
     """Return what is flagged at each lag. A column that lacks its neighbours is not tested."""
-    found = [[Flagged.empty()] for _ in lags]
+    overlaps = np.array([(lag, *overlap) for lag, some in enumerate(lags) for overlap in some]).reshape(-1, 4)
+    found, at_lags = [Flagged.empty()], [np.empty(0, np.int64)]
     for layer, grid in enumerate(grids if flags else ()):
-        sides = _whitened(i, grid), _whitened(j, grid)
-        if not all(len(side.index) for side in sides):
-            continue
-        delays, spreads = sky.delays(grid.centres(sides[0].index))
-        tested = [_evened(side, grid) for side in sides]
-        pair = Pair.towards(grid, tested[0], tested[1], _response(delays, sky.gain))
-        for first in range(0, len(lags), _LAGS_AT_ONCE):
-            partners = np.array(
-                [_partners(pair, overlaps) for overlaps in lags[first : first + _LAGS_AT_ONCE]]
-            )
-            for n, flag in enumerate(flags):
-                verdicts = flag.verdicts(pair, partners)
-                for lag, (row, others) in enumerate(zip(verdicts, partners, strict=True), first):
-                    columns = np.flatnonzero(row)
-                    if flag.needs_delay:
-                        columns = _at_every_delay(flag, pair, columns, others, float(spreads.max()))
-                    numbers = np.full(len(columns), n), np.full(len(columns), layer), sides[0].index[columns]
-                    ratios = sides[0].ratio[columns], sides[1].ratio[others[columns]]
-                    found[lag].append(Flagged(*numbers, row[columns], *ratios))
-    return [Flagged.join(parts) for parts in found]
+        sides = Columns(i, grid), Columns(j, grid)
+        for n, flag in enumerate(flags if all(len(side.index) for side in sides) else ()):
+            for pairs, verdicts in (
+                _of_all(flag, *sides, overlaps)
+                if isinstance(flag, DeltaSigma)
+                else _of_suspects(flag, *sides, overlaps, sky)
+            ):
+                own = pairs[verdicts > 0]
+                numbers = np.full(len(own), n), np.full(len(own), layer), sides[0].index[own.in_i]
+                ratios = sides[0].ratio[own.in_i], sides[1].ratio[own.in_j]
+                found.append(Flagged(*numbers, verdicts[verdicts > 0], *ratios))
+                at_lags.append(own.lag)
+    flagged, lag = Flagged.join(found), np.concatenate(at_lags)
+    order = np.lexsort((flagged.index, flagged.flag, flagged.layer, lag))
+    ends = np.searchsorted(lag[order], np.arange(len(lags) + 1))
+    return [flagged[order[first:stop]] for first, stop in itertools.pairwise(ends)]
 
 
-def _whitened(recording: Recording, grid: Grid) -> Whitened:
-    """Return the paper's P′ and R, with the detector's colour put back, as SNR_Ξ weighs by it."""
-    ranges = (grid.columns_within(start + _FADE, end - _FADE) for start, end in recording.sound)
-    spectra = Spectra.join([white_spectra(recording.white, grid, some) for some in ranges if some], grid)
-    spectra.values[:] *= recording.noise.at(grid.frequencies).astype(np.float32)
-    return whiten(spectra, grid)
+def _paired(i: Columns, j: Columns, overlaps: Floats, rows: Ints, *, of_j: bool = False) -> _Paired:
+    """Return the pairs that some rising rows of I, or of J, have in `overlaps` [lag, start, end, offset]."""
+    own, other = (j, i) if of_j else (i, j)
+    shifts = np.rint(overlaps[:, 3] / i.grid.hop).astype(np.int64)
+    edges = np.ceil(overlaps[:, 1:3] / i.grid.hop).astype(np.int64) - 1 + of_j * shifts[:, None]
+    first, stop = np.searchsorted(own.index[rows], edges).T
+    which = np.repeat(np.arange(len(overlaps)), stop - first)
+    mine = rows[np.arange(len(which)) + (stop - np.cumsum(stop - first))[which]]
+    wanted = own.index[mine] + (-shifts if of_j else shifts)[which]
+    theirs = np.searchsorted(other.index, wanted).clip(max=len(other.index) - 1)
+    pairs = _Paired(overlaps[which, 0].astype(np.int64), *((theirs, mine) if of_j else (mine, theirs)))
+    return pairs[other.index[theirs] == wanted]
 
 
-def _evened(side: Whitened, grid: Grid) -> Whitened:
-    """Narrow the scatter of R over few bins to the paper's, or noise would often pass its thresholds."""
-    usual = grid.reach / (grid.reach - 1)
-    return replace(side, ratio=usual + (side.ratio - usual) * min(1, math.sqrt(len(grid.bins) / _PAPER_BINS)))
-
-
-def _response(delays: Floats, gain: float) -> Response:
-    ones = np.ones(len(delays))
-    return Response(delays, ones, gain**2 * ones, gain * ones + 0j)
-
-
-def _partners(pair: Pair, overlaps: Sequence[Overlap]) -> Ints:
-    partners, hop = np.full(len(pair.i.index), -1, np.int32), pair.grid.hop
-    for start, end, offset in overlaps:
-        columns = slice(
-            *np.searchsorted(pair.i.index, [math.ceil(start / hop) - 1, math.ceil(end / hop) - 1])
+def _of_all(flag: DeltaSigma, i: Columns, j: Columns, overlaps: Floats) -> Iterator[tuple[_Paired, Ints]]:
+    """Yield verdicts from a flag that looks at every column, but only in broad bands."""
+    at_once = max(1, 4 * _PIXELS_AT_ONCE // len(i.grid.bins))
+    in_i, in_j = (
+        Banded.join(
+            flag.banded(side.whitened(rows), side.grid)
+            for rows in np.array_split(np.arange(len(side.index)), -(-len(side.index) // at_once))
         )
-        wanted = pair.i.index[columns] + round(offset / hop)
-        places = np.searchsorted(pair.j.index, wanted).clip(max=len(pair.j.index) - 1)
-        partners[columns] = np.where(pair.j.index[places] == wanted, places, -1)
-    return partners
-
-
-def _at_every_delay(flag: Flag, pair: Pair, columns: Ints, partners: Ints, spread: float) -> Ints:
-    """Return those of some flagged columns that no other delay within ± `spread` would clear."""
-    step = 2 * delay_tolerance((pair.grid.band[1] - pair.grid.band[0]) / 2, _KEPT)
-    steps = round(spread / step)
-    if not steps or not len(columns):
-        return columns
-    # A small pair, of each column between its two neighbours, is cheap to point again.
-    near = [
-        (some[:, None] + [-1, 0, 1]).ravel().clip(0, len(side.index) - 1)
-        for some, side in ((columns, pair.i), (partners[columns], pair.j))
-    ]
-    i, j = (
-        Whitened(*(array[rows] for array in vars(side).values()))
-        for side, rows in zip((pair.i, pair.j), near, strict=True)
+        for side in (i, j)
     )
-    response, lag = pair.response.take(near[0]), np.full((1, len(near[0])), -1, np.int32)
-    lag[0, 1::3] = np.arange(1, len(near[0]), 3)
-    for shift in np.linspace(-spread, spread, 2 * steps + 1):
-        moved = Pair.towards(pair.grid, i, j, replace(response, delay=response.delay + shift))
-        lag[flag.verdicts(moved, lag) == 0] = -1
-    return np.asarray(columns[lag[0, 1::3] >= 0])
+    batches = overlaps[:, 0] // _LAGS_AT_ONCE
+    for batch in np.unique(batches):
+        pairs = _paired(i, j, overlaps[batches == batch], np.arange(len(i.index)))
+        where = pairs.lag % _LAGS_AT_ONCE, pairs.in_i
+        partners = np.full((where[0].max(initial=0) + 1, len(i.index)), -1, np.int32)
+        partners[where] = pairs.in_j
+        yield pairs, flag.verdicts_of(i.grid, in_i, in_j, partners)[where]
+
+
+def _of_suspects(
+    flag: Flag, i: Columns, j: Columns, overlaps: Floats, sky: Sky
+) -> Iterator[tuple[_Paired, Ints]]:
+    """Yield verdicts on the pairs that have a suspect column; only those are transformed again."""
+    high_i, high_j = flag.suspect(i.evened), flag.suspect(j.evened)
+    if not (high_i.any() or high_j.any()):
+        return
+    with_j = _paired(i, j, overlaps, np.flatnonzero(high_j), of_j=True)
+    sets = _paired(i, j, overlaps, np.flatnonzero(high_i)), with_j[~high_i[with_j.in_i]]
+    at_once, spread = (
+        max(1, _PIXELS_AT_ONCE // len(i.grid.bins)),
+        sky.delays(i.grid.centres(i.index))[1].max(),
+    )
+    for of_j, pairs in enumerate(sets):
+        # In the order of the suspects' partners, which all lags then share, with their neighbours.
+        keys = pairs.in_i * len(j.index) + pairs.in_j if of_j else pairs.in_j * len(i.index) + pairs.in_i
+        _, first, repeats = np.unique(keys, return_index=True, return_inverse=True)
+        verdicts = np.empty(len(first), np.int8)
+        for some in (slice(start, start + at_once) for start in range(0, len(first), at_once)):
+            verdicts[some] = _verdicts(flag, i, j, pairs[first[some]], sky, float(spread))
+        yield pairs, verdicts[repeats]
+
+
+def _verdicts(flag: Flag, i: Columns, j: Columns, pairs: _Paired, sky: Sky, spread: float) -> Ints:
+    """Return the verdict on each pair; none where another delay within ± `spread` would clear it."""
+    # The coherent flag may judge a column by the next one.
+    near = [-1, 0, 1] if isinstance(flag, Coherent) else [0]
+    rows_i, rows_j = (
+        np.unique((rows[:, None] + near).clip(0, len(side.index) - 1))
+        for rows, side in ((pairs.in_i, i), (pairs.in_j, j))
+    )
+    grid, ones, gain = i.grid, np.ones(len(rows_i)), sky.gain
+    response = Response(sky.delays(grid.centres(i.index[rows_i]))[0], ones, gain**2 * ones, gain * ones + 0j)
+    pair = Pair.towards(grid, i.whitened(rows_i), j.whitened(rows_j), response)
+    columns, others = np.searchsorted(rows_i, pairs.in_i), np.searchsorted(rows_j, pairs.in_j)
+    # A column's first partner goes in the first row, its second in the next, and so on.
+    order, turn = np.argsort(columns, kind="stable"), np.empty_like(columns)
+    turn[order] = np.arange(len(order)) - np.searchsorted(columns[order], columns[order])
+    partners = np.full((turn.max() + 1, len(rows_i)), -1, np.int32)
+    partners[turn, columns] = others
+    verdicts = flag.verdicts(pair, partners)[turn, columns]
+    steps = round(spread / (2 * delay_tolerance((grid.band[1] - grid.band[0]) / 2, _KEPT)))
+    if isinstance(flag, Coherent) and steps:
+        found, shifts = np.flatnonzero(verdicts), np.linspace(-spread, spread, 2 * steps + 1)
+        verdicts[found] *= flag.at_every_delay(pair, columns[found], others[found], shifts)
+    return np.asarray(verdicts)

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.support.arrays import Bools, Floats
+from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.jit import kernel
+from xiveto.science.tracks.transforms import blocks, nonzero_span, windowed_spectra
 
 
 class Box(NamedTuple):
@@ -34,58 +36,144 @@ _OFFSET = 0.5  # added to the power, so that holes and notches cannot drag the l
 _EMPTY = 0.05  # of the noise's power
 _BLOCK = 256  # seconds at a time
 _MARGIN = 28  # seconds, beyond the reach of every box
+_SPILL = 4  # seconds of padding, beyond those into which scaling spreads the strain
+_SIDE = _WIDE.bins // 2 + 1  # bins beyond each end of a table of sums
+_LOG_UNIT = 2**-12  # sums of whole units are exact, and those over a box fit 32 bits
+_CUT_STEP, _LEAST_EXCESS = 2**-8, -1.0  # of the table of cuts
 
 
 @functools.cache
-def _log_power() -> tuple[Floats, Floats, float, float]:
-    """Return some levels' logarithms and how far each moves the log-power, and its usual mean and scatter."""
+def _log_power() -> tuple[Floats, float, float]:
+    """Return the share of amplitude to cut at each excess of log-power, and its usual mean and scatter."""
     draws = -np.log((np.arange(4096) + 0.5) / 4096)
     levels = np.geomspace(0.1, 1e12, 196)
-    logs = np.log(np.multiply.outer(levels, draws) + _OFFSET)
     usual = np.log(draws + _OFFSET)
-    return np.log(levels), logs.mean(axis=1) - usual.mean(), float(usual.mean()), float(usual.std())
+    moves = np.log(np.multiply.outer(levels, draws) + _OFFSET).mean(axis=1) - usual.mean()
+    excess = np.arange(_LEAST_EXCESS, moves[-1] + 1, _CUT_STEP)
+    cuts = -np.expm1(-np.interp(excess, moves, np.log(levels)) / 2)
+    return cuts.astype(np.float32), float(usual.mean()), float(usual.std())
 
 
 def levelled(white: Strain, notched: Sequence[tuple[float, float]]) -> Strain:
     """Return whitened strain with its level evened out; it has no power in the `notched` bands."""
     rate = round(white.rate)
-    out = np.empty(len(white.samples), np.float32)
-    padded = np.pad(white.samples.astype(np.float32), (_MARGIN * rate, (_MARGIN + 1) * rate))
+    out = Strain(0, rate, np.zeros(len(white.samples), np.float32))
     clear = np.ones(rate // 2 + 1, bool)
     for low, high in notched:
         clear[max(0, round(low - 1)) : round(high + 1) + 1] &= high - low < 0.2
-    for first in range(0, len(out), _BLOCK * rate):
-        size = min(_BLOCK * rate, len(out) - first)
-        part = padded[first : first + (-(-size // rate) + 2 * _MARGIN) * rate]
-        part = _scaled(part, rate, (_WIDE,), clear)
+    begin, end = nonzero_span(white.samples)
+    begin, end = begin // rate - _SPILL, -(-end // rate) + _SPILL
+    for first in range(begin, end, _BLOCK):
+        start, stop = max(begin, first - _MARGIN), min(end, first + _BLOCK + _MARGIN)
+        part = Strain(start, rate, np.zeros((stop - start) * rate, np.float32))
+        part.add(Strain(0, rate, white.samples))
+        _scale(part.samples, rate, (_WIDE,), clear)
         for segment, boxes in _BOXES.items():
-            part = _scaled(part, round(segment * rate), boxes)
-        out[first : first + size] = part[_MARGIN * rate :][:size]
-    return Strain(white.start, white.rate, out)
+            _scale(part.samples, round(segment * rate), boxes)
+        out.add(part.crop(first, first + _BLOCK))
+    return Strain(white.start, white.rate, out.samples)
 
 
-def _scaled(samples: Floats, size: int, boxes: tuple[Box, ...], clear: Bools | None = None) -> Floats:
+def _scale(samples: Floats, size: int, boxes: tuple[Box, ...], clear: Bools | None = None) -> None:
     """Divide by the highest of the boxes' levels; by one below one only if the `clear` bins are given."""
-    from scipy import fft, ndimage
+    from scipy import fft
 
-    half, window = size // 2, (np.sin(np.pi * np.arange(size) / size) ** 2).astype(np.float32)
-    spectra = fft.rfft(np.lib.stride_tricks.sliding_window_view(samples, size)[::half] * window)
-    power = (spectra.real**2 + spectra.imag**2) / np.float32(0.375 * size)
-    levels, moves, usual, scatter = _log_power()
+    half, (cuts, usual, scatter) = size // 2, _log_power()
+    firsts = np.arange(0, len(samples) - half, half)
+    parts = [(rows, windowed_spectra(samples, firsts[rows], size)) for rows in blocks(len(firsts), size)]
+    power = np.empty((len(firsts), half + 1), np.float32)
+    for rows, spectra in parts:
+        _offset_power(spectra.view(np.float32), power[rows])
     # Pixels without data, in a hole or a notch, are no sign of quiet.
-    filled = ndimage.uniform_filter(power, 3) > _EMPTY
+    filled = _filled(power)
     if clear is not None:
-        filled &= clear & ndimage.minimum_filter1d(filled.any(axis=1), 9)[:, None]
-    logs = (np.log(power + np.float32(_OFFSET)) - np.float32(usual)) * filled
-    excess, filled = np.full_like(logs, 0 if clear is None else -np.inf), filled.astype(np.float32)
-    for box in boxes:
-        counted = np.maximum(ndimage.uniform_filter(filled, box[:2], mode="constant"), 0.1)
-        mean = ndimage.uniform_filter(logs, box[:2], mode="constant") / counted
-        # Overlapping pixels are correlated, which halves their number.
-        error = box.chance * scatter * np.sqrt(1.9 / (box.columns * box.bins * counted))
-        np.maximum(excess, box.share * (mean - mean.clip(-error, error)), out=excess)
-    removed = fft.irfft(spectra * -np.expm1(-np.interp(excess, moves, levels) / 2).astype(np.float32))
-    out = samples.copy().reshape(-1, half)
-    out[:-1] -= removed[:, :half]
-    out[1:] -= removed[:, half:]
-    return out.ravel()
+        filled[np.convolve(~filled.any(axis=1), np.ones(9), "same") > 0] = False
+        filled &= clear
+    sums = _running_sums(np.log(power, out=power), np.float32(usual), filled)
+    # Overlapping pixels are correlated, which halves their number.
+    shapes = np.array([(*box[:2], box.chance * scatter * np.sqrt(1.9), box.share) for box in boxes])
+    least, halves = np.float32(0 if clear is None else -np.inf), samples.reshape(-1, half)
+    cuts = cuts * np.float32(np.sqrt(0.375 * size))  # undoes the scale of the spectra
+    for rows, spectra in parts:
+        _keep_excess(spectra.view(np.float32), rows.start, sums, shapes, least, cuts)
+        removed = fft.irfft(spectra)
+        halves[rows] -= removed[:, :half]
+        halves[1:][rows] -= removed[:, half:]
+
+
+@kernel
+def _offset_power(spectra: Floats, out: Floats) -> None:
+    for column in range(len(out)):
+        row, power = spectra[column], out[column]
+        for k in range(len(power)):
+            power[k] = row[2 * k] * row[2 * k] + row[2 * k + 1] * row[2 * k + 1] + np.float32(_OFFSET)
+
+
+@kernel
+def _filled(power: Floats) -> Bools:
+    """Tell where the mean power of three columns by three bins is not next to nothing."""
+    columns, bins = power.shape
+    filled, three = np.empty((columns, bins), np.bool_), np.empty(bins + 2, np.float32)
+    for column in range(columns):
+        before, row, after = power[max(column - 1, 0)], power[column], power[min(column + 1, columns - 1)]
+        for k in range(bins):
+            three[k + 1] = before[k] + row[k] + after[k]
+        three[0], three[-1], out = three[1], three[-2], filled[column]
+        for k in range(bins):
+            out[k] = three[k] + three[k + 1] + three[k + 2] > np.float32(9 * (_EMPTY + _OFFSET))
+    return filled
+
+
+@kernel
+def _running_sums(logs: Floats, usual: np.float32, filled: Bools) -> Ints:
+    """Sum the filled pixels before each [column, bin + `_SIDE`], as number + 2³² × log-power.
+
+    The sums wrap round, which leaves their differences right.
+    """
+    columns, bins = logs.shape
+    sums, terms = np.empty((columns + 1, bins + 2 * _SIDE), np.int64), np.zeros(bins + 2 * _SIDE, np.int64)
+    sums[0] = 0
+    for column in range(columns):
+        row, counted, own = logs[column], filled[column], terms[_SIDE + 1 :]
+        for k in range(bins):
+            units = np.int32(np.rint((row[k] - usual) * np.float32(1 / _LOG_UNIT)))
+            own[k] = (np.int64(units) << 32) + 1 if counted[k] else 0
+        before, out, total = sums[column], sums[column + 1], 0
+        for k in range(len(out)):
+            total += terms[k]
+            out[k] = before[k] + total
+    return sums
+
+
+@kernel
+def _keep_excess(
+    spectra: Floats, first: int, sums: Ints, shapes: Floats, least: np.float32, cuts: Floats
+) -> None:
+    """Leave of the spectra, which start at column `first`, what is to be taken out of the strain."""
+    excess = np.empty(spectra.shape[1] // 2, np.float32)
+    for column in range(first, first + len(spectra)):
+        excess[:] = least
+        for n in range(len(shapes)):
+            columns, bins = int(shapes[n, 0]), int(shapes[n, 1])
+            scatter, share = np.float32(shapes[n, 2]), np.float32(shapes[n, 3])
+            early, late = (
+                sums[max(column - columns // 2, 0)],
+                sums[min(column + columns // 2 + 1, len(sums) - 1)],
+            )
+            low, high, fewest = _SIDE - bins // 2, _SIDE + bins // 2 + 1, np.float32(0.1 * columns * bins)
+            a, b, c, d = late[high:], late[low:], early[high:], early[low:]
+            for k in range(len(excess)):
+                both = a[k] - b[k] - c[k] + d[k]
+                weight = np.float32(1) / max(np.float32(np.int32(both)), fewest)
+                mean = np.float32(np.int32(both >> 32)) * np.float32(_LOG_UNIT) * weight
+                error = scatter * np.sqrt(weight)
+                excess[k] = max(excess[k], share * (mean - min(max(mean, -error), error)))
+        row = spectra[column - first]
+        for k in range(len(excess)):
+            place = (excess[k] - np.float32(_LEAST_EXCESS)) * np.float32(1 / _CUT_STEP)
+            place = min(np.float32(len(cuts) - 2), place) if place > 0 else np.float32(0)
+            below = np.uint32(place)
+            excess[k] = cuts[below] + (place - np.float32(below)) * (cuts[below + np.uint32(1)] - cuts[below])
+        for k in range(len(excess)):
+            row[2 * k] *= excess[k]
+            row[2 * k + 1] *= excess[k]

@@ -7,13 +7,12 @@ import numpy as np
 
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
-from xiveto.science.paper.spectra import UNIT, Spectra, transform
-from xiveto.science.support.arrays import Complexes, Floats, Ints, Structs
-from xiveto.science.support.jit import kernel
+from xiveto.science.support.arrays import Floats, Ints, Structs
+from xiveto.science.support.jit import lean_kernel
+from xiveto.science.tracks.transforms import nonzero_span, white_blocks
 
 STEP = 1 / 16  # of the noise's amplitude; a byte then holds ±8, and rounding adds 0.07% to the noise
 _KNEE, _CEILING = 4.0, 127 * STEP  # between these, amplitudes grow only as their logarithm
-_COLUMNS_AT_ONCE = 2**20  # pixels
 
 # `centre` is the GPS time of the first column's centre. `first_pixel` and `first_column` count
 # from the start of the stack.
@@ -39,11 +38,6 @@ class Stack(NamedTuple):
         return self.pixels[first : first + columns * bins].reshape(columns, bins, 2)
 
 
-def white_spectra(white: Strain, grid: Grid, columns: range) -> Spectra:
-    """Transform strain whose samples have unit variance, so that its pixels have it too."""
-    return transform(white, grid, columns, np.sqrt(2 / white.rate) / UNIT)
-
-
 def stack_of(white: Strain, grids: Sequence[Grid]) -> Stack:
     """Transform whitened strain at each resolution."""
     layers = np.zeros(len(grids), LAYER)
@@ -53,23 +47,30 @@ def stack_of(white: Strain, grids: Sequence[Grid]) -> Stack:
         centre = (some.start + 1) * grid.hop
         layers[n] = grid.segment, centre, len(some), grid.bins[0], len(grid.bins), pixels, columns
         pixels, columns = pixels + len(some) * len(grid.bins), columns + len(some)
-    stack = Stack(layers, np.empty((pixels, 2), np.int8))
+    stack = Stack(layers, np.zeros((pixels, 2), np.int8))
+    filled = white.cut(*nonzero_span(white.samples))
     for n, (grid, some) in enumerate(zip(grids, ranges, strict=True)):
-        step = max(1, _COLUMNS_AT_ONCE // len(grid.bins))
-        for first in range(0, len(some), step):
-            values = white_spectra(white, grid, some[first : first + step]).values
-            _pack(values, (1 - 2 * (grid.bins % 2)).astype(np.float32), stack.layer(n)[first : first + step])
+        touched = grid.columns_touching(filled.start, filled.end)
+        index = np.arange(max(some.start, touched.start), min(some.stop, touched.stop))
+        out = stack.layer(n)[max(0, touched.start - some.start) :].reshape(-1, 2 * len(grid.bins))
+        scales = np.repeat((1 - 2 * (grid.bins % 2)) / STEP, 2).astype(np.float32)
+        for rows, values in white_blocks(white, grid, index):
+            _pack(values.view(np.float32), scales, out[rows])
     return stack
 
 
-@kernel
-def _pack(values: Complexes, signs: Floats, out: Ints) -> None:
+@lean_kernel
+def _pack(values: Floats, scales: Floats, out: Ints) -> None:
+    """Round [column, real and imaginary parts in turn]; the few columns with a loud pixel are done again."""
     for column in range(len(values)):
-        row, packed = values[column], out[column]
+        row, packed, loud = values[column], out[column], np.int32(0)
         for k in range(len(row)):
-            real, imaginary = row[k].real, row[k].imag
-            size = np.sqrt(real * real + imaginary * imaginary)
-            scale = signs[k] * np.float32(1 / STEP)
+            packed[k] = np.int32(np.rint(min(max(row[k] * scales[k], np.float32(-127)), np.float32(127))))
+        for k in range(len(row) // 2):
+            power = row[2 * k] * row[2 * k] + row[2 * k + 1] * row[2 * k + 1]
+            loud = np.int32(loud | np.int32(power > np.float32(_KNEE**2)))
+        for k in range(0, loud * len(row), 2):
+            size = np.sqrt(row[k] * row[k] + row[k + 1] * row[k + 1])
             if size > _KNEE:
-                scale *= np.float32(min(_CEILING, _KNEE + 0.7 * np.log1p((size - _KNEE) / 0.7)) / size)
-            packed[k, 0], packed[k, 1] = np.rint(real * scale), np.rint(imaginary * scale)
+                scale = scales[k] * min(_CEILING, _KNEE + 0.7 * np.log1p((size - _KNEE) / 0.7)) / size
+                packed[k], packed[k + 1] = np.rint(row[k] * scale), np.rint(row[k + 1] * scale)

@@ -15,7 +15,7 @@ from xiveto.science.paper.spectra import Spectra
 from xiveto.science.support.arrays import Bools, Floats
 from xiveto.science.tracks.layout import WHITENING, rate_for
 from xiveto.science.tracks.lines import Line, covered, lines_in, typical_power
-from xiveto.science.tracks.stack import white_spectra
+from xiveto.science.tracks.transforms import white_spectra
 
 _FINER = (16.0, 64.0, 256.0)  # the segments in which weaker lines are sought
 _LEAST_COLUMNS = 7  # to find lines at all
