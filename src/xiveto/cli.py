@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 from xiveto._version import __version__
 from xiveto.errors import InputError
 from xiveto.launch import run_snakemake, workflow_folder
-from xiveto.stages.__main__ import FAILED
+from xiveto.stages.running import FAILED
 
 if TYPE_CHECKING:
     from xiveto.plan.build import Plan

@@ -19,7 +19,9 @@ from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
 from xiveto.io.folders import cache_home, claim_folder
 from xiveto.plan.index import Index
-from xiveto.stages.__main__ import FAILED, RUNNING
+from xiveto.stages.handover import ADDRESS
+from xiveto.stages.running import FAILED, RUNNING
+from xiveto.stages.warm import warm_process
 
 PLAN_KEY = "xiveto_plan"
 LOGS = "results/logs"
@@ -56,13 +58,16 @@ def open_plan(
         sys.exit(f"{FAILED}{error}")
 
 
-def export_to_jobs(plan: Index, *, conda: bool) -> None:
+def export_to_jobs(plan: Index, *, in_conda: bool, on_node: bool) -> None:
     """Tell the rules' commands where Python and the plan are.
 
     As params these would rerun every job whenever they changed, though they decide no result.
     """
-    os.environ.update(XIVETO_PYTHON="python" if conda else sys.executable, XIVETO_PLAN=str(plan.path))
-    if conda:
+    os.environ.update(XIVETO_PYTHON="python" if in_conda else sys.executable, XIVETO_PLAN=str(plan.path))
+    if in_conda or on_node:
+        # Even a node that can reach the warm process must keep the job within its own allocation.
+        os.environ.pop(ADDRESS, None)
+    if in_conda:
         # An environment made from envs/ has the dependencies, but not xiveto itself.
         os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)
 
@@ -124,6 +129,7 @@ def _wait_for(line: Sequence[str], keeping: Sequence[int]) -> int:
         handlers = {signal.SIGINT: lambda *_: None, signal.SIGTERM: lambda *_: stopping.set()}
         for number, handler in handlers.items():
             undo.callback(signal.signal, number, signal.signal(number, handler))
+        environment |= undo.enter_context(warm_process(environment))
         snakemake = undo.enter_context(subprocess.Popen(line, env=environment, pass_fds=keeping))  # noqa: S603
         while not stopping.is_set():
             with contextlib.suppress(subprocess.TimeoutExpired):

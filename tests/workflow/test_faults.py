@@ -19,12 +19,13 @@ from xiveto.science.support.jit import cache_folder
 CONFIG = simulated(200, data={"glitches": {"rate": 0.05}})
 # Python runs this at start-up. It kills a flag job when half its result is on the disk.
 DIE_MID_WRITE = """
-import os, pathlib, sys
+import os, pathlib
 def write_half(path, content, write=pathlib.Path.write_bytes):
+    if "work/flag/" not in str(path):
+        return write(path, content)
     write(path, content[: len(content) // 2])
     os.kill(os.getpid(), 9)
-if any("work/flag/" in word for word in sys.orig_argv):
-    pathlib.Path.write_bytes = write_half
+pathlib.Path.write_bytes = write_half
 """
 
 

@@ -13,7 +13,9 @@ PLAN = launch.open_plan(
     on_node=not workflow.is_main_process,
 )
 launch.export_to_jobs(
-    PLAN, conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+    PLAN,
+    in_conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method,
+    on_node=not workflow.is_main_process,
 )
 if workflow.is_main_process:
     slurm.watch_queue()

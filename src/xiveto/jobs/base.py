@@ -37,6 +37,7 @@ def stored_as(key: str) -> dict[str, str]:
 
 
 _fields = cache(fields)
+_adapter = cache(TypeAdapter)
 
 
 def _keys(value: Any) -> dict[str, Any]:
@@ -111,7 +112,7 @@ class Job(ABC):
     def restore(kind: str, identity: str, path: str, upstream: Callable[[str], "Job"]) -> "Job":
         """Return a job of a stored plan; `upstream` gives the job for any path that stands for one."""
         context = RESOLVED | {"upstream": upstream}
-        job = TypeAdapter(Job.kinds[kind]).validate_python(json.loads(identity), context=context)
+        job: Job = _adapter(Job.kinds[kind]).validate_python(json.loads(identity), context=context)
         # Not made anew: reading may have turned 4096 into 4096.0, which has another digest.
         vars(job).update(identity=identity, path=path)
         return job

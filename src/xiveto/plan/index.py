@@ -45,6 +45,10 @@ class Index:
         self._database = sqlite3.connect(uri, uri=True, check_same_thread=False)
         self.header = Header(*json.loads(self._database.execute("SELECT * FROM header").fetchone()[0]))
 
+    def close(self) -> None:
+        """Let go of the file."""
+        self._database.close()
+
     def _row(self, columns: str, digest: str) -> sqlite3.Row:
         query = f"SELECT {columns} FROM jobs WHERE digest = ?"  # noqa: S608
         row: sqlite3.Row | None = self._database.execute(query, (digest,)).fetchone()

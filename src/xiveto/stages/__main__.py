@@ -1,69 +1,11 @@
 """Run one job: python -m xiveto.stages PLAN OUTPUT LOG."""
 
-import gc
-import importlib
-import os
-import resource
 import sys
-import time
-import traceback
-from pathlib import Path
 
-from xiveto.errors import InputError
-from xiveto.io.atomic import sweep
-from xiveto.plan.index import Index, digest_in
+from xiveto.stages.handover import hand_over
 
-FAILED = "xiveto: error: "
-RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
+if (status := hand_over(sys.argv[1:])) is None:
+    from xiveto.stages.running import run_job
 
-
-def main(plan: str, output: str, log: str) -> int:
-    """Run the job whose result is `output`; on failure, the log's last line names the cause."""
-    # Set before NumPy loads: a job has one core unless the user says otherwise.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    began, heading = time.monotonic(), ""
-    try:
-        index = Index(plan)
-        entry = index.entry(digest_in(output))
-        heading = f"{entry.stage}: {entry.covers}\n"
-        _write(log, f"{heading}{RUNNING}\n")
-        # Imports make many objects and no garbage; collecting among them slows the start.
-        gc.disable()
-        module, job = importlib.import_module(f"xiveto.stages.{entry.stage}"), index.job(output)
-        gc.freeze()
-        gc.enable()
-        sweep(Path(output))
-        module.run(job)
-    except InputError as error:
-        return _fail(log, str(error), heading)
-    except OSError as error:
-        return _fail(
-            log, f"{error.filename or output}: {error.strerror or error}; mend that and run again", heading
-        )
-    except MemoryError:
-        return _fail(log, "out of memory; lower batch.chunk", heading)
-    except Exception as error:  # noqa: BLE001 - a bug: the log gets the traceback
-        return _fail(log, f"{type(error).__name__}: {error}", heading + traceback.format_exc())
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    seconds, cpu = time.monotonic() - began, usage.ru_utime + usage.ru_stime
-    _write(log, f"{heading}done in {seconds:.2f} s, {cpu:.2f} s of CPU, {megabytes:.0f} MB\n")
-    return 0
-
-
-def _fail(log: str, cause: str, details: str) -> int:
-    _write(log, f"{details}{FAILED}{cause}\n")
-    print(f"{FAILED}{cause} (log: {log})", file=sys.stderr)
-    return 1
-
-
-def _write(log: str, text: str) -> None:
-    try:
-        Path(log).write_text(text, encoding="utf-8")
-    except OSError as error:
-        print(f"xiveto: cannot write {log}: {error.strerror}", file=sys.stderr)
-
-
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    status = run_job(*sys.argv[1:])
+sys.exit(status)

@@ -17,6 +17,7 @@ import numba
 from llvmlite import binding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_KERNELS: dict[str, Any] = {}
 
 
 def _cpu_tag() -> str:
@@ -60,9 +61,25 @@ def kernel(function: Function, **options: bool) -> Function:
         str(cache_folder() / _sources_tag(Path(function.__code__.co_filename).parent)),
     )
     try:
-        return cast("Function", numba.njit(cache=True, error_model="numpy", **options)(function))
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = previous
+    # Kernels that a function makes would share a name.
+    if function.__qualname__.isidentifier():
+        _KERNELS[f"{function.__module__}.{function.__name__}"] = compiled
+    return cast("Function", compiled)
+
+
+def loaded() -> set[tuple[str, Any]]:
+    """Return the name and argument types of each kernel whose machine code this process holds."""
+    return {(name, types) for name, compiled in _KERNELS.items() for types in compiled.signatures}
+
+
+def load(kernels: set[tuple[str, Any]]) -> None:
+    """Load those of another process's kernels whose modules are imported here."""
+    for name, types in kernels:
+        if name in _KERNELS:
+            _KERNELS[name].compile(types)
 
 
 def lean_kernel(function: Function) -> Function:

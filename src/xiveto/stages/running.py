@@ -1,0 +1,75 @@
+"""Run one job of a stored plan, and keep its log."""
+
+import functools
+import gc
+import importlib
+import os
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from xiveto.errors import InputError
+from xiveto.io.atomic import sweep
+from xiveto.plan.index import Index, digest_in
+
+FAILED = "xiveto: error: "
+RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def load(index: Index, output: str) -> Callable[[], None]:
+    """Return the work that makes a result."""
+    # Imports make many objects and no garbage; collecting among them slows the start.
+    gc.disable()
+    try:
+        job = index.job(output)
+        return functools.partial(importlib.import_module(f"xiveto.stages.{job.stage}").run, job)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def run_job(plan: str, output: str, log: str) -> int:
+    """Run the job whose result is `output`; on failure, the log's last line names the cause."""
+    # Set before NumPy loads: a job has one core unless the user says otherwise.
+    os.environ.update(ONE_THREAD | dict(os.environ))
+    began, heading = time.monotonic(), ""
+    try:
+        index = Index(plan)
+        entry = index.entry(digest_in(output))
+        heading = f"{entry.stage}: {entry.covers}\n"
+        _write(log, f"{heading}{RUNNING}\n")
+        work = load(index, output)
+        sweep(Path(output))
+        work()
+    except InputError as error:
+        return _fail(log, str(error), heading)
+    except OSError as error:
+        return _fail(
+            log, f"{error.filename or output}: {error.strerror or error}; mend that and run again", heading
+        )
+    except MemoryError:
+        return _fail(log, "out of memory; lower batch.chunk", heading)
+    except Exception as error:  # noqa: BLE001 - a bug: the log gets the traceback
+        return _fail(log, f"{type(error).__name__}: {error}", heading + traceback.format_exc())
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    seconds, cpu = time.monotonic() - began, usage.ru_utime + usage.ru_stime
+    _write(log, f"{heading}done in {seconds:.2f} s, {cpu:.2f} s of CPU, {megabytes:.0f} MB\n")
+    return 0
+
+
+def _fail(log: str, cause: str, details: str) -> int:
+    _write(log, f"{details}{FAILED}{cause}\n")
+    print(f"{FAILED}{cause} (log: {log})", file=sys.stderr)
+    return 1
+
+
+def _write(log: str, text: str) -> None:
+    try:
+        Path(log).write_text(text, encoding="utf-8")
+    except OSError as error:
+        print(f"xiveto: cannot write {log}: {error.strerror}", file=sys.stderr)
