@@ -6,27 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.science.clustering import Clusters
-from xiveto.science.support.arrays import Floats, Ints
-from xiveto.science.support.records import Records
+from xiveto.science.support.arrays import Ints
 
 
 @dataclass(frozen=True)
-class PointedClusters(Records):
-    """The fields of `Clusters`, and the number of the pointing that found each."""
+class PointedClusters(Clusters):
+    """Clusters, with the number of the pointing that found each."""
 
-    snr: Floats
-    peak: Ints
-    first: Ints
-    last: Ints
-    low: Ints
-    high: Ints
-    size: Ints
     point: Ints
 
     @classmethod
     def at(cls, point: int, clusters: Clusters) -> "PointedClusters":
         """Return one pointing's clusters."""
-        return cls(*clusters, np.full(len(clusters.snr), point))
+        return cls(**vars(clusters), point=np.full(len(clusters), point))
 
     def loudest_first(self) -> "PointedClusters":
         """Return them sorted, with ties in a fixed order."""

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.science.support.jit import kernel
+from xiveto.science.support.records import Records
 from xiveto.science.support.settings import Settings
 
 
@@ -27,7 +29,8 @@ class Pixels(NamedTuple):
         return Pixels(*(field[which] for field in self))
 
 
-class Clusters(NamedTuple):
+@dataclass(frozen=True)
+class Clusters(Records):
     """A value a cluster: its SNR, the column of its loudest pixel, its extent and its size."""
 
     snr: Floats
