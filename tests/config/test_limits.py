@@ -1,6 +1,5 @@
 """A limit is checked by counting, before the work that it limits."""
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,7 +9,7 @@ from xiveto.errors import InputError
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.outlook import least_jobs
 from xiveto.science.detectors import sky
-from xiveto.science.detectors.sky import cone_grid, cone_size
+from xiveto.science.detectors.ladder import Ladder
 
 STUDY = {"waveform": "adi", "distances": [5]}
 SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
@@ -20,7 +19,7 @@ SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
     ("sections", "line"),
     [
         (
-            {"directions": {"d": {"ra": 120, "dec": 35, "radius": 90, "tolerance": 0.99999}}},
+            {"directions": {"d": {"ra": 120, "dec": 35, "radius": 90, "tolerance": 0.999999}}},
             "directions.d.radius: the cone needs",
         ),
         (
@@ -50,7 +49,7 @@ SCAN = {"ratio": list(range(2, 11)), "fraction": [n / 100 for n in range(1, 9)]}
     ],
 )
 def test_nothing_is_built_before_a_limit_refuses(monkeypatch, sections, line):
-    grids = [(sky, "cone_grid"), (sky, "delay_grid")] if line.startswith("directions") else []
+    grids = [(Ladder, "__init__"), (sky, "delay_grid")] if line.startswith("directions") else []
     for owner, name in [(Jobs, "add"), *grids]:
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("work was done first"))
     with pytest.raises(InputError, match=f"^{line}"):
@@ -68,13 +67,3 @@ def test_the_jobs_counted_beforehand_are_those_that_are_built(count, chunk, acro
     )
     stages = [job.stage for job, _, _ in plan.jobs.by_path.values()]
     assert least_jobs(plan.outlook) == sum(map(stages.count, ("ftmap", "flag", "cluster")))
-
-
-@given(radius=st.floats(0, 180), tolerance=st.floats(0.03, 3))
-def test_a_cone_is_counted_exactly(radius, tolerance):
-    assert cone_size(radius, tolerance) == len(cone_grid(10, 20, radius, tolerance))
-
-
-def test_a_vast_cone_has_a_point_for_each_square_cell():
-    assert cone_size(180, 1e-7) == pytest.approx(4 * np.pi / 2e-14)
-    assert cone_size(180, 1e-3) == pytest.approx(4 * np.pi / 2e-6, rel=0.01)

@@ -113,7 +113,10 @@ def a_study(**keys):
         ({"data": {"segments": [1e9, 1.1e9]}}, "data: H1 has no usable time"),
         ({"detectors": ["H1", "h1"]}, "detectors: a detector is listed twice"),
         ({"directions": {"d": {"ra": 1}}}, "directions.d.dec: is missing"),
-        ({"directions": {"d": {"ra": 1, "dec": 1, "radius": 170}}}, "directions.d.radius: the cone needs"),
+        (
+            {"directions": {"d": {"ra": 1, "dec": 1, "radius": 170, "tolerance": 0.999999}}},
+            "directions.d.radius: the cone needs",
+        ),
         ({"lags": {"minimum": 1}}, "lags.minimum: must exceed a segment plus the light travel time"),
         ({"clustering": {"density": {"aspect": 30}}}, "clustering.density: radius × aspect"),
         ({"on_source": [1e9, 1.1e9]}, "on_source: the window holds no coincident data"),

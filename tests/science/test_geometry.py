@@ -4,8 +4,7 @@ import pytest
 from support import reference
 
 from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
-from xiveto.science.detectors.sky import angular_tolerance, cone_grid, delay_grid, even_directions
-from xiveto.science.simulation.seeds import stream
+from xiveto.science.detectors.sky import angular_tolerance, delay_grid, even_directions
 
 TIMES = 1126259462 + np.linspace(0, 86400, 13)
 
@@ -33,21 +32,6 @@ def test_even_directions_give_the_known_sky_average():
 
 def test_angular_tolerance_is_the_papers():
     assert np.degrees(angular_tolerance(("H1", "L1"), 500, 0.9)) == pytest.approx(0.8, abs=0.03)
-
-
-@pytest.mark.parametrize(("ra", "dec", "radius"), [(120, 35, 5), (359, -88, 12), (0, 0, 1), (10, 10, 2)])
-def test_a_cone_is_covered(ra, dec, radius):
-    def vectors(longitude, latitude):
-        a, b = np.radians(longitude), np.radians(latitude)
-        return np.array([np.cos(b) * np.cos(a), np.cos(b) * np.sin(a), np.sin(b)]).T
-
-    tolerance, centre = np.radians(1.6), vectors(ra, dec)
-    tried = centre + np.radians(radius) * stream(4).standard_normal((20_000, 3))
-    tried /= np.linalg.norm(tried, axis=1, keepdims=True)
-    tried = tried[tried @ centre >= np.cos(np.radians(radius))]
-    grid = vectors(*np.transpose(cone_grid(ra, dec, radius, tolerance)))
-    assert np.arccos((tried @ grid.T).max(axis=1)).max() <= 1.001 * tolerance
-    assert len(grid) <= 3 * (np.radians(radius) / tolerance) ** 2 + 3
 
 
 @pytest.mark.parametrize("detectors", [("H1", "L1"), ("L1", "V1")])

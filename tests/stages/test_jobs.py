@@ -52,6 +52,23 @@ def test_an_optional_field_changes_the_path_only_when_it_is_set(monkeypatch):
     assert Grown(**given).path == job.path != Grown(**given, extra=0).path
 
 
+@pytest.mark.parametrize(
+    ("direction", "tiled", "kept"),
+    [
+        ({"sky": "all"}, ("26582337", "ece40f00"), True),
+        ({"ra": 1, "dec": 2, "radius": 1}, ("0d038bae", "df959ef0"), True),
+        ({"ra": 1, "dec": 2, "radius": 10}, ("e4675613", "d431e6c9"), False),
+    ],
+)
+def test_work_from_when_cones_were_tiled_is_reused_only_if_the_pointings_are_the_same(direction, tiled, kept):
+    plan = plan_of(simulated(directions={"d": direction}, safety={"s": STUDY | {"direction": "d"}}))
+    stored = Index(save_plan(plan))
+    for stage, digest in zip(("flag", "inject"), tiled, strict=True):
+        job = jobs_of(plan, stage)[0]
+        assert (f"-{digest}" in job.path) == kept
+        assert dataclasses.replace(stored.job(job.path)).identity == job.identity
+
+
 def test_a_dry_run_says_what_each_job_covers_and_keeps_names_as_text():
     config = simulated(maps={NAME: {"band": [100, 250]}}, batch={"lags": 4}, safety={"s": STUDY})
     done = xiveto("run", write_config(config), "-n")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.coordinates import SkyCoord
 from gwpy.segments import DataQualityFlag
 from gwpy.timeseries import TimeSeries
 from hypothesis import given, settings
@@ -199,6 +200,18 @@ def test_a_signal_from_an_unknown_direction_is_found_once_with_its_delay(directi
     # One step of the grid, 2 arccos(0.9) / (2π 250 Hz).
     assert found.delay[0] == pytest.approx(truth, abs=5.7e-4)
     assert found.snr[0] > 3 * found.snr[1]
+    if "radius" in direction:
+        places = SkyCoord(found.ra, found.dec, unit="deg")
+        assert places.separation(SkyCoord(75, 25, unit="deg")).deg.max() < 12
+        there = [reference.geometry(DETECTORS, c.ra, c.dec, [c.time])[0].item() for c in found.itertuples()]
+        np.testing.assert_allclose(found.delay, there, atol=1e-5)
+
+
+def test_a_signal_at_the_edge_of_a_cone_is_nearly_as_loud_as_in_its_own_direction():
+    directions = {"cone": {"ra": 24.6, "dec": 29.7, "radius": 10}, "own": {"ra": 24.6, "dec": 39.5}}
+    results = run_here(simulated(200, injections=hidden(), directions=directions, lags={"count": 0}))
+    cone, own = (table(results, "candidates", flag="xi", direction=name).snr[0] for name in directions)
+    assert cone > 0.9 * own > 20
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The parts of the config that describe the search."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +11,7 @@ from xiveto.io.notches import read_notches
 from xiveto.io.values import Declination, File, Ordered, RightAscension, is_resolved
 from xiveto.science.detectors import sky
 from xiveto.science.detectors.geometry import Pointing, light_time
+from xiveto.science.detectors.ladder import Ladder
 from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
@@ -21,7 +24,6 @@ _TRACKS_SHIFT = 36.0  # seconds
 _TRACKS_CHUNK = 4096  # seconds; a lag of it takes a few of CPU
 _CHUNK_PIXELS = 10_000_000  # keeps a job under 1 GB
 MAX_MAP_PIXELS = 100_000_000
-MAX_POINTINGS = 5000
 MAX_DELAYS = 5000
 
 
@@ -187,30 +189,45 @@ class Direction(Settings):
             return Region()
         return Region(self.ra, self.dec, self.radius, self.inclination, self.psi)
 
+    def follows_delay(self, detectors: tuple[str, str], frequency: float) -> bool:
+        """Tell whether this is a cone that its centre does not cover."""
+        return math.radians(self.radius) > sky.angular_tolerance(detectors, frequency, self.tolerance)
+
     def check_size(self, detectors: tuple[str, str], frequency: float) -> None:
         """Refuse a grid that would be over its limit, without making it."""
-        if self.sky:
-            count = sky.delay_count(detectors, sky.delay_tolerance(frequency, self.tolerance))
-            if count > MAX_DELAYS:
-                raise BadKeyError(
-                    "tolerance", f"the whole sky needs {count} delays, over {MAX_DELAYS}; lower the tolerance"
-                )
-        else:
-            count = sky.cone_size(self.radius, sky.angular_tolerance(detectors, frequency, self.tolerance))
-            if count > MAX_POINTINGS:
-                raise BadKeyError(
-                    "radius",
-                    f"the cone needs {count} pointings, over {MAX_POINTINGS}; "
-                    "lower the radius or the tolerance, or use sky: all",
-                )
+        count = sky.delay_count(detectors, sky.delay_tolerance(frequency, self.tolerance))
+        if self.sky and count > MAX_DELAYS:
+            raise BadKeyError(
+                "tolerance", f"the whole sky needs {count} delays, over {MAX_DELAYS}; lower the tolerance"
+            )
+        count = math.ceil(count * math.sin(math.radians(min(self.radius, 90))))
+        if count > MAX_DELAYS:
+            raise BadKeyError(
+                "radius",
+                f"the cone needs {count} delays, over {MAX_DELAYS}; lower the radius or the tolerance",
+            )
 
     def pointings(self, detectors: tuple[str, str], frequency: float) -> list[Pointing]:
         """Return the grid for a pair, fine enough for this frequency."""
-        if self.ra is None or self.dec is None:
+        region = self.region
+        if self.sky:
             return sky.delay_grid(detectors, sky.delay_tolerance(frequency, self.tolerance))
-        tolerance = sky.angular_tolerance(detectors, frequency, self.tolerance)
-        points = sky.cone_grid(self.ra, self.dec, self.radius, tolerance)
-        return [Pointing(ra, dec, self.inclination, self.psi) for ra, dec in points]
+        if self.follows_delay(detectors, frequency):
+            return list(_cone_pointings(detectors, region, frequency, self.tolerance))
+        return [Pointing(region.ra, region.dec, self.inclination, self.psi)]
+
+
+@functools.lru_cache(maxsize=64)
+def _cone_pointings(
+    detectors: tuple[str, str], cone: Region, frequency: float, power: float
+) -> list[Pointing]:
+    """Allow a third of the whole sky's pointings up to 10°, and all of them from 30°."""
+    tolerance = sky.delay_tolerance(frequency, power)
+    refused = sky.delay_count(detectors, tolerance) > MAX_DELAYS
+    whole = 3 * MAX_DELAYS if refused else len(sky.delay_grid(detectors, tolerance))
+    return Ladder(detectors, cone, frequency, power).pointings(
+        int(whole * min(max(cone.radius, 10), 30) / 30)
+    )
 
 
 class Lags(Settings):

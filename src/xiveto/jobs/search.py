@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.config.search import Direction
-from xiveto.jobs.base import INLINE, LABEL_ONLY, Detectors, Job, Spans, stored_as
+from xiveto.jobs.base import INLINE, LABEL_ONLY, OPTIONAL, Detectors, Job, Spans, stored_as
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
@@ -14,7 +14,21 @@ Noise: TypeAlias = Literal["timeshift", "gaussian", "zerolag"]
 
 
 @dataclass(frozen=True)
-class Search:
+class Directed:
+    """The part of a job that names a direction.
+
+    Version 0.1.0 tiled cones in two dimensions. `by_delay` keeps its work on them from being reused.
+    """
+
+    by_delay: bool = field(default=False, init=False, metadata=OPTIONAL)
+
+    def _mark(self, direction: Direction | None, detectors: Detectors, grid: Grid) -> None:
+        if direction and direction.follows_delay(detectors, grid.band[1]):
+            object.__setattr__(self, "by_delay", True)
+
+
+@dataclass(frozen=True)
+class Search(Directed):
     """One pair, map and direction, with the distinct flags."""
 
     detectors: Detectors
@@ -22,6 +36,10 @@ class Search:
     map_columns: int
     direction: Direction
     flags: tuple[FlagMethod, ...]
+
+    def __post_init__(self) -> None:
+        """Set `by_delay`."""
+        self._mark(self.direction, self.detectors, self.grid)
 
     def pointings(self) -> list[Pointing]:
         """Return the direction's grid on the sky."""

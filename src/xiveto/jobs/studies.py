@@ -9,6 +9,7 @@ from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.config.search import Direction
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, Detectors, Job
+from xiveto.jobs.search import Directed
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.waveforms import AnyModel
 
@@ -45,7 +46,7 @@ class ChunkNoise:
 
 
 @dataclass(frozen=True)
-class SignalInNoise:
+class SignalInNoise(Directed):
     """What a study injects, when, and into what. Without a `direction`, sources come from anywhere."""
 
     detectors: Detectors
@@ -55,6 +56,10 @@ class SignalInNoise:
     direction: Direction | None
     time: float
     seed: int
+
+    def __post_init__(self) -> None:
+        """Set `by_delay`."""
+        self._mark(self.direction, self.detectors, self.grid)
 
 
 @dataclass(frozen=True)

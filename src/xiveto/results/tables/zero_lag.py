@@ -50,6 +50,7 @@ def _clusters(search: Search, clusters: PointedClusters) -> Iterator[_Found]:
         here = clusters.point == point
         delays[here] = pointings[point].response(search.detectors, times[here]).delay
     for n, pointing in enumerate(pointings[point] for point in clusters.point):
+        ra, dec = pointing.position(times[n]) or (None, None)
         yield _Found(
             snr=clusters.snr[n],
             start=clusters.first[n] * grid.hop,
@@ -60,8 +61,8 @@ def _clusters(search: Search, clusters: PointedClusters) -> Iterator[_Found]:
             delay=delays[n],
             pixels=clusters.size[n],
             pointing=clusters.point[n],
-            ra=None if pointing.earth_fixed else pointing.ra,
-            dec=None if pointing.earth_fixed else pointing.dec,
+            ra=ra,
+            dec=dec,
             segment=grid.segment,
             track="",
         )

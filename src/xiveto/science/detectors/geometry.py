@@ -27,6 +27,14 @@ def light_time(detectors: tuple[str, str]) -> float:
     return float(np.linalg.norm(i - j)) / SPEED_OF_LIGHT
 
 
+def baseline(detectors: tuple[str, str], angles: Floats) -> Floats:
+    """Return [angle, axis]: at sidereal times, the vector whose product with a direction is its delay."""
+    i, j = (sites()[name].location for name in detectors)
+    x, y, z = (i - j) / SPEED_OF_LIGHT
+    turned = (x + 1j * y) * np.exp(1j * angles)
+    return np.column_stack([turned.real, turned.imag, np.full(len(angles), z)])
+
+
 def sidereal_time(gps: Floats) -> Floats:
     """Return Greenwich mean sidereal time in radians."""
     import lal
@@ -99,6 +107,10 @@ class Pointing:
         """Return the response of a pair at GPS times."""
         i, j = (self.antenna(name, gps) for name in detectors)
         return pair_response(i, j, self.inclination)
+
+    def position(self, gps: float) -> tuple[float, float] | None:  # noqa: ARG002
+        """Return the right ascension and declination that it stands for at a GPS time, if any."""
+        return None if self.earth_fixed else (self.ra, self.dec)
 
 
 def pair_response(

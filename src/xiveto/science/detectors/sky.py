@@ -1,15 +1,16 @@
-"""Grids on the sky: even spreads, error cones, and the whole sky by time delay."""
+"""Regions of the sky, even spreads of directions, and the whole sky by time delay."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xiveto.science.detectors.geometry import Pointing, antenna, light_time, pair_response
-from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _SKY_SAMPLES = 40_000
-_MOST_RINGS = 10_000  # of a cone that are counted one by one
+_JUST_INSIDE = 0.9999  # of a radius, so that rounding leaves a direction in its cone
 
 
 def even_directions(count: int, radius: float = 180.0) -> tuple[Floats, Floats]:
@@ -48,6 +49,13 @@ class Region:
         bearings, heights = even_directions(count, self.radius)
         return _round_about(self.ra, self.dec, np.pi / 2 - heights, bearings)
 
+    def sample(self, count: int) -> tuple[Floats, Floats]:
+        """Return so many `directions`, and more along the edge, where the extremes of delay mostly lie."""
+        bearings = np.linspace(0, 2 * np.pi, 4 * math.isqrt(count), endpoint=False)
+        polars = np.full(len(bearings), np.radians(self.radius) * _JUST_INSIDE)
+        ra, dec = np.hstack([self.directions(count), _round_about(self.ra, self.dec, polars, bearings)])
+        return ra, dec
+
 
 def delay_tolerance(frequency: float, power: float) -> float:
     """Return the error in delay, in seconds, that keeps this share of the cross-power."""
@@ -58,40 +66,6 @@ def angular_tolerance(detectors: tuple[str, str], frequency: float, power: float
     """Return the paper's δθ = arccos(R)·c / (2πf|Δx|), in radians."""
     baseline = light_time(detectors)
     return delay_tolerance(frequency, power) / baseline if baseline else np.pi
-
-
-def _rings(radius: float, tolerance: float) -> tuple[Floats, Ints]:
-    """Return the polar angle of each ring round a cone's centre, and its number of points."""
-    # Rings and points on a ring are both at most √2·tolerance apart: a cell's corner is in reach.
-    spacing = np.sqrt(2) * tolerance
-    edge = np.radians(radius)
-    rings = int(np.ceil(edge / spacing - 0.5)) if edge > tolerance else 0
-    step = edge / (rings + 0.5)
-    polars = step * np.arange(1, rings + 1)
-    widest = np.sin(np.clip(np.pi / 2, polars - step / 2, polars + step / 2))
-    return polars, np.ceil(2 * np.pi * widest / spacing).astype(np.int64)
-
-
-def cone_size(radius: float, tolerance: float) -> int:
-    """Count the points of `cone_grid` without making them; a vast grid is sized by its area."""
-    if np.radians(radius) > _MOST_RINGS * tolerance:
-        return int(2 * np.pi * (np.sin(np.radians(radius) / 2) / tolerance) ** 2)
-    return 1 + int(_rings(radius, tolerance)[1].sum())
-
-
-def cone_grid(ra: float, dec: float, radius: float, tolerance: float) -> list[tuple[float, float]]:
-    """Cover a cone, so that no direction in it is further than `tolerance` radians from a point.
-
-    The centre, the radius and the points are in degrees.
-    """
-    if np.radians(radius) <= tolerance:
-        return [(ra, dec)]
-    offsets = [(0.0, 0.0)]
-    for polar, count in zip(*_rings(radius, tolerance), strict=True):
-        offsets += [(polar, 2 * np.pi * k / count) for k in range(count)]
-    polars, bearings = np.array(offsets).T
-    longitudes, latitudes = _round_about(ra, dec, polars, bearings)
-    return list(zip(longitudes.round(6).tolist(), latitudes.round(6).tolist(), strict=True))
 
 
 def delay_count(detectors: tuple[str, str], tolerance: float) -> int:
