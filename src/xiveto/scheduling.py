@@ -18,10 +18,12 @@ class Requests:
     """Answers a rule's questions about its jobs. Memory and time grow with each attempt.
 
     A job is known by its wildcard `digest` or, in a rule with one job and no wildcards, by its `path`.
+    Jobs have a `group` and resources only if those are `needed`, as they take much of Snakemake's time.
     """
 
-    def __init__(self, plan: Index, path: str = "") -> None:
+    def __init__(self, plan: Index, path: str = "", *, needed: bool) -> None:
         self.plan, self._digest = plan, digest_in(path)
+        self._needed, self.group = needed, self._group if needed else None
 
     def _entry(self, wildcards: Any) -> Entry:
         return self.plan.entry(self._digest or wildcards.digest)
@@ -42,7 +44,7 @@ class Requests:
         fitting = (size for size in GROUP_SIZES if size * (_START_SECONDS + job.seconds) <= _GROUP_SECONDS)
         return next(fitting, 1) if job.stage in GROUPED else 1
 
-    def group(self, wildcards: Any) -> str:
+    def _group(self, wildcards: Any) -> str:
         """Return the group in which a job runs, one after another with others of its length."""
         return f"{self._entry(wildcards).stage}_{self._group_size(wildcards)}"
 
@@ -58,6 +60,8 @@ class Requests:
 
     def resources(self) -> dict[str, str | Callable[[Any, int], int]]:
         """Return a rule's resources, under the names that both executor plugins read."""
+        if not self._needed:
+            return {}
 
         def whole_group(wildcards: Any, attempt: int) -> int:
             # Snakemake adds up a group's `runtime`, but takes the greatest of any other resource.

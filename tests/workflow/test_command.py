@@ -116,5 +116,12 @@ def test_profiles_list_every_group(name):
     }
 
 
+def test_a_local_run_knows_the_size_of_its_jobs_under_a_limit_on_memory():
+    done = xiveto(
+        "run", write_config(simulated(60)), "--until", "ftmap", "--resources", "mem_mb=123", "--verbose"
+    )
+    assert "'mem_mb': 0" in done.stderr
+
+
 def test_the_lock_names_no_host():
     assert "://" not in (ROOT / "envs/requirements.txt").read_text()

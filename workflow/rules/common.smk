@@ -1,10 +1,15 @@
 # The plan names every job. A result's path holds a digest of all that decides it.
 
+import gc
+
 from snakemake.settings.types import DeploymentMethod
 
 from xiveto import launch, slurm
 from xiveto.results.schema import TABLES
 from xiveto.scheduling import Requests
+
+# The graph of jobs is many objects and little garbage, which Python would keep searching.
+gc.set_threshold(100_000)
 
 PLAN = launch.open_plan(
     config,
@@ -19,7 +24,13 @@ launch.export_to_jobs(
 )
 if workflow.is_main_process:
     slurm.watch_queue()
-JOBS = Requests(PLAN)
+# A job's size matters on a cluster, which needs --jobs, and under a limit from --resources.
+SIZED = (
+    workflow.resource_settings.nodes is not None
+    or not workflow.is_main_process
+    or not set(workflow.global_resources) <= {"_cores", "_nodes", "downloads"}
+)
+JOBS = Requests(PLAN, needed=SIZED)
 
 
 wildcard_constraints:

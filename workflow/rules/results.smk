@@ -1,5 +1,5 @@
-TABLES_JOB = Requests(PLAN, PLAN.header.tables)
-REPORT_JOB = Requests(PLAN, PLAN.header.report)
+TABLES_JOB = Requests(PLAN, PLAN.header.tables, needed=SIZED)
+REPORT_JOB = Requests(PLAN, PLAN.header.report, needed=SIZED)
 
 
 # Write the tables, the flag's segment lists and the record of the run.
