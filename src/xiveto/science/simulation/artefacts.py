@@ -10,6 +10,7 @@ from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.noise import NoiseCurve
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Floats
+from xiveto.science.support.jit import kernel
 from xiveto.science.support.settings import NotNegative, Positive, Settings, Whole
 
 _TERMS = 6  # sinusoids in a slow change
@@ -19,14 +20,29 @@ _WANDER_TIME = 1500.0  # seconds, for the other lines
 _WANDERING_BAND = 40.0, 440.0  # Hz
 
 
+def _knots(strain: Strain) -> Floats:
+    return _KNOT * np.arange(math.floor(strain.start / _KNOT), math.ceil(strain.end / _KNOT) + 1)
+
+
 def _slow(strain: Strain, rng: np.random.Generator, timescale: float, *, integrated: bool = False) -> Floats:
-    """Return a smooth function of time with unit variance, or its integral, at each sample."""
+    """Return a smooth function of time with unit variance, or its integral, at each of the `_knots`."""
     rates = 2 * np.pi / timescale * np.exp(rng.uniform(-1, 1, _TERMS))
-    knots = _KNOT * np.arange(math.floor(strain.start / _KNOT), math.ceil(strain.end / _KNOT) + 1)
-    angles = np.multiply.outer(knots, rates) + rng.uniform(0, 2 * np.pi, _TERMS)
-    values = (np.sin(angles) / rates if integrated else np.cos(angles)).sum(axis=1) * math.sqrt(2 / _TERMS)
-    times = strain.start - knots[0] + np.arange(len(strain.samples)) / strain.rate
-    return np.asarray(np.interp(times, knots - knots[0], values))
+    angles = np.multiply.outer(_knots(strain), rates) + rng.uniform(0, 2 * np.pi, _TERMS)
+    terms = np.sin(angles) / rates if integrated else np.cos(angles)
+    return np.asarray(terms.sum(axis=1) * math.sqrt(2 / _TERMS))
+
+
+@kernel
+def _add_tone(samples: Floats, places: Floats, turns: Floats, amplitude: float) -> None:
+    """Add a sinusoid whose phase is linear between knots, which lie at `places` among the samples."""
+    for knot in range(len(places) - 1):
+        first = max(0, math.ceil(places[knot]))
+        step = (turns[knot + 1] - turns[knot]) / (places[knot + 1] - places[knot])
+        value = amplitude * np.exp(2j * np.pi * (turns[knot] % 1 + step * (first - places[knot])))
+        turn = np.exp(2j * np.pi * step)
+        for n in range(first, min(len(samples), math.ceil(places[knot + 1]))):
+            samples[n] += value.real
+            value *= turn
 
 
 class Lines(Settings):
@@ -56,11 +72,10 @@ class Lines(Settings):
 
     def _add(self, strain: Strain, curve: NoiseCurve, frequency: float, extra_turns: Floats) -> None:
         if frequency < strain.rate / 2:
-            second = math.floor(strain.start)
-            times = strain.start - second + np.arange(len(strain.samples)) / strain.rate
-            turns = frequency * second % 1 + frequency * times + extra_turns
+            knots, second = _knots(strain), math.floor(strain.start)
+            turns = frequency * second % 1 + frequency * (knots - second) + extra_turns
             amplitude = math.sqrt(2 * self.height) * curve(np.array([frequency]))[0]
-            strain.samples[:] += amplitude * np.cos(2 * np.pi * (turns % 1))
+            _add_tone(strain.samples, (knots - strain.start) * strain.rate, turns, amplitude)
 
 
 class Level(Settings):
@@ -71,6 +86,6 @@ class Level(Settings):
 
     def apply_to(self, strain: Strain, seed: int, detector: str) -> None:
         """Scale a stretch of noise."""
-        strain.samples[:] *= np.exp(
-            self.depth * _slow(strain, stream("level", seed, detector), self.timescale)
-        )
+        logs = self.depth * _slow(strain, stream("level", seed, detector), self.timescale)
+        places = (_knots(strain) - strain.start) * strain.rate
+        strain.samples[:] *= np.exp(np.interp(np.arange(len(strain.samples)), places, logs))
