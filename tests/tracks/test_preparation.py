@@ -16,9 +16,11 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import UNIT, Spectra, transform
 from xiveto.science.paper.whitening import whiten
+from xiveto.science.simulation.artefacts import Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import NoiseCurve
-from xiveto.science.tracks import chirplets, flagging, levelling
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.tracks import chirplets, flagging, levelling, lines
 from xiveto.science.tracks.recording import Recording
 from xiveto.science.tracks.seeds import Overlap
 from xiveto.science.tracks.sky import sky_of
@@ -35,6 +37,36 @@ def glitchy(seconds, detector, snr_min=20):
 
 def plain_spectra(strain, grid, columns):
     return transform(strain, grid, columns, np.sqrt(2 / strain.rate) / UNIT)
+
+
+def test_notching_in_blocks_is_notching_at_once():
+    strain, found = white(700, "notched"), (lines.Line(59, 61, 60, 9), lines.Line(77.69, 77.71, 77.7, 2))
+    noise, size = replace(FLAT, lines=found), 1024 * RATE
+    spectrum, f = np.fft.rfft(strain.samples, size), np.fft.rfftfreq(size, 1 / RATE)
+    for (low, high), edge in zip(noise.left_out, (0.25, 0.25, 0.02, 0.25), strict=True):
+        spectrum *= np.sin(np.pi / 2 * (np.maximum(low - f, f - high) / edge).clip(0, 1)) ** 2
+    np.testing.assert_allclose(noise.notched(strain).samples, np.fft.irfft(spectrum)[: 700 * RATE], atol=5e-4)
+
+
+@pytest.mark.parametrize("columns", [7, 40])
+def test_a_line_has_the_height_of_its_plain_median(columns):
+    power, frequencies = np.random.default_rng(5).exponential(size=(columns, 300)), np.arange(300.0)
+    power[:, 199:202] *= [100, 400, 100]
+    plain = np.sort(power, axis=0)[columns // 2] / sum(1 / (columns - n) for n in range(columns // 2 + 1))
+    np.testing.assert_allclose(lines.typical_power(power), plain)
+    (line,) = lines.lines_in(power, frequencies, 100)
+    assert line == pytest.approx((198, 202, 200, plain[200]))
+
+
+def test_a_simulated_line_that_stands_still_is_a_sinusoid():
+    strain, t = Strain(T0 + 103 / RATE, RATE, np.zeros(3000)), np.arange(103, 3103) / RATE
+    Lines(harmonics=0, wandering=1, wander=0, height=2).add_to(
+        strain, NoiseCurve(np.ones(1), np.ones(1)), 1, "H1"
+    )
+    frequency = stream("wandering line", 1, "H1", 0).uniform(40, 440)
+    np.testing.assert_allclose(
+        strain.samples, 2 * np.cos(2 * np.pi * (frequency * T0 % 1 + frequency * t)), atol=1e-9
+    )
 
 
 def plain_scaled(samples, size, boxes, clear=None):

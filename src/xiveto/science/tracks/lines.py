@@ -10,6 +10,7 @@ from xiveto.science.support.arrays import Bools, Floats, runs
 # A signal that fills a third of the time doubles the median at most, however loud it is.
 _LEAST_HEIGHT = 2.0
 _BLOCKS = 8
+_BINS_AT_ONCE = 64  # whose medians are taken, to stay in the CPU's cache
 _LONG = 2000  # seconds; a signal of 1000 s then cannot fill all but two blocks
 _FALSE_LINES = 1e-6  # of the bins of Gaussian noise
 _SKIRT = 0.02  # the chance in Gaussian noise of a bin that counts as part of the line beside it
@@ -29,10 +30,26 @@ class Line(NamedTuple):
 
 def typical_power(power: Floats) -> Floats:
     """Return for each bin the mean that its median over [column, bin] implies in Gaussian noise."""
-    columns = len(power)
-    # The expected value of this order statistic of exponentials; it tends to ln 2.
-    expected = np.sum(1 / np.arange(columns - columns // 2, columns + 1))
-    return np.asarray(np.partition(power, columns // 2, axis=0)[columns // 2] / expected, dtype=float)
+    middle, medians = len(power) // 2, np.empty(power.shape[1])
+    for first in range(0, len(medians), _BINS_AT_ONCE):
+        some = power[:, first : first + _BINS_AT_ONCE].T.copy()
+        some.partition(middle)
+        medians[first : first + _BINS_AT_ONCE] = some[:, middle]
+    return medians / _usual_median(len(power))
+
+
+def _usual_median(columns: int) -> float:
+    """Return the expected value of this order statistic of exponentials; it tends to ln 2."""
+    return float(np.sum(1 / np.arange(columns - columns // 2, columns + 1)))
+
+
+def _ranked(few: Floats, rank: int) -> Floats:
+    """Return `np.sort(few, axis=0)[rank]`; for a few long rows, a bubble sort is far quicker."""
+    rows = list(few)
+    for last in range(len(rows) - 1, rank - 1, -1):
+        for n in range(last):
+            rows[n], rows[n + 1] = np.minimum(rows[n], rows[n + 1]), np.maximum(rows[n], rows[n + 1])
+    return np.asarray(rows[rank])
 
 
 def _height_by_chance(columns: int, chance: float) -> float:
@@ -41,22 +58,28 @@ def _height_by_chance(columns: int, chance: float) -> float:
 
     # Overlapping columns are nearly independent in power.
     above = columns - columns // 2
-    expected = np.sum(1 / np.arange(above, columns + 1))
-    return float(-np.log(betaincinv(0.93 * above, 0.93 * (columns // 2 + 1), chance)) / expected)
+    return float(
+        -np.log(betaincinv(0.93 * above, 0.93 * (columns // 2 + 1), chance)) / _usual_median(columns)
+    )
 
 
 def lines_in(power: Floats, frequencies: Floats, seconds: float) -> list[Line]:
     """Return the lines in power over that of the smooth noise, [column, bin], which covers some seconds."""
-    columns, heights = len(power), typical_power(power)
+    columns, heights = len(power), np.zeros(power.shape[1])
+    # Only the few bins that are high enough for a line's skirt need their heights.
+    least = max(1.3, _height_by_chance(columns, _SKIRT)) * _usual_median(columns)
+    skirts = (power > least).sum(axis=0, dtype=np.int32) >= columns - columns // 2
+    heights[skirts] = typical_power(power.compress(skirts, axis=1))
     peaks = heights > max(_LEAST_HEIGHT, _height_by_chance(columns, _FALSE_LINES))
     if seconds >= _LONG and columns >= 2 * _BLOCKS:
         peaks |= _lasting(power)
+        heights[peaks] = typical_power(power.compress(peaks, axis=1))
     if seconds >= _LONG and columns >= _LEAST_MOMENTS * _MOMENT:
         for bins, height in _wandering(power):
             if np.ptp(frequencies[bins]) < _WIDEST_WANDER:
+                heights[bins] = np.maximum(heights[bins], typical_power(power[:, bins]))
                 peaks[bins] = True
                 heights[bins] *= max(1, height / heights[bins].max())
-    skirts = heights > max(1.3, _height_by_chance(columns, _SKIRT))
     step = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0
     lines = []
     for first, stop in runs(skirts | peaks):
@@ -75,7 +98,7 @@ def _lasting(power: Floats) -> Bools:
     count = 0.93 * len(power) / _BLOCKS
     by_chance = gammainccinv(count, betaincinv(_BLOCKS - 2, 3, _FALSE_LINES)) / count
     # The smooth curve, and changes in the level, leave the noise a few per cent off.
-    return np.asarray(np.partition(means, 2, axis=0)[2] > 1.1 * by_chance)
+    return np.asarray(_ranked(means, 2) > 1.1 * by_chance)
 
 
 def _wandering(power: Floats) -> Iterator[tuple[slice, float]]:
@@ -83,7 +106,7 @@ def _wandering(power: Floats) -> Iterator[tuple[slice, float]]:
     from scipy import ndimage
 
     moments = power[: len(power) // _MOMENT * _MOMENT].reshape(-1, _MOMENT, power.shape[1])
-    heights = np.array([typical_power(moment) for moment in moments], np.float32)
+    heights = np.array([_ranked(moment, _MOMENT // 2) / _usual_median(_MOMENT) for moment in moments])
     heights /= np.median(heights, axis=1, keepdims=True).clip(1)
     heights[heights < _height_by_chance(_MOMENT, 1e-4)] = 0
     paths, _ = ndimage.label(ndimage.maximum_filter(heights > 0, (3, 5)))

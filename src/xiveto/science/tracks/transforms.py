@@ -12,12 +12,12 @@ from xiveto.science.support.arrays import Complexes, Floats, Ints, runs
 from xiveto.science.support.jit import lean_kernel
 
 _SAMPLES_AT_ONCE = 2**17
-_LANES = 4  # rows that SciPy transforms side by side
+_LANES = 4  # rows that SciPy transforms side by side, which pays unless they are very long
 
 
 def blocks(rows: int, size: int) -> Iterator[slice]:
     """Cut some rows, each of `size` samples, into those to transform at once."""
-    step = _LANES * max(1, _SAMPLES_AT_ONCE // (_LANES * size))
+    step = _LANES * max(1, _SAMPLES_AT_ONCE // (_LANES * size)) if size <= _SAMPLES_AT_ONCE else 1
     return (slice(first, min(rows, first + step)) for first in range(0, rows, step))
 
 

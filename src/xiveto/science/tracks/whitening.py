@@ -15,10 +15,11 @@ from xiveto.science.paper.spectra import Spectra
 from xiveto.science.support.arrays import Bools, Floats
 from xiveto.science.tracks.layout import WHITENING, rate_for
 from xiveto.science.tracks.lines import Line, covered, lines_in, typical_power
-from xiveto.science.tracks.transforms import white_spectra
+from xiveto.science.tracks.transforms import blocks, white_blocks
 
 _FINER = (16.0, 64.0, 256.0)  # the segments in which weaker lines are sought
 _LEAST_COLUMNS = 7  # to find lines at all
+_SPAN, _RINGING = 512, 96  # seconds that are notched at once, and of those at each end that are spoilt
 _CLIP = 5.0  # times the noise's power; more counts no further towards the curve
 
 
@@ -53,17 +54,27 @@ class Noise:
         """Take the bands that are `left_out` out of whitened strain."""
         from scipy import fft
 
-        size = fft.next_fast_len(len(white.samples) + round(16 * white.rate), real=True)
-        spectrum, step = fft.rfft(white.samples, size), white.rate / size
+        rate, count = round(white.rate), len(white.samples)
+        size, margin, kept = fft.next_fast_len(count + 16 * rate, real=True), 0, count
+        if size > _SPAN * rate:
+            size, margin, kept = _SPAN * rate, _RINGING * rate, (_SPAN - 2 * _RINGING) * rate
+        gains, out = self._gains(size // 2 + 1, rate / size), np.empty_like(white.samples)
+        for first in range(0, count, max(kept, 1)):
+            span = Strain(first - margin, 1, np.zeros(size, out.dtype))
+            span.add(Strain(0, 1, white.samples))
+            filtered = fft.irfft(fft.rfft(span.samples) * gains, size)
+            out[first : first + kept] = filtered[margin:][: min(kept, count - first)]
+        return Strain(white.start, white.rate, out)
+
+    def _gains(self, count: int, step: float) -> Floats:
+        gains = np.ones(count, np.float32)
         for low, high in self.left_out:
             # A sharp edge would ring for long after a loud signal has crossed it.
             edge = min(0.25, max(0.02, (high - low) / 2))
-            bins = np.arange(
-                max(0, int((low - edge) / step)), min(len(spectrum), int((high + edge) / step) + 2)
-            )
+            bins = np.arange(max(0, int((low - edge) / step)), min(count, int((high + edge) / step) + 2))
             outside = np.maximum(low - bins * step, bins * step - high) / edge
-            spectrum[bins] *= np.sin(np.pi / 2 * outside.clip(0, 1)) ** 2
-        return Strain(white.start, white.rate, fft.irfft(spectrum, size)[: len(white.samples)])
+            gains[bins] *= np.sin(np.pi / 2 * outside.clip(0, 1)) ** 2
+        return gains
 
 
 def _synthesised(spectra: Spectra, noise: Noise) -> list[Strain]:
@@ -79,13 +90,12 @@ def _synthesised(spectra: Spectra, noise: Noise) -> list[Strain]:
     series = []
     for rows in np.split(np.arange(len(spectra.index)), np.flatnonzero(np.diff(spectra.index) > 1) + 1):
         samples = np.zeros((len(rows) + 1, half), np.float32)
-        for first in range(0, len(rows), 64):
-            some = rows[first : first + 64]
-            full = np.zeros((len(some), half + 1), np.complex64)
-            full[:, grid.bins] = spectra.values[some] * weights
+        for some in blocks(len(rows), 2 * half):
+            full = np.zeros((len(rows[some]), half + 1), np.complex64)
+            full[:, grid.bins[0] : grid.bins[-1] + 1] = spectra.values[rows[some]] * weights
             segments = fft.irfft(full)
-            samples[first : first + len(some)] += segments[:, :half]
-            samples[first + 1 : first + len(some) + 1] += segments[:, half:]
+            samples[some] += segments[:, :half]
+            samples[1:][some] += segments[:, half:]
         if len(rows):
             series.append(Strain(spectra.index[rows[0]] * grid.hop, rate, samples.ravel()))
     return series
@@ -129,13 +139,15 @@ def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
     power = np.square(power.clip(max=1e15, out=power), out=power)
     typical = typical_power(power) * scale.astype(float) ** 2
     level = _smooth(typical, frequencies, 0.25, 6)
-    floor = (_smooth(typical, frequencies, 0.06, 4) / scale.astype(float) ** 2).astype(np.float32)
-    lines = lines_in(power / floor, frequencies, columns * grid.hop) if columns >= _LEAST_COLUMNS else []
+    floor = _smooth(typical, frequencies, 0.06, 4)
+    power /= (floor / scale.astype(float) ** 2).astype(np.float32)
+    lines = lines_in(power, frequencies, columns * grid.hop) if columns >= _LEAST_COLUMNS else []
     clear = ~covered(frequencies, lines)
     # The data correct a broad curve only where they differ from it by more than chance.
     for share, least, doubt in ((0.25, 6, 0), (0.06, 3, 2), (0.06, 3, 2), (0.01, 1, 3)):
-        expected = (level / scale.astype(float) ** 2).astype(np.float32)
-        mean = np.minimum(power, _CLIP * expected).mean(axis=0) / expected / -math.expm1(-_CLIP)
+        expected = (level / floor).astype(np.float32)
+        clipped = (np.minimum(power[rows], _CLIP * expected) for rows in blocks(*power.shape))
+        mean = sum(some.sum(axis=0) for some in clipped) / columns / expected / -math.expm1(-_CLIP)
         ratio, bins = _running_mean(mean, clear, np.maximum(least, share * frequencies) * WHITENING / 2)
         change, error = np.log(np.maximum(ratio, 1e-30)), np.sqrt(2 / (columns * np.maximum(bins, 2)))
         level *= np.exp(change * np.clip(np.abs(change) / error - doubt + (not doubt), 0, 1))
@@ -155,11 +167,9 @@ def _weak_lines(white: Sequence[Strain], grid: Grid) -> list[Line]:
     ranges = [grid.columns_within(series.start, series.end) for series in white]
     if sum(map(len, ranges)) < _LEAST_COLUMNS:
         return []
-    power = np.concatenate(
-        [
-            np.abs(white_spectra(series, grid, some).values) ** 2
-            for series, some in zip(white, ranges, strict=True)
-            if some
-        ]
-    )
+    power, done = np.empty((sum(map(len, ranges)), len(grid.bins)), np.float32), 0
+    for series, some in zip(white, ranges, strict=True):
+        for _, values in white_blocks(series, grid, np.arange(some.start, some.stop)):
+            np.add(values.real**2, values.imag**2, out=power[done : done + len(values)])
+            done += len(values)
     return lines_in(power, grid.frequencies, len(power) * grid.hop)
