@@ -41,17 +41,17 @@ def shifted_white(series: Sequence[Sequence[Strain]], minimum: float) -> DrawWhi
     """Return noise cut from each detector's whitened series, at times `minimum` seconds or more apart."""
 
     def draw(rng: np.random.Generator, size: int) -> list[Floats]:
+        # Cuts start on whole seconds of a series, and keep clear of its fading ends.
         fits = [
             [
-                part.cut(first, first + size)
+                (part, np.arange(2 * part.rate, len(part.samples) - size - 2 * part.rate + 1, part.rate))
                 for part in own
-                for first in range(
-                    2 * int(part.rate), len(part.samples) - size - 2 * int(part.rate) + 1, int(part.rate)
-                )
             ]
             for own in series
         ]
-        in_i, in_j = (np.array([cut.start for cut in some]) for some in fits)
+        in_i, in_j = (
+            np.concatenate([[], *(part.start + firsts / part.rate for part, firsts in own)]) for own in fits
+        )
         room = (
             np.flatnonzero(np.abs(in_i[:, None] - in_j[[0, -1]]).max(axis=1) >= minimum)
             if len(in_j)
@@ -61,7 +61,10 @@ def shifted_white(series: Sequence[Sequence[Strain]], minimum: float) -> DrawWhi
             raise NoRoomError("no stretch of data is long enough to hold the signal and a time shift")
         at_i = rng.choice(room)
         at_j = rng.choice(np.flatnonzero(np.abs(in_j - in_i[at_i]) >= minimum))
-        return [fits[0][at_i].samples, fits[1][at_j].samples]
+        return [
+            next(part for part in own if part.end > start).crop(start, start + size / own[0].rate).samples
+            for own, start in zip(series, (in_i[at_i], in_j[at_j]), strict=True)
+        ]
 
     return draw
 
@@ -88,8 +91,8 @@ class Injected:
             strain = blank_strain(whitening, columns)
             add_signal(strain, waveform, source, detector)
             spectra = transform(strain, whitening, columns)
-            self.white += noise.whiten(spectra)
             (whole,) = Noise(Grid(WHITENING, grid.band), noise.asd).whiten(spectra)
+            self.white += noise.whiten(spectra) if noise.lines or grid.notches else [whole]
             energy += float(np.sum(np.square(whole.samples, dtype=float)))
             power += (np.abs(spectra.values / noise.asd) ** 2).sum(axis=0)
         self.snr = math.sqrt(energy)
@@ -112,10 +115,10 @@ class Injected:
         )
         search, overlaps = Search(i, j, sky_of(self.detectors, region, *span)), [Overlap(*span, 0.0)]
         (flagged,) = flag_columns(i.recording, j.recording, grid.layers, search.sky, flags, [overlaps])
-        found = [
-            self._matches(signals)
-            for signals in search.signals([span], masks_of(i, flagged, len(flags), overlaps, []))
-        ]
+        # Where nothing is flagged, every flag finds what the search without one does.
+        masks = masks_of(i, flagged, len(flags) if len(flagged) else 0, overlaps, [])
+        found = [self._matches(signals) for signals in search.signals([span], masks)]
+        found *= (len(flags) + 1) // len(found)
         touched = [layer.columns_touching(*self.span) for layer in grid.layers]
         lengths = np.rint(np.array(grid.resolutions) / grid.resolutions[0]).astype(np.int64)
         first, stop = np.array([(some.start, some.stop) for some in touched]).T
