@@ -21,7 +21,7 @@ from xiveto.plan.jobs import Cost, Jobs
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import MARGIN
-from xiveto.science.tracks.layout import CONTEXT, TrackGrid
+from xiveto.science.tracks.layout import CONTEXT, TrackGrid, rate_for
 
 # Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
 _SURROUNDINGS, _LEAST_SIDE = 1024, 32
@@ -167,5 +167,6 @@ def _plan_ftmap(
     cost = Cost(60e-9 * samples, 32 * pixels + rate * 24 * max([1024, *whole]), 8 * pixels)
     if isinstance(grid, TrackGrid):
         kept = min(samples / rate, (window[1] - window[0]) * grid.hop)
-        cost = Cost(cost.seconds + 2e-7 * pixels, cost.memory + 24 * pixels, grid.bytes_a_second * kept)
+        white = samples / rate * rate_for(grid.band)
+        cost = Cost(cost.seconds + 2e-7 * white, cost.memory + 8 * white, grid.bytes_a_second * kept)
     return jobs.add(job, cost, f"map {name}")
