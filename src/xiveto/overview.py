@@ -8,6 +8,11 @@ from xiveto.plan.disk import Space
 from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
+from xiveto.science.support.jit import compiled_before
+
+# CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.
+_RUN_START, _WARM_START, _COLD_START = 7, 0.15, 1.5
+_RECORDS = 8e3  # bytes for a job's log, its folders and its part of the plan
 
 
 def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
@@ -33,13 +38,18 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     stages = Counter(job.stage for job, _, _ in jobs)
     counts = ", ".join(f"{count} {stage}" for stage, count in stages.items())
     downloads = sum(cost.disk for job, cost, _ in jobs if job.stage == "fetch")
-    disk = sum(cost.disk for _, cost, _ in jobs) - downloads
+    disk = sum(cost.disk + _RECORDS for _, cost, _ in jobs) - downloads
     yield f"Jobs: {len(jobs)} ({counts})"
     yield f"Expected disk use: {disk / 1e9:.3g} GB" + (
         f", and {downloads / 1e9:.3g} GB of downloads" if downloads else ""
     )
-    hours = sum(cost.seconds + 1.5 for job, cost, _ in jobs if job.stage != "fetch") / 3600
-    yield f"Expected CPU time: {hours:.2g} core-hours"
+    work = _RUN_START + sum(cost.seconds for job, cost, _ in jobs if job.stage != "fetch")
+    local, cluster = (_hours(work + start * len(jobs)) for start in (_WARM_START, _COLD_START))
+    yield (
+        f"Expected CPU time: {local} core-hours"
+        + ("" if cluster == local else f", or {cluster} on a cluster")
+        + ("" if compiled_before() else "; the first run also compiles, for a minute or so")
+    )
     for space in spaces:
         verdict = "enough" if space.suffices else "not enough"
         yield f"Free disk: {_size(space.free)} in {space.folder}, which is {verdict}"
@@ -77,6 +87,10 @@ def _prospect(plan: Plan, prospect: Prospect) -> Iterator[str]:
 
 def _lags(mean: float) -> str:
     return f"{round(mean, 1):.10g}"
+
+
+def _hours(seconds: float) -> str:
+    return f"{float(f'{seconds / 3600:.2g}'):g}"
 
 
 def _size(size: float) -> str:

@@ -1,5 +1,6 @@
 """What `xiveto check` says, and what `xiveto run` says before it starts."""
 
+import os
 import re
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.making import DETECTORS, START, noise_strain, write_gwosc
-from support.running import ROOT, on_files, plan_of, run_here, simulated, table, write_config
+from support.running import ROOT, on_files, plan_of, run_here, simulated, table, write_config, xiveto
 
 from xiveto import cli
 from xiveto.errors import InputError
@@ -202,3 +203,24 @@ def test_a_band_below_a_files_first_row_is_refused_even_on_a_seismic_wall():
     Path("asd.txt").write_text("".join(f"{f} {1e-23 * (1 + (50 / f) ** 20)}\n" for f in range(25, 500)))
     with pytest.raises(InputError, match=r"asd\.txt covers 25–499 Hz"):
         plan_of(simulated(data={"noise": "asd.txt"}, maps=a_map(band=[20, 250])))
+
+
+@pytest.mark.parametrize("method", ["density", "seedless"])
+def test_the_expected_disk_use_of_a_search_is_near_the_real_one(method):
+    config = simulated(600, lags={"count": 100}, clustering={method: {}})
+    run_here(config)
+    sizes = {}
+    for path, (job, cost, _) in plan_of(config).jobs.by_path.items():
+        if job.stage not in ("tables", "report"):
+            sizes.setdefault(job.stage, []).append((cost.disk, Path(path).stat().st_size))
+    assert len(sizes) == 4
+    for stage, some in sizes.items():
+        expected, real = map(sum, zip(*some, strict=True))
+        assert 0.5 < expected / real < 2, stage
+
+
+def test_compiling_is_mentioned_only_before_it_is_done(check):
+    run_here(simulated(60))
+    assert re.search(r"Expected CPU time: [\d.]+ core-hours, or [\d.]+ on a cluster\n", check(simulated(60)))
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(Path("empty").absolute())}
+    assert "the first run also compiles" in xiveto("check", "search.yaml", env=fresh).stdout

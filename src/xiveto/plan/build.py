@@ -101,8 +101,10 @@ def plan_jobs(outlook: Outlook) -> Plan:
         ],
         maps={name: _planned_map(outlook, name, chunkings, jobs) for name, chunkings in forms.items()},
     )
-    jobs.add(tables, Cost(5 + 0.01 * len(tables.inputs()), 5e8, 2e5 * len(searches)))
-    report = jobs.add(ReportJob(tables, reconstructions), Cost(10 + 5 * len(searches), 1e9, 5e6))
+    gathered = sum(len(search.gathered) for search in searches)
+    jobs.add(tables, Cost(0.5 * gathered + 0.005 * len(tables.inputs()), 5e8, 3e5 * gathered))
+    figures = 5 + gathered + 2 * (len(safety) + len(tables.tuning)) + len(reconstructions)
+    report = jobs.add(ReportJob(tables, reconstructions), Cost(figures, 1e9, 2.5e5 * figures))
     maps = {name: chunkings[0] for name, chunkings in forms.items()}
     return Plan(outlook, tables.notes, maps, jobs, tables.path, report)
 

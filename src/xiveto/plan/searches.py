@@ -1,5 +1,6 @@
 """Plan the flag, cluster and gather jobs of one pair, map and direction."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,13 +29,44 @@ from xiveto.science.paper.lags import Shifts
 from xiveto.science.tracks.layout import Tracks
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
-_SETUP = 60e-9  # seconds a pixel to load or simulate, and whiten, both detectors
+# Seconds a pixel: to load or simulate, and whiten, both detectors; to point them; to flag one lag.
+_LOADING, _POINTING, _FLAGGING = 50e-9, 8e-9, 1e-10
+_LAGS_A_POINTING = 32  # after which a grid is pointed anew
 _BYTES = 64  # a pixel, at a job's peak
 
 
 def lags_a_job(config: Config, points: int) -> int:
     """Return the most lags that a job takes, for a grid of so many pointings."""
     return min(config.batch.lags, max(_LEAST_LAGS, config.batch.lags // points))
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What a flag job, and each cluster job after it, goes through. Zero lag has no `lags`."""
+
+    columns: float
+    bins: int
+    map_columns: int
+    noises: int
+    points: int
+    lags: int
+
+    def seconds(self, a_pixel: float) -> float:
+        """Return a job's CPU time, given that for a pixel of one lag and pointing."""
+        lags = self.lags or 1
+        pointed = self.points * math.ceil(lags / _LAGS_A_POINTING) if self.points > 1 else 1
+        each = _LOADING + pointed * _POINTING + self.points * lags * a_pixel
+        return self.noises * self.columns * self.bins * each
+
+    def flag_bytes(self) -> float:
+        """Return the size of the masks, which hold few flagged columns; zero lag lists every column."""
+        return 1e4 + self.columns * (0.012 * self.noises * self.points * self.lags or 8)
+
+    def cluster_bytes(self) -> float:
+        """Return the size of one variant: histograms, which fill slowly with the maps, or the clusters."""
+        maps = self.columns / self.map_columns * self.lags
+        clusters = 0 if self.lags else 5e-3 * self.points * self.columns * self.bins
+        return self.noises * min(2e5, 1e4 + 800 * math.sqrt(maps)) + clusters
 
 
 @dataclass(frozen=True)
@@ -89,32 +121,31 @@ class SearchPlanner:
         categories: list[str] = list(config.quality) if full else []
         variants = (len(distinct) + 1) * (len(categories) + 1)
         names = f"map {self.map}, direction {direction}" + ("" if full else ", scan")
-        pixels = {chunk.number: float(abs(chunk.ranges)) * len(grid.bins) for chunk in self.chunks}
+        sizes = {chunk.number: float(abs(chunk.ranges)) for chunk in self.chunks}
         vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
         background: dict[str, list[str]] = {name: [] for name in methods}
         zero_lag: dict[str, list[str]] = {name: [] for name in methods}
-        flagged = []
+        flagged, bins, stored = [], len(grid.bins), 0.0
         for job, lags in self._flag_jobs(search, lags_a_job(config, points), full=full):
             shifted = job.lags if isinstance(job, ShiftedFlagJob) else ()
             involved = [job.chunk.number, *(some.chunk.number for some in shifted)]
-            memory = _BYTES * max(pixels[number] for number in involved)
-            rounds, count = points * len(job.noises) * pixels[job.chunk.number], len(lags) or 1
+            memory = _BYTES * bins * max(sizes[number] for number in involved)
+            work = _Work(sizes[job.chunk.number], bins, width, len(job.noises), points, len(lags))
+            stored += work.cluster_bytes()
             covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
-            cost = Cost(rounds * (_SETUP + 2e-10 * count * len(flags)), memory, 1e4 + rounds * count * 3e-5)
-            self.jobs.add(job, cost, covered)
+            self.jobs.add(job, Cost(work.seconds(_FLAGGING * len(flags)), memory, work.flag_bytes()), covered)
             flagged += [] if lags else [job.path]
             vetoed = {str(number): vetoes[number] for number in involved if categories}
             for name, method in methods.items():
-                seconds = rounds * (_SETUP + method.seconds_per_pixel * count * variants)
-                disk = variants * min(4e5, 2e4 + rounds * count * 1e-3)
-                cost = Cost(seconds, memory + 5e6 * variants, disk)
+                seconds = work.seconds(method.seconds_per_pixel * variants)
+                cost = Cost(seconds, memory + 5e6 * variants, work.cluster_bytes() * variants)
                 path = self.jobs.add(ClusterJob(job, method, vetoed), cost, f"{covered}, clustering {name}")
                 (background if lags else zero_lag)[name].append(path)
         gathered = {}
         for name in methods:
             parts, shape = (tuple(background[name]), tuple(zero_lag[name])), (len(distinct), len(categories))
             gather = GatherJob(*parts, *shape, points, grid.hop, width, config.candidates, self.pair)
-            cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, 3e5 * variants)
+            cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, min(5e5, stored) * variants)
             gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
         columns = sum(self._sizes)
         return PlannedSearch(

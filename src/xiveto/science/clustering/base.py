@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,7 +45,10 @@ class Clusters(Records):
 class Clustering(Settings):
     """A way to find clusters. They follow the data, and do not stop at the edges of maps."""
 
-    seconds_per_pixel: ClassVar[float] = 1e-9  # for one mask; sizes the requests to a scheduler
+    @property
+    def seconds_per_pixel(self) -> float:
+        """The CPU time for one mask, from which a run's cost is estimated."""
+        return 7e-10
 
     def tuned_for(self, grid: Grid) -> Self:  # noqa: ARG002
         """Return these settings, with those left open filled in for a resolution."""

@@ -5,7 +5,7 @@ between knots and bends by at most a bin a piece at each.
 """
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -34,8 +34,6 @@ class Seedless(Clustering):
     `auto_power` and `clip`.
     """
 
-    seconds_per_pixel: ClassVar[float] = 1e-8
-
     method: Literal["seedless"] = "seedless"
     piece: Annotated[Whole, Field(ge=2, le=64)] = 4
     slope: Annotated[NotNegative, Field(le=64)] = 3
@@ -44,6 +42,11 @@ class Seedless(Clustering):
     clip: Positive = 6
     auto_power: NotNegative = 0.5
     smoothing: Annotated[Whole, Field(ge=0, le=32)] = 30
+
+    @property
+    def seconds_per_pixel(self) -> float:
+        """The CPU time for one mask, which grows with the slopes that are tried."""
+        return 6e-9 + 3e-9 * self.slope
 
     def find(self, pair: Pair, partners: Ints, masks: Bools) -> Iterator[list[Pixels]]:
         """Yield for each lag the tracks under each mask."""

@@ -75,6 +75,11 @@ def loaded() -> set[tuple[str, Any]]:
     return {(name, types) for name, compiled in _KERNELS.items() for types in compiled.signatures}
 
 
+def compiled_before() -> bool:
+    """Tell whether the cache holds any of the kernels that are imported."""
+    return any(any(Path(compiled.stats.cache_path).glob("*.nbc")) for compiled in _KERNELS.values())
+
+
 def load(kernels: set[tuple[str, Any]]) -> None:
     """Load those of another process's kernels whose modules are imported here."""
     for name, types in kernels:
