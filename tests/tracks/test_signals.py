@@ -82,7 +82,10 @@ def test_detectors_are_weighed_by_their_sensitivity():
     waveform, noises = sweep(*SHAPES["fast"]), (FLAT, dataclasses.replace(FLAT, asd=4 * FLAT.asd))
     likely, unlikely = (
         np.array(
-            [search(with_signal(waveform, 15, n, gains=gains), noises=noises)["snr"].max() for n in range(4)]
+            [
+                search(with_signal(waveform, 15, n, gains=gains), noises=noises)["snr"].max(initial=0)
+                for n in range(4)
+            ]
         )
         for gains in ((4, 1), (1, 4))
     )

@@ -15,6 +15,7 @@ class WhitenJob(FtmapJob):
     """Whiten the chunk of columns `window`. The pieces count the whitening grid's, and reach further."""
 
     stage = "whiten"
+    revision = 2
 
     grid: TrackGrid
 
@@ -34,6 +35,7 @@ class TracksJob(Job):
     """
 
     stage = "tracks"
+    revision = 2
 
     search: TrackSearch
     noises: tuple[Noise, ...]

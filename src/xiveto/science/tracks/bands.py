@@ -1,7 +1,8 @@
 """Tracks that are several bins wide, for signals that have no phase to follow.
 
 Each map is cut into tiles of `COLUMNS` columns. Dynamic programming finds the paths of tiles, level
-or moving by a bin a tile, that have the most excess power in both detectors.
+or moving by a bin a tile, that have the most excess power in both detectors. Its scores are
+16-bit numbers, sixteen at a time.
 """
 
 import math
@@ -12,6 +13,17 @@ import numpy as np
 
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.jit import inline, kernel
+from xiveto.science.tracks.lanes import (
+    SHORTS,
+    Lanes,
+    any_of,
+    cast,
+    greater,
+    high_product,
+    lesser,
+    load,
+    store,
+)
 from xiveto.science.tracks.pieces import PATH, PIECE
 from xiveto.science.tracks.seeds import Overlap
 from xiveto.science.tracks.stack import STEP, Stack
@@ -20,21 +32,37 @@ COLUMNS = 4
 _LONGEST_SEGMENT = 4.0  # beyond it a band is so narrow that it has a phase
 # Widths in bins, each with the excess power that it expects of a pixel in both detectors together.
 # With segments an octave apart, the first two miss no bandwidth by more than a fifth.
-_SHAPES = ((4, 0.8), (6, 0.7), (5, 0.25))
-_KEEP = 7.0  # the score from which a band is worth ranking
+SHAPES = ((4, 0.8), (6, 0.7), (5, 0.25))
 _TURN, _MOVE, _SLANT = 4.0, 0.5, 2.0  # the costs of changing course, of a step, and of starting with one
 _FEWER = 3.0  # there are far fewer bands than grown tracks, so each is likelier
 _BORNE_OUT = 1.7  # the most power that one detector counts for beyond the other's
 _CEILING = 30.0  # a loud band would otherwise coast on its score, and hide what follows
 _DOWN, _LEVEL, _UP, _FRESH = range(4)
+# A score counts in steps of 1/32, and its two lowest bits say where its path came from.
+UNIT, _TAG = 128, 3
+_BRIGHTEST = 20  # the most power that a tile counts for, so that six fit in 16 bits
+_BARRED = 200 * UNIT  # more than the brightest tiles gain
+_END = np.dtype([("tile", "i4"), ("bin", "i4"), ("score", "i2"), ("course", "i2")])
 
 
 class Tiles(NamedTuple):
-    """The mean power of map number `layer` as [tile, bin]; the first tile is centred on `time`."""
+    """The mean power of map number `layer`, times 2·`UNIT`, as [tile, bin]; the first is centred on `time`.
+
+    A few more numbers follow `power` in memory, as whole lanes are read at the end of each row.
+    """
 
     layer: int
     time: float
-    power: Floats
+    power: Ints
+
+
+class Shape(NamedTuple):
+    """A width in bins, and for each lowest bin what I's and J's power add to a score, and its constant."""
+
+    width: int
+    of_i: Ints
+    of_j: Ints
+    toll: Ints
 
 
 def tiles_of(stack: Stack) -> list[Tiles]:
@@ -56,88 +84,99 @@ def alike(width: int) -> float:
 
 
 @kernel
-def _tile(pixels: Ints) -> Floats:
-    out, scale = (
-        np.zeros((len(pixels) // COLUMNS, pixels.shape[1]), np.float32),
-        np.float32(STEP**2 / COLUMNS),
-    )
-    for column in range(COLUMNS * len(out)):
-        row, tile = pixels[column], out[column // COLUMNS]
-        for k in range(len(tile)):
-            tile[k] += (np.float32(row[k, 0]) ** 2 + np.float32(row[k, 1]) ** 2) * scale
-    return out
-
-
-@kernel
-def _gains(in_i: Floats, in_j: Floats, width: int, excess: float, shares: Floats) -> Floats:
-    """Return the log-likelihood ratio of each [tile, lowest bin]."""
-    tiles, bins = in_i.shape
-    of_i, of_j, toll = np.empty(bins, np.float32), np.empty(bins, np.float32), np.empty(bins, np.float32)
-    dof, most = COLUMNS * width / alike(width), np.float32(_BORNE_OUT * width)
-    for k in range(bins):
-        own = excess * shares[min(bins - 1, k + width // 2)]
-        of_i[k], of_j[k] = dof / width * own / (1 + own), dof / width * (1 - 1 / (1 + excess - own))
-        toll[k] = dof * math.log((1 + own) * (1 + excess - own)) if k + width <= bins else np.inf
-    # The sums run on over the ends of rows, which makes for long loops; the toll bars what that spoils.
-    sum_i, sum_j = np.zeros(tiles * bins, np.float32), np.zeros(tiles * bins, np.float32)
-    for step in range(width):
-        flat_i, flat_j = in_i.reshape(-1)[step:], in_j.reshape(-1)[step:]
-        for k in range(len(flat_i)):
-            sum_i[k] += flat_i[k]
-            sum_j[k] += flat_j[k]
-    gains = sum_i.reshape(tiles, bins)
+def _tile(pixels: Ints) -> Ints:
+    tiles, bins = len(pixels) // COLUMNS, pixels.shape[1]
+    out, total = np.zeros(tiles * bins + 2 * SHORTS, np.int16), np.empty(bins, np.int32)
     for tile in range(tiles):
-        row_i, row_j = gains[tile], sum_j[tile * bins :]
+        total[:] = 0
+        for row in pixels[COLUMNS * tile : COLUMNS * (tile + 1)]:
+            for k in range(bins):
+                total[k] += np.int32(row[k, 0]) ** 2 + np.int32(row[k, 1]) ** 2
+        own = out[tile * bins :]
         for k in range(bins):
-            x, y = row_i[k], row_j[k]
-            row_i[k] = of_i[k] * min(x, y + most) + of_j[k] * min(y, x + most) - toll[k]
-    return gains
+            own[k] = min(
+                total[k] * np.float32(2 * UNIT * STEP**2 / COLUMNS) + np.float32(0.375), 2 * UNIT * _BRIGHTEST
+            )
+    return out[: tiles * bins].reshape(tiles, bins)
+
+
+def shapes_of(layer: Structs, share: Floats) -> list[Shape]:
+    """Return a map's shapes of band. `share` is I's part of a signal's energy, for each whole Hz."""
+    bins, shapes = np.arange(-(-layer["bins"] // SHORTS) * SHORTS), []
+    for width, excess in SHAPES:
+        middles = (layer["low_bin"] + bins + width // 2) / layer["segment"]
+        own, dof = excess * share.take(middles.astype(int), mode="clip"), COLUMNS * width / alike(width)
+        of_i, of_j = (2**15 * dof / width * some / (1 + some) for some in (own, excess - own))
+        # The products, and then their sum, are rounded down.
+        toll = UNIT * dof * np.log((1 + own) * (1 + excess - own)) - 2.5
+        toll[bins + width > layer["bins"]] = _BARRED
+        shapes.append(Shape(width, *(np.rint(some).astype(np.int16) for some in (of_i, of_j, toll))))
+    return shapes
+
+
+@inline
+def _gains(in_i: Ints, in_j: Ints, at: int, k: int, shape: Shape) -> Lanes:
+    """Return the log-likelihood ratio of the bands whose lowest tiles start `at` a place, in bin k."""
+    x = y = cast(0, np.int16)
+    for step in range(shape.width):
+        x, y = x + load(in_i, at + step, np.int16), y + load(in_j, at + step, np.int16)
+    most = round(2 * UNIT * _BORNE_OUT * shape.width)
+    of_i = high_product(lesser(x - most, y) + most, load(shape.of_i, k, np.int16))
+    of_j = high_product(lesser(y - most, x) + most, load(shape.of_j, k, np.int16))
+    return (of_i + of_j - load(shape.toll, k, np.int16)) & ~_TAG
 
 
 @kernel
-def _forward(gains: Floats, back: Ints, scores: Floats, ends: Ints) -> int:
-    """Write the back pointers, and the scores and (tile, course, bin) of the places where a path may end."""
-    tiles, size = gains.shape
-    old, new = np.full((3, size + 2), -np.inf, np.float32), np.full((3, size + 2), -np.inf, np.float32)
-    turn, ceiling, count = np.float32(_TURN), np.float32(_CEILING), 0
+def _forward(in_i: Ints, in_j: Ints, shape: Shape, keep: int, back: Ints, ends: Structs) -> int:
+    """Write the back pointers, two bits for each course, and where a path of over `keep` may end."""
+    tiles, bins = in_i.shape
+    size = len(shape.toll)
+    stride = size + 2 * SHORTS
+    scores, gains = np.full((2, 3, stride), -_BARRED, np.int16), np.empty(size, np.int16)
+    turn, move, ceiling, count = round(UNIT * _TURN), round(UNIT * _MOVE), round(UNIT * _CEILING), 0
+    slant = _FRESH - round(UNIT * _SLANT)
     for tile in range(tiles):
-        gain = gains[tile]
-        for course in range(3):
-            level = course == _LEVEL
-            other, another = (_DOWN, _UP) if level else (_LEVEL, _LEVEL)
-            same, first, second = (
-                old[course, 2 - course :],
-                old[other, 2 - course :],
-                old[another, 2 - course :],
+        old, new, best = (
+            (tile & 1) * 3 * stride + SHORTS,
+            (~tile & 1) * 3 * stride + SHORTS,
+            cast(0, np.int16),
+        )
+        for k in range(0, size, SHORTS):
+            gain, at = _gains(in_i, in_j, tile * bins + k, k, shape), old + k
+            down = greater(
+                load(scores, at + 1, np.int16), load(scores, at + stride + 1, np.int16) + (_LEVEL - turn)
             )
-            entry, fee = np.float32(0 if level else -_SLANT), np.float32(0 if level else _MOVE)
-            pointer, out, over = back[tile, course], new[course, 1:], 0
-            for k in range(size):
-                score, came = (same[k], np.uint8(course)) if same[k] > entry else (entry, np.uint8(_FRESH))
-                score, came = (first[k] - turn, np.uint8(other)) if first[k] - turn > score else (score, came)
-                score, came = (
-                    (second[k] - turn, np.uint8(another)) if second[k] - turn > score else (score, came)
-                )
-                out[k], pointer[k] = min(score, ceiling) + gain[k] - fee, came
-                over += out[k] > np.float32(_KEEP)
-            for k in range(size * (over > 0)):
-                if out[k] > max(_KEEP, new[course, k]) and out[k] >= out[k + 1] and gain[k] > 0:
-                    scores[count], ends[count, 0], ends[count, 1], ends[count, 2] = out[k], tile, course, k
-                    count += 1
-        old, new = new, old
+            level = greater(load(scores, at, np.int16), load(scores, at + 2 * stride, np.int16) + _UP) - turn
+            level = greater(greater(level, load(scores, at + stride, np.int16) + _LEVEL), _FRESH)
+            up = load(scores, at + 2 * stride - 1, np.int16) + _UP
+            up = greater(greater(up, load(scores, at + stride - 1, np.int16) + (_LEVEL - turn)), slant)
+            down = greater(down, slant)
+            store(back, tile * size + k, (down & _TAG) | (level & _TAG) * 4 | (up & _TAG) * 16)
+            store(gains, k, gain)
+            for course, came in enumerate((down, level, up)):
+                score = lesser(came & ~_TAG, ceiling) + (gain if course == _LEVEL else gain - move)
+                store(scores, new + course * stride + k, score)
+                best = greater(best, score)
+        for course in range(3 * any_of(best > keep)):
+            row = scores[~tile & 1, course, SHORTS - 1 :]
+            for first in range(0, size, SHORTS):
+                for k in range(first, first + SHORTS * any_of(load(row, first + 1, np.int16) > keep)):
+                    if row[k + 1] > max(keep, row[k]) and row[k + 1] >= row[k + 2] and gains[k] > 0:
+                        end, count = ends[count], count + 1
+                        end.score, end.tile, end.course, end.bin = min(row[k + 1], ceiling), tile, course, k
     return count
 
 
 @kernel
-def _trace(back: Ints, ends: Ints, width: int) -> tuple[Structs, Structs]:
+def _trace(back: Ints, ends: Structs, width: int) -> tuple[Structs, Structs]:
     """Follow paths back from their ends, and return those that touch no earlier one, in tiles and bins."""
-    taken, bins = np.zeros((len(back), back.shape[2]), np.bool_), np.empty(len(back), np.int64)
+    taken, bins = np.zeros(back.shape, np.bool_), np.empty(len(back), np.int64)
     pieces, paths, count, used = np.zeros(len(back), PIECE), np.zeros(len(ends), PATH), 0, 0
     for n in range(len(ends)):
-        last, course, k = ends[n, 0], ends[n, 1], ends[n, 2]
+        last, course, k = np.int64(ends[n].tile), np.int64(ends[n].course), np.int64(ends[n].bin)
         tile, cost = last, -_FEWER
         while not taken[tile, k]:
-            came, bins[tile], slanted = np.int64(back[tile, course, k]), k, course != _LEVEL
+            came, bins[tile], slanted = back[tile, k] >> 2 * course & _TAG, k, course != _LEVEL
             cost += _MOVE * slanted + (_SLANT * slanted if came == _FRESH else _TURN * (came != course))
             if came == _FRESH:
                 break
@@ -157,28 +196,26 @@ def _trace(back: Ints, ends: Ints, width: int) -> tuple[Structs, Structs]:
 
 
 def find_bands(
-    layer: Structs, i: Tiles, j: Tiles, overlap: Overlap, share: Floats
+    layer: Structs, i: Tiles, j: Tiles, overlap: Overlap, shapes: list[Shape], least: float
 ) -> Iterator[tuple[Structs, Structs]]:
-    """Yield the pieces and paths of a map's bands, for each shape that has any.
+    """Yield the pieces and paths of a map's bands that score over `least`, for each shape that has any.
 
-    The lag is rounded to whole tiles. `share` is I's part of a signal's energy, for each whole Hz.
+    The lag is rounded to whole tiles.
     """
     segment = float(layer["segment"])
     length = COLUMNS * segment / 2
     shift = round((i.time - j.time) / length) + round(overlap.offset / length)
     first = max(0, -shift, math.ceil((overlap.start - i.time) / length))
     stop = min(len(i.power), len(j.power) - shift, math.ceil((overlap.end - i.time) / length))
-    frequencies = (layer["low_bin"] + np.arange(layer["bins"])) / segment
-    shares = share.take(frequencies.astype(int), mode="clip")
-    for width, excess in _SHAPES if first < stop else ():
-        gains = _gains(i.power[first:stop], j.power[first + shift : stop + shift], width, excess, shares)
-        back = np.empty((len(gains), 3, len(shares)), np.uint8)
-        scores, ends = np.empty(back.size, np.float32), np.empty((back.size, 3), np.int32)
-        if count := _forward(gains, back, scores, ends):
+    for shape in shapes if first < stop else ():
+        back = np.empty((stop - first, len(shape.toll)), np.int8)
+        ends = np.empty(3 * (back.size + 1) // 2, _END)
+        powers = i.power[first:stop], j.power[first + shift : stop + shift]
+        if count := _forward(*powers, shape, round(UNIT * least), back, ends):
             # Of the ends that have reached the ceiling, the latest holds all the others.
-            order = np.lexsort((-ends[:count, 0], -scores[:count].clip(max=_CEILING)))
-            pieces, paths = _trace(back, ends[order].astype(np.int64), width)
+            order = np.lexsort((-ends["tile"][:count], -ends["score"][:count]))
+            pieces, paths = _trace(back, ends[order], shape.width)
             pieces["time"] = i.time + (first + pieces["time"]) * length
-            pieces["frequency"] = frequencies[0] + (pieces["frequency"] + (width - 1) / 2) / segment
-            pieces["length"], pieces["layer"], pieces["width"] = length, i.layer, width
+            pieces["frequency"] = (layer["low_bin"] + pieces["frequency"] + (shape.width - 1) / 2) / segment
+            pieces["length"], pieces["layer"], pieces["width"] = length, i.layer, shape.width
             yield pieces, paths

@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.science.support.arrays import Complexes, Floats, Structs
+from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, lean_kernel
 from xiveto.science.tracks import phase
+from xiveto.science.tracks.fans import MIDDLE, Fan, amplitudes, product, size, turn, turns
+from xiveto.science.tracks.lanes import FLOATS, Lanes, cast, lesser, load, pick, store
 from xiveto.science.tracks.phase import CURVATURE, DELAY, FREQUENCY, LEAD, MEAN, PHASE, SIZE, SLOPE, Prior
-from xiveto.science.tracks.pieces import PIECE_FIELDS, UNMASKED, amplitude, layer_for, phasor, power
+from xiveto.science.tracks.pieces import ONE, PIECE_FIELDS, UNMASKED, amplitude, layer_for, phasor, power
 from xiveto.science.tracks.seeds import Expectation, Overlap, at_frequency
 from xiveto.science.tracks.stack import Stack
 
@@ -39,10 +41,15 @@ _RECENT = 48  # nodes among which the best is sought
 _MOST_STEPS = 10  # in frequency, on each side of the prediction
 _STEP = 0.34  # between the frequencies tried, over the piece's length
 _REACH = 2.2  # standard deviations of the prediction
-_DROP = 6.0  # how far the score of a weak track may fall below its best,
-_PATIENCE = 4  # and how many of its pieces are extended in vain
-_SLACK = 0.5  # below the gate for seeds, no track is extended
-_LOG_BESSEL = np.log(np.i0(np.arange(514) / 8)) - np.arange(514) / 8
+_DROP = 8.0  # how far the score of a weak track may fall below its best,
+_PATIENCE = 7  # and how many of its pieces are extended in vain
+_LOWEST = 1.0  # the score below which no track is extended
+_TRIED = FLOATS * math.ceil((2 * _MOST_STEPS + 1) / FLOATS)
+# ln I₀(x) − x is a cubic in each of eight even steps of x/(x + `_KNEE`), up to x = 64.
+_KNEE, _KNOTS = 6.0, FLOATS * 70 / 64
+_WITHIN = np.linspace(0, 1, 16)
+_X = _KNEE / (_KNOTS / (np.arange(FLOATS) + _WITHIN[:, None] + 1e-9) - 1)
+_BESSEL = np.polyfit(_WITHIN, np.log(np.i0(_X)) - _X, 3).astype(np.float32, order="C")
 
 
 class Tree(NamedTuple):
@@ -53,17 +60,23 @@ class Tree(NamedTuple):
     guess: Floats
     along: Floats
     links: Floats
-    heard: Complexes
+    heard: Floats  # the real and imaginary parts in I, and then in J
     gains: Floats
     totals: Floats
 
     @classmethod
     def empty(cls) -> "Tree":
         """Reserve the memory."""
-        tried, belief = 2 * _MOST_STEPS + 1, (SIZE + 1, SIZE)
+        belief = SIZE + 1, SIZE
         nodes = np.empty(_MOST_NODES, NODE), np.empty((_MOST_NODES, *belief))
         vectors = np.empty(belief), np.empty(SIZE), np.empty(SIZE)
-        return cls(*nodes, *vectors, np.empty((tried, 2), complex), np.empty(tried), np.empty(tried + 2))
+        return cls(
+            *nodes,
+            *vectors,
+            np.empty((4, _TRIED), np.float32),
+            np.empty(_TRIED, np.float32),
+            np.empty(_TRIED),
+        )
 
 
 class Data(NamedTuple):
@@ -77,10 +90,15 @@ class Data(NamedTuple):
 
 
 @inline
-def _log_bessel(x: float) -> float:
-    along = min(x * 8, 512.0)
-    n = np.uint64(along)
-    return float(x + _LOG_BESSEL[n] + (along - n) * (_LOG_BESSEL[n + np.uint64(1)] - _LOG_BESSEL[n]))
+def log_bessel(x: Lanes) -> Lanes:
+    """Return ln I₀(x) to 0.01 for x up to 64, and ever more loosely beyond."""
+    along = lesser(_KNOTS * x / (x + _KNEE), FLOATS - 1e-3)
+    n = cast(along, np.int32)
+    along -= cast(n, np.float32)
+    total = cast(0, np.float32)
+    for order in range(len(_BESSEL)):
+        total = total * along + pick(load(_BESSEL, order * FLOATS, np.float32), n)
+    return x + total
 
 
 @inline
@@ -108,26 +126,39 @@ def settle(node: Structs, belief: Floats, a: complex, b: complex, links: Floats)
 @inline
 def _try_frequencies(tree: Tree, data: Data, layer: int, time: float, length: float, steps: int) -> None:
     """Write the gain of each frequency round the guess; the other entries move `along` with it."""
-    guess, along = tree.guess, tree.along
+    guess, along, spacing = tree.guess, tree.along, _STEP / length
     firmness = 1 / phase.phase_variance(guess, length, 0, tree.links)
-    toll = _ENERGY + _log_bessel(firmness)
-    for n in range(2 * steps + 1):
-        shift = (n - steps) * _STEP / length
+    toll = _ENERGY + log_bessel(cast(firmness, np.float32))
+    share, delay = at_frequency(data.expected.share, guess[MEAN, FREQUENCY]), guess[MEAN, DELAY]
+    step, per_radian = (spacing, along[SLOPE] * spacing, along[CURVATURE] * spacing), ONE / (2 * np.pi)
+    for first in range(0, 2 * steps + 1, FLOATS):
+        n = first + MIDDLE - steps
         shape = (
-            guess[MEAN, FREQUENCY] + shift,
-            guess[MEAN, SLOPE] + along[SLOPE] * shift,
-            guess[MEAN, CURVATURE] + along[CURVATURE] * shift,
+            guess[MEAN, FREQUENCY] + n * step[0],
+            guess[MEAN, SLOPE] + n * step[1],
+            guess[MEAN, CURVATURE] + n * step[2],
         )
-        a, b = tree.heard[n, 0], tree.heard[n, 1] = listen(
-            data, layer, time, length, shape, guess[MEAN, DELAY]
+        a = amplitudes(data.i.pixels, data.i.layers[layer], time, length, shape, step, 0.0)
+        b = amplitudes(
+            data.j.pixels, data.j.layers[layer], time + data.overlap.offset, length, shape, step, delay
         )
+        a = product(a, complex(math.sqrt(4 * _ENERGY * share)))
+        b = product(b, complex(math.sqrt(4 * _ENERGY * (1 - share))))
+        b = product(b, turns(int(shape[0] * delay * ONE), int(spacing * delay * ONE)))
+        for row, lanes in enumerate((a.real, a.imag, b.real, b.imag)):
+            store(tree.heard, row * _TRIED + first, lanes)
         # Phases have von Mises priors, which add to the likelihoods as vectors: first I's, then J's.
-        turns = (guess[MEAN, PHASE] + along[PHASE] * shift) * (0.5 / np.pi)
-        pull = firmness + a * phasor(turns)
-        first = math.sqrt(power(pull))
-        known = 1 / (1 + guess[LEAD, LEAD] * first)
-        second = math.sqrt(power(pull * known + b * phasor(turns + guess[MEAN, LEAD] * (0.5 / np.pi))))
-        tree.gains[n] = _log_bessel(first) + _log_bessel(second) - _log_bessel(known * first) - toll
+        moved = along[PHASE] * spacing * per_radian
+        expected = turns(int(guess[MEAN, PHASE] * per_radian + n * moved), int(moved))
+        a, b = product(a, expected), product(product(b, expected), turn(int(guess[MEAN, LEAD] * per_radian)))
+        pull = Fan(a.real + firmness, a.imag)
+        known = 1 / (1 + guess[LEAD, LEAD] * size(pull))
+        second = size(Fan(pull.real * known + b.real, pull.imag * known + b.imag))
+        store(
+            tree.gains,
+            first,
+            log_bessel(size(pull)) + log_bessel(second) - log_bessel(known * size(pull)) - toll,
+        )
 
 
 @lean_kernel
@@ -165,7 +196,8 @@ def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: 
             child.time, child.length, child.layer, child.parent, child.open = time, length, layer, at, 1
             child.gain, child.score = tree.gains[n], peak + math.log(1 + below + above)
             child.loudness = max(child.gain, 0.85 * parent.loudness)
-            settle(child, belief, tree.heard[n, 0], tree.heard[n, 1], tree.links)
+            heard = tree.heard[:, n]
+            settle(child, belief, heard[0] + 1j * heard[1], heard[2] + 1j * heard[3], tree.links)
             count += 1
     return count
 
@@ -199,7 +231,7 @@ def _expand(tree: Tree, data: Data, at: int, direction: int, floor: float, count
 def extend(tree: Tree, data: Data, direction: int) -> int:
     """Search on from the first node, forwards (1) or backwards (−1) in time, and return the best node."""
     nodes = tree.nodes
-    least = at_frequency(data.expected.gate, nodes[0].frequency) - _SLACK
+    least = _LOWEST + at_frequency(data.expected.strictness, nodes[0].frequency)
     count, best, idle, nodes[0].open = 1, 0, 0, 1
     while count < len(nodes) - 8 * _MOST_STEPS:
         # The better a track is, the longer it may coast across a notch or a glitch.

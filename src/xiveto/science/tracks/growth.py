@@ -13,7 +13,7 @@ from xiveto.science.tracks.pieces import PATH, PIECE
 from xiveto.science.tracks.seeds import at_frequency
 
 _TURNS = 4  # a track that has grown at one end predicts the other better
-_PROMISING, _ROUGH_COST = 2.5, 0.7  # over the gate for seeds; and of the less likely prior
+_PROMISING, _ROUGH_COST = 9.0, 0.7  # the score from which the less likely prior is tried, and its cost
 _REMEMBERED = 12  # pieces; earlier ones say nothing more of the last
 
 
@@ -113,7 +113,7 @@ def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, 
         if _covered(seeds[k], pieces, paths[:count], data.i.layers):
             continue
         size, score = _grow(seeds[k], tree, data, track)
-        if score >= at_frequency(data.expected.gate, seeds[k].frequency) + _PROMISING:
+        if score >= _PROMISING + at_frequency(data.expected.strictness, seeds[k].frequency):
             other_size, other_score = _grow(seeds[k], tree, rough, other)
             if other_score - _ROUGH_COST > score:
                 track, other, size, score = other, track, other_size, other_score - _ROUGH_COST

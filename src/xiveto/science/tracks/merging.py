@@ -6,7 +6,6 @@ import numpy as np
 
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.jit import kernel, lean_kernel
-from xiveto.science.tracks.ranking import LEAST
 
 BOX = np.dtype([(name, np.float64) for name in ("start", "end", "low", "high")])
 SURE = 30.0  # odds that noise hardly ever reaches
@@ -76,9 +75,9 @@ class Groups(NamedTuple):
     leader: Ints
 
     @classmethod
-    def of(cls, pieces: Structs, paths: Structs, ranks: Structs, layers: Structs) -> "Groups":
-        """Keep the tracks whose odds reach `LEAST`, and join those that touch."""
-        order = np.argsort(-ranks["odds"], kind="stable")[: np.count_nonzero(ranks["odds"] >= LEAST)]
+    def of(cls, pieces: Structs, paths: Structs, ranks: Structs, layers: Structs, least: float) -> "Groups":
+        """Keep the tracks whose odds reach `least`, and join those that touch."""
+        order = np.argsort(-ranks["odds"], kind="stable")[: np.count_nonzero(ranks["odds"] >= least)]
         paths, ranks, boxes = paths[order], ranks[order], _boxes(pieces, layers)
         return cls(pieces, boxes, paths, ranks, _leaders(boxes, paths, np.ascontiguousarray(ranks["odds"])))
 

@@ -16,7 +16,7 @@ SIGNAL = np.dtype(
     + [(name, np.float64) for name in ("delay", "ra", "dec", "segment", "pixels")]
     + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
 )
-_FAINT = 0.35  # of a track's typical energy a piece
+_FAINT = 0.5  # of a track's typical energy a piece
 _CLEAR = 12.0  # more energy than this makes a piece no surer
 _GLARING = 150.0  # odds from which single pixels show a signal, and its sidelobes make tracks of their own
 _LIT = 2.7  # the geometric mean of two amplitudes that noise passes in two of a million pixels

@@ -38,32 +38,34 @@ RANK = np.dtype(
 ARTEFACT = 13.0  # the odds that Gaussian noise reaches about twice a minute; artefacts are as common
 _MOST_FOR_AREA = 3.0
 _BY_CHANCE = 3.0  # the log-likelihood ratio of an excess that needs no cause
-LEAST = 10.0  # the odds from which a track is kept
 _UNLIKE_ANY = 11.0  # the cost of a ratio and phase that no source of the sample has; a loud signal can tell
 _PHASE_STEP = 0.5  # radians between the delays, or drifts, that are tried, at a track's ends
 
 
 class Scan(NamedTuple):
-    """The delays and drifts at which a track is summed: so many even steps between two values."""
+    """The delays or drifts at which a track is summed: so many `steps` of one `size`, from `low` on."""
 
     low: float
-    high: float
+    size: float
+    density: float  # 1/size
     steps: int
 
 
 @inline
 def _scan(low: float, high: float, radians: float) -> Scan:
-    return Scan(low, high + 1e-18 + 1e-9 * abs(high), min(512, int((high - low) * radians / _PHASE_STEP) + 1))
+    steps = min(512, int((high - low) * radians / _PHASE_STEP) + 1)
+    size = (high - low + 1e-18 + 1e-9 * abs(high)) / steps
+    return Scan(low, size, 1 / size, steps)
 
 
 @inline
 def _middle(scan: Scan, n: int) -> float:
-    return scan.low + (scan.high - scan.low) * (n + 0.5) / scan.steps
+    return scan.low + scan.size * (n + 0.5)
 
 
 @inline
 def _nearest(scan: Scan, value: float) -> int:
-    return min(scan.steps - 1, max(0, int((value - scan.low) / (scan.high - scan.low) * scan.steps)))
+    return min(scan.steps - 1, max(0, int((value - scan.low) * scan.density)))
 
 
 @inline
@@ -94,7 +96,7 @@ class Setting(NamedTuple):
 
 
 @lean_kernel
-def _setting(track: Structs, data: Data, sources: Structs, since: float, gain: float) -> Setting:
+def _setting(track: Structs, data: Data, bounds: Structs, since: float, gain: float) -> Setting:
     middle, frequency, typical, sweep = (track[0].time + track[-1].time) / 2, 0.0, 0.0, 0.0
     for n in range(len(track)):
         frequency += track[n].frequency / len(track)
@@ -103,14 +105,10 @@ def _setting(track: Structs, data: Data, sources: Structs, since: float, gain: f
         piece = track[n]
         extent = abs(piece.slope) * piece.length + piece.width / data.i.layers[piece.layer].segment
         sweep = max(sweep, abs(piece.frequency - frequency) + extent / 2)
-    low, high, slowest, fastest = np.inf, -np.inf, np.inf, -np.inf
-    for s in range(len(sources)):
-        delay = sources[s].delay + sources[s].drift * (middle - since)
-        low, high = min(low, delay), max(high, delay)
-        slowest, fastest = min(slowest, sources[s].drift), max(fastest, sources[s].drift)
-    delays = _scan(low, high, 2 * np.pi * sweep)
+    moved = bounds.slowest * (middle - since), bounds.fastest * (middle - since)
+    delays = _scan(bounds.earliest + min(moved), bounds.latest + max(moved), 2 * np.pi * sweep)
     area = sweep * (track[-1].time - track[0].time)
-    drifts = _scan(slowest, fastest, 2 * np.pi * frequency * (track[-1].time - middle))
+    drifts = _scan(bounds.slowest, bounds.fastest, 2 * np.pi * frequency * (track[-1].time - middle))
     return Setting(
         middle, frequency, since, math.exp(typical) / gain, math.exp(typical), area, delays, drifts
     )
@@ -186,7 +184,7 @@ def _sharpened(z: Complexes, delays: Scan, delay: float) -> float:
         return delay
     below, peak, above = abs(z[d - 1]), abs(z[d]), abs(z[d + 1])
     along = (above - below) / (2 * (2 * peak - below - above) + 1e-9)
-    return float(_middle(delays, d) + along * (delays.high - delays.low) / delays.steps)
+    return float(_middle(delays, d) + along * delays.size)
 
 
 @lean_kernel
@@ -206,11 +204,11 @@ def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, mas
     ranks = np.zeros((len(masks), len(paths)), RANK)
     for k in range(len(paths)):
         track, cost = pieces[paths[k].first : paths[k].stop], paths[k].cost
-        since, sources = (track[0].time + track[-1].time) / 2, sky.sources[0]
+        since, moment = (track[0].time + track[-1].time) / 2, 0
         if not math.isnan(sky.start):
             moment = min(len(sky.sources) - 1, max(0, int((since - sky.start) / MOMENT)))
-            since, sources = sky.start + (moment + 0.5) * MOMENT, sky.sources[moment]
-        setting = _setting(track, data, sources, since, gain)
+            since = sky.start + (moment + 0.5) * MOMENT
+        setting, sources = _setting(track, data, sky.bounds[moment], since, gain), sky.sources[moment]
         delays = np.array([_middle(setting.delays, d) for d in range(setting.delays.steps)])
         for m in range(len(masks)):
             if m and not _touches(track, data, masks[m]):
@@ -224,7 +222,8 @@ def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, mas
             if not m and not track[0].width:
                 # The score of a grown track holds its cost, and its gain from a phase that runs on.
                 cost = plain - paths[k].score
-            if _likelihood(most, totals.dof) - cost >= LEAST:
+            # Weighing the sources takes long, and seldom adds more than one.
+            if min(_likelihood(most, totals.dof), plain + 1) - cost >= data.expected.sieve.odds:
                 _judge(track, sums, totals, setting, sources, most, cost, ranks[m, k])
     return ranks
 

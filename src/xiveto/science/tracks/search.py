@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
-from xiveto.science.tracks.bands import Tiles, find_bands, tiles_of
+from xiveto.science.tracks.bands import Tiles, find_bands, shapes_of, tiles_of
 from xiveto.science.tracks.chirplets import loud_chirplets
+from xiveto.science.tracks.echoes import caller_of
 from xiveto.science.tracks.extension import Data, Tree
 from xiveto.science.tracks.growth import grow
 from xiveto.science.tracks.layout import TrackGrid
@@ -16,20 +17,18 @@ from xiveto.science.tracks.levelling import levelled
 from xiveto.science.tracks.merging import Groups
 from xiveto.science.tracks.outlines import signals_of
 from xiveto.science.tracks.phase import ROUGH, SMOOTH
-from xiveto.science.tracks.pieces import PATH, PIECE
+from xiveto.science.tracks.pieces import joined
+from xiveto.science.tracks.probes import ROOM, supported
 from xiveto.science.tracks.ranking import RANK, rank
 from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.seeds import SEED, Expectation, Overlap, answered
+from xiveto.science.tracks.seeds import SEED, Expectation, Overlap
+from xiveto.science.tracks.sieve import sieve_for, strictness
+from xiveto.science.tracks.sifting import BLOCK, sift
 from xiveto.science.tracks.sky import Sky
 from xiveto.science.tracks.stack import Stack, stack_of
 
-# The score from which a seed is grown, and the power from which a chirplet is kept, at 150 Hz.
-_GATE, _THRESHOLD = 6.0, 7.0
-
-
-def _strictness(frequencies: Floats) -> Floats:
-    """Return what is added to the gate, so that the many high frequencies do not take all the time."""
-    return np.asarray(0.75 * np.log(np.maximum(frequencies, 50) / 150))
+_THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
+_SUPPORT = 0.7  # of a chirplet's support counts towards its power
 
 
 def _hertz(grid: TrackGrid) -> Floats:
@@ -50,7 +49,11 @@ class Prepared:
     def of(cls, recording: Recording, grid: TrackGrid) -> "Prepared":
         """Level a recording, transform it, and find its loud chirplets."""
         stack = stack_of(levelled(recording.white, recording.noise.left_out), grid.layers)
-        chirplets = loud_chirplets(stack, _THRESHOLD + _strictness(_hertz(grid)) / 2)
+        chirplets = supported(loud_chirplets(stack, _THRESHOLD + strictness(_hertz(grid)) / 2), stack)
+        loudness = (
+            chirplets["power"] + _SUPPORT * chirplets["support"] - strictness(chirplets["frequency"]) / 2
+        )
+        chirplets = chirplets[loudness >= sieve_for(grid).power]
         return cls(grid, recording, stack, chirplets, tiles_of(stack))
 
     @cached_property
@@ -81,8 +84,14 @@ class Search:
         self._gain, hertz = sky.gain, _hertz(i.grid)
         balance = self._gain * i.recording.noise.at(hertz) / j.recording.noise.at(hertz)
         share = 1 / (1 + balance.clip(0.03, 30) ** 2)
-        self._expected = Expectation.of(0.0, 0.0, share, _GATE + _strictness(hertz))
+        self._expected = Expectation.of(share, sieve_for(i.grid))
+        self._callers = (
+            caller_of(i.chirplets, i.stack.layers, 0, self._expected),
+            caller_of(j.chirplets, j.stack.layers, 1, self._expected),
+        )
+        self._shapes = [shapes_of(i.stack.layers[tiles.layer], share) for tiles in i.tiles]
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
+        self._sums = np.zeros(ROOM, np.float32)
 
     def groups(self, overlaps: Iterable[Overlap], masks: Bools) -> list[Groups]:
         """Return the tracks of one lag under each mask.
@@ -90,19 +99,13 @@ class Search:
         `masks` is [mask, column of I's stack], and the first leaves nothing out. A mask takes its columns
         out of a track's odds, but does not change its course.
         """
-        pieces, paths, ranks = [np.empty(0, PIECE)], [np.empty(0, PATH)], [np.empty((len(masks), 0), RANK)]
-        used = 0
-        for overlap in overlaps:
-            data = self._data(overlap)
-            for some, their_paths in self._tracks(data):
-                ranks.append(rank(some, their_paths, data, self.sky, self._gain, masks))
-                their_paths["first"] += used
-                their_paths["stop"] += used
-                pieces.append(some)
-                paths.append(their_paths)
-                used += len(some)
-        found = np.concatenate(pieces), np.concatenate(paths)
-        return [Groups.of(*found, some, self.i.stack.layers) for some in np.concatenate(ranks, axis=1)]
+        ranked = []
+        for data in map(self._data, overlaps):
+            tracks = joined(self._tracks(data))
+            ranked.append((tracks, rank(*tracks, data, self.sky, self._gain, masks)))
+        found = joined(tracks for tracks, _ in ranked)
+        ranks = np.concatenate([np.empty((len(masks), 0), RANK), *(some for _, some in ranked)], axis=1)
+        return [Groups.of(*found, some, self.i.stack.layers, self._expected.sieve.odds) for some in ranks]
 
     def signals(self, spans: Iterable[tuple[float, float]], masks: Bools) -> list[Structs]:
         """Return the signals at zero lag under each mask, best first, for recordings of the same span."""
@@ -115,15 +118,18 @@ class Search:
         expected = self._expected._replace(delay=(high + low) / 2, spread=(high - low) / 2)
         return Data(self.i.stack, self.j.stack, Overlap(*map(float, overlap)), expected, SMOOTH)
 
-    def _tracks(self, data: Data) -> Iterator[tuple[Structs, Structs]]:
-        overlap, count = data.overlap, 0
-        for of_j, (own, other) in enumerate(((self.i, self.j), (self.j, self.i))):
-            span = np.add([overlap.start, overlap.end], of_j * overlap.offset)
-            some = own.chirplets[slice(*np.searchsorted(own.times, span))]
-            count += answered(some, of_j, other.stack, overlap.offset, data.expected, self._seeds[count:])
-        seeds = self._seeds[:count]
-        yield grow(
-            seeds[np.argsort(-seeds["score"], kind="stable")], self._tree, data, data._replace(prior=ROUGH)
+    def _sifted(self, data: Data) -> Structs:
+        """Return the seeds that are worth growing, best first."""
+        start, end, offset = data.overlap
+        times = np.append(np.arange(start, end, BLOCK), end)
+        edges = np.stack(
+            [np.searchsorted(self.i.times, times), np.searchsorted(self.j.times, times + offset)], 1
         )
-        for in_i, in_j in zip(self.i.tiles, self.j.tiles, strict=True):
-            yield from find_bands(data.i.layers[in_i.layer], in_i, in_j, overlap, data.expected.share)
+        seeds = self._seeds[: sift(self._callers, edges, data, self._sums, self._seeds)]
+        return seeds[np.argsort(-seeds["score"], kind="stable")]
+
+    def _tracks(self, data: Data) -> Iterator[tuple[Structs, Structs]]:
+        yield grow(self._sifted(data), self._tree, data, data._replace(prior=ROUGH))
+        least = data.expected.sieve.band
+        for in_i, in_j, shapes in zip(self.i.tiles, self.j.tiles, self._shapes, strict=True):
+            yield from find_bands(data.i.layers[in_i.layer], in_i, in_j, data.overlap, shapes, least)

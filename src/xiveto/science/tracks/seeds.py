@@ -7,12 +7,15 @@ import numpy as np
 
 from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, lean_kernel
-from xiveto.science.tracks.chirplets import COLUMNS
+from xiveto.science.tracks.chirplets import CHIRPLET, COLUMNS
 from xiveto.science.tracks.pieces import PIECE_FIELDS, UNMASKED, amplitude, power
+from xiveto.science.tracks.sieve import Sieve, strictness
 from xiveto.science.tracks.stack import Stack
 
 # A seed's `score` is a log-likelihood ratio, and the signal reaches J `delay` ± `spread` after I.
 SEED = np.dtype(PIECE_FIELDS + [(name, np.float64) for name in ("score", "delay", "spread")])
+# A chirplet's `support` is what its two ends add to a score in its own detector.
+SUPPORTED = np.dtype([*CHIRPLET.descr, ("support", "f8")])
 _ENERGY = 6.0  # of a piece that is loud enough to be a seed
 _MISMATCH = 0.3  # of a piece's resolution in frequency: the most that an unknown delay may shift a sweep
 _MOST_DELAYS = 5  # so that a long baseline costs little more than a short one
@@ -29,20 +32,21 @@ class Overlap(NamedTuple):
 class Expectation(NamedTuple):
     """A signal reaches J `delay` ± `spread` after I. The arrays have a value for each whole Hz.
 
-    `share` is I's part of a signal's energy, and `gate` the score from which a seed is grown.
-    `toll` is the constant term of that score.
+    `share` is I's part of a signal's energy, and `toll` the constant term of a seed's score.
     """
 
     delay: float
     spread: float
     share: Floats
-    gate: Floats
+    strictness: Floats
     toll: Floats
+    sieve: Sieve
 
     @classmethod
-    def of(cls, delay: float, spread: float, share: Floats, gate: Floats) -> "Expectation":
-        """Fill in the toll."""
-        return cls(delay, spread, share, gate, np.log((1 + _ENERGY * share) * (1 + _ENERGY * (1 - share))))
+    def of(cls, share: Floats, sieve: Sieve) -> "Expectation":
+        """Fill in the rest, for a signal without a delay."""
+        toll = np.log((1 + _ENERGY * share) * (1 + _ENERGY * (1 - share)))
+        return cls(0.0, 0.0, share, strictness(np.arange(len(share)) + 0.5), toll, sieve)
 
 
 @inline
@@ -52,41 +56,59 @@ def at_frequency(values: Floats, frequency: float) -> float:
 
 
 @inline
-def _gain(own: float, other: float, share: float) -> float:
-    """Weigh two detectors' powers, counting no more of the first than the second bears out."""
-    mine, theirs = _ENERGY * share, _ENERGY * (1 - share)
-    counted = min(own, (8 + 4 * other) * max(1.0, mine / theirs))
-    return counted * mine / (1 + mine) + other * theirs / (1 + theirs)
+def _weights(frequency: float, of_j: int, expected: Expectation) -> tuple[float, float, float]:
+    """Return the weights of a detector's own power and the other's, and how far the second bears it out."""
+    share = at_frequency(expected.share, frequency)
+    mine = _ENERGY * (1 - share if of_j else share)
+    theirs = _ENERGY - mine
+    return mine / (1 + mine), theirs / (1 + theirs), 4 * max(1.0, mine / theirs)
+
+
+@inline
+def _least_score(chirplet: Structs, expected: Expectation) -> float:
+    least = max(expected.sieve.score, expected.sieve.supported - chirplet.support)
+    return float(least + at_frequency(expected.strictness, chirplet.frequency))
+
+
+@inline
+def least_echoes(chirplet: Structs, of_j: int, expected: Expectation) -> tuple[float, float]:
+    """Return the echo's power that makes a chirplet a seed if all its own counts, and if it is too loud."""
+    mine, theirs, borne = _weights(chirplet.frequency, of_j, expected)
+    wanted = _least_score(chirplet, expected) + at_frequency(expected.toll, chirplet.frequency)
+    return (wanted - mine * chirplet.power) / theirs, (wanted - 2 * mine * borne) / (theirs + mine * borne)
+
+
+@inline
+def delays_for(slope: float, length: float, spread: float) -> int:
+    """Return at how many delays a piece is tried, for one that is known to ± `spread`."""
+    return min(_MOST_DELAYS, max(1, math.ceil(abs(slope) * length * spread / _MISMATCH)))
 
 
 @lean_kernel
 def answered(
-    chirplets: Structs, of_j: int, other: Stack, offset: float, expected: Expectation, out: Structs
-) -> int:
-    """Write the seeds among the chirplets of I, or of J, and return their number."""
-    count, sign = 0, 1 - 2 * of_j
-    for n in range(len(chirplets)):
-        chirplet = chirplets[n]
-        layer, frequency, slope = other.layers[chirplet.layer], chirplet.frequency, np.float64(chirplet.slope)
-        length, there = COLUMNS * layer.segment / 2, chirplet.time + sign * offset
-        parts = min(_MOST_DELAYS, max(1, math.ceil(abs(slope) * length * expected.spread / _MISMATCH)))
-        heard, delay = -1.0, 0.0
-        for part in range(parts):
-            tried = expected.delay + expected.spread * ((2 * part + 1) / parts - 1)
-            echo = amplitude(
-                other.pixels, layer, there, length, (frequency, slope, 0.0), sign * tried, UNMASKED, 0
-            )
-            if power(echo) > heard:
-                heard, delay = power(echo), tried
-        share = at_frequency(expected.share, frequency)
-        score = _gain(chirplet.power, heard, 1 - share if of_j else share) - at_frequency(
-            expected.toll, frequency
+    chirplet: Structs, of_j: int, other: Stack, offset: float, expected: Expectation, seed: Structs
+) -> bool:
+    """Write a chirplet of I, or of J, as a seed, and tell whether its score is enough for one."""
+    layer, frequency, slope = other.layers[chirplet.layer], chirplet.frequency, np.float64(chirplet.slope)
+    sign, length = 1 - 2 * of_j, COLUMNS * layer.segment / 2
+    there, parts = chirplet.time + sign * offset, delays_for(slope, length, expected.spread)
+    heard, delay = -1.0, 0.0
+    for part in range(parts):
+        tried = expected.delay + expected.spread * ((2 * part + 1) / parts - 1)
+        echo = amplitude(
+            other.pixels, layer, there, length, (frequency, slope, 0.0), sign * tried, UNMASKED, 0
         )
-        gate = at_frequency(expected.gate, frequency)
-        if score >= gate and score - math.log(parts) >= gate:
-            seed = out[count]
-            seed.time, seed.length, seed.layer = chirplet.time - of_j * offset, length, chirplet.layer
-            seed.frequency, seed.slope = frequency + of_j * slope * delay, slope
-            seed.score, seed.delay, seed.spread = score - math.log(parts), delay, expected.spread / parts
-            count += 1
-    return count
+        if power(echo) > heard:
+            heard, delay = power(echo), tried
+    # No more of a detector's own power counts than the other bears out.
+    mine, theirs, borne = _weights(frequency, of_j, expected)
+    score = (
+        mine * min(chirplet.power, borne * (2 + heard))
+        + theirs * heard
+        - at_frequency(expected.toll, frequency)
+    )
+    seed.time, seed.length, seed.layer = chirplet.time - of_j * offset, length, chirplet.layer
+    seed.frequency, seed.slope = frequency + of_j * slope * delay, slope
+    seed.score = score - math.log(parts) if parts > 1 else score
+    seed.delay, seed.spread = delay, expected.spread / parts
+    return bool(seed.score >= _least_score(chirplet, expected))

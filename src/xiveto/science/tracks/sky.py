@@ -17,6 +17,7 @@ from xiveto.science.support.arrays import Floats, Structs
 # J hears a source `delay` later, `gain` times as loud and turned by `phase`; `drift` is the change
 # in its delay in a second.
 SOURCE = np.dtype([(name, np.float64) for name in ("delay", "drift", "gain", "phase", "ra", "dec")])
+BOUNDS = np.dtype([(name, np.float64) for name in ("earliest", "latest", "slowest", "fastest")])
 COUNT = 2048
 MOMENT = 256.0  # seconds for which one sample serves, as the Earth turns
 _PLASTIC = 1.324717957244746  # its powers spread pairs of numbers evenly, as the golden ratio does one
@@ -30,6 +31,15 @@ class Sky(NamedTuple):
 
     sources: Structs
     start: float
+    bounds: Structs  # for each moment
+
+    @classmethod
+    def of(cls, sources: Structs, start: float) -> "Sky":
+        """Fill in the bounds."""
+        bounds = np.empty(len(sources), BOUNDS)
+        bounds["earliest"], bounds["latest"] = sources["delay"].min(axis=1), sources["delay"].max(axis=1)
+        bounds["slowest"], bounds["fastest"] = sources["drift"].min(axis=1), sources["drift"].max(axis=1)
+        return cls(sources, start, bounds)
 
     @property
     def gain(self) -> float:
@@ -38,7 +48,7 @@ class Sky(NamedTuple):
 
     def delays(self, times: Floats) -> tuple[Floats, Floats]:
         """Return the middle of the possible delays at some times, and how far from it they reach."""
-        low, high = self.sources["delay"].min(axis=1), self.sources["delay"].max(axis=1)
+        low, high = self.bounds["earliest"], self.bounds["latest"]
         moments = np.nan_to_num(self.start) + MOMENT * (np.arange(len(low)) + 0.5)
         return np.interp(times, moments, (high + low) / 2), np.interp(times, moments, (high - low) / 2)
 
@@ -46,9 +56,9 @@ class Sky(NamedTuple):
 def sky_of(detectors: tuple[str, str], region: Region, start: float, end: float) -> Sky:
     """Return the sources of a region, for a span of GPS time."""
     if region.is_whole:
-        return Sky(_sample(detectors, region, None)[None], math.nan)
+        return Sky.of(_sample(detectors, region, None)[None], math.nan)
     moments = range(math.floor(start / MOMENT) - 1, math.ceil(end / MOMENT) + 1)
-    return Sky(
+    return Sky.of(
         np.array([_sample(detectors, region, (n + 0.5) * MOMENT) for n in moments]), moments[0] * MOMENT
     )
 
