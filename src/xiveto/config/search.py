@@ -21,8 +21,8 @@ from xiveto.sources.timeline import Timeline
 
 _DEFAULT_SHIFT = 4  # windows of P′
 _TRACKS_SHIFT = 36.0  # seconds
-_TRACKS_CHUNK = 4096  # seconds; a lag of it takes a few of CPU
-_CHUNK_PIXELS = 10_000_000  # keeps a job under 1 GB
+# The most seconds and pixels in a chunk. They keep a job under 1 GB, and one of tracks under 2 GB.
+_CHUNK, _TRACKS_CHUNK = (32768, 10_000_000), (4096, 2**24)
 MAX_MAP_PIXELS = 100_000_000
 MAX_DELAYS = 5000
 
@@ -263,8 +263,9 @@ class Batch(Settings):
         """Return the columns in a chunk, which holds a whole number of maps."""
         seconds = self.chunk
         if seconds is None:
-            affordable = int(_CHUNK_PIXELS / (2 * (settings.band[1] - settings.band[0])))
-            seconds = min(_TRACKS_CHUNK if settings.for_tracks else 32768, 2 ** (affordable.bit_length() - 1))
+            longest, pixels = _TRACKS_CHUNK if settings.for_tracks else _CHUNK
+            affordable = int(pixels / (2 * (settings.band[1] - settings.band[0])))
+            seconds = min(longest, 2 ** (affordable.bit_length() - 1))
         return settings.columns * max(1, round(2 * seconds / settings.column / settings.columns))
 
 

@@ -13,7 +13,7 @@ from xiveto.plan.listings import Listing, listings
 from xiveto.plan.noise import check_curves
 from xiveto.plan.prospects import Prospect, foresee
 from xiveto.plan.searches import lags_a_job
-from xiveto.plan.tracks import LAGS_A_JOB
+from xiveto.plan.tracks import lags_a_tracks_job
 from xiveto.science.tracks.layout import TrackGrid, Tracks
 
 
@@ -85,7 +85,7 @@ def least_jobs(outlook: Outlook) -> int:
             key = detector, grid.segment, grid.band, grid.neighbours
             ftmaps[key] = max(chunks, ftmaps.get(key, 0))
         for direction in set(config.directions.values()):
-            per_job, stages = min(config.batch.lags, LAGS_A_JOB), 1
+            per_job, stages = lags_a_tracks_job(config, config.flags.values()), 1
             if not isinstance(grid, TrackGrid):
                 points = len(direction.pointings(prospect.pair, grid.band[1]))
                 per_job, stages = lags_a_job(config, points), 1 + methods

@@ -26,6 +26,7 @@ from xiveto.studies.realisations import columns_needed
 _ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter
 _UNIT_PIXELS = 2**22  # of Gaussian noise made at once
 _UNITS_A_JOB = 128
+_PROJECTING = 3e-4  # seconds of CPU for each second of a signal, from each direction
 
 
 def _signal_in_noise(
@@ -86,7 +87,7 @@ def plan_safety(
         methods, method_places = (), dict.fromkeys(planner.own(clustering), 0)
     study = _signal_in_noise(planner, f"safety.{name}", settings, towards)
     sources = settings.directions, settings.realisations, settings.inclination, settings.psi
-    each, results = _injection_cost(planner, study, len(flags), methods), []
+    each, results = _injection_cost(planner, study, distinct, methods), []
     for distance in settings.distances:
         paths = []
         for first in range(0, settings.directions, config.batch.directions):
@@ -96,7 +97,8 @@ def plan_safety(
             job = InjectJob(*given)
             if isinstance(planner, TracksPlanner):
                 job = InjectTracksJob(*given, grid=planner.grid)
-            cost = Cost(injections * each.seconds, each.memory, 2e4 + 100 * injections)
+            projecting = _PROJECTING * study.signal.duration * (stop - first)
+            cost = Cost(injections * each.seconds + projecting, each.memory, 2e4 + 100 * injections)
             paths.append(planner.jobs.add(job, cost, f"map {planner.map}, study {name}"))
         results.append(paths)
     kind = isinstance(planner, TracksPlanner), planner.is_main
@@ -106,17 +108,20 @@ def plan_safety(
 
 
 def _injection_cost(
-    planner: SearchPlanner, study: SignalInNoise, flags: int, methods: Sequence[PixelClustering]
+    planner: SearchPlanner,
+    study: SignalInNoise,
+    flags: Sequence[FlagMethod],
+    methods: Sequence[PixelClustering],
 ) -> Cost:
     memory = 8e8 if isinstance(study.noise, ChunkNoise) else 3e8
     if isinstance(planner, TracksPlanner):
         grid = planner.grid
-        seconds = study.signal.duration + 2 * (MARGIN + grid.resolutions[-1])
-        return Cost(0.03 + seconds * (2 * seconds_to_prepare(grid) + seconds_a_lag(grid)), memory)
+        seconds = study.signal.duration + 2 * MARGIN + WHITENING
+        return Cost(0.04 + seconds * (2 * seconds_to_prepare(grid, flags) + seconds_a_lag(grid)), memory)
     pixels = columns_needed(study.signal.duration, study.grid) * len(study.grid.bins)
     points = len(study.direction.pointings(planner.pair, study.grid.band[1])) if study.direction else 1
     clustering = sum(method.seconds_per_pixel for method in methods)
-    return Cost(pixels * (1e-7 + points * 2 * (flags + 1) * clustering), memory)
+    return Cost(pixels * (1e-7 + points * 2 * (len(flags) + 1) * clustering), memory)
 
 
 def plan_tuning(planner: SearchPlanner, name: str) -> PlannedTuning:

@@ -1,31 +1,51 @@
 """Plan the `tracks` search: its jobs take the place of the flag and cluster jobs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.search import Chunk, FlagJob, OffSourceChunk, ShiftedFlagJob, Vetoes
 from xiveto.jobs.tracks import GatherTracksJob, TrackSearch, TracksJob
 from xiveto.plan.jobs import Cost, anonymous
 from xiveto.plan.searches import SearchPlanner
-from xiveto.science.tracks.layout import HALO, TrackGrid, Tracks
+from xiveto.science.flags.delta_sigma import DeltaSigma
+from xiveto.science.tracks.layout import HALO, TrackGrid, Tracks, rate_for
+from xiveto.science.tracks.sieve import crowding, ease
 
-LAGS_A_JOB = 128
-# For each second of data and resolution, in a band of 1 kHz: to prepare a detector, and to hold it.
-_PREPARING, _BYTES = 3e-4, 14_000
-_FLAGGING_BYTES = 90_000  # for one resolution at a time
+_LAGS_A_JOB = 512
+_FEW_LAGS = 32  # with delta-sigma, which flags so many short columns that their list fills the memory
+_BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 
-def seconds_to_prepare(grid: TrackGrid) -> float:
+def _pixel_rate(grid: TrackGrid) -> float:
+    return 2 * len(grid.resolutions) * (grid.band[1] - grid.band[0])
+
+
+def _has_delta_sigma(flags: Iterable[FlagMethod]) -> bool:
+    return any(isinstance(flag, DeltaSigma) for flag in flags)
+
+
+def lags_a_tracks_job(config: Config, flags: Iterable[FlagMethod]) -> int:
+    """Return the most lags that a job takes; each job prepares its detectors anew."""
+    return min(config.batch.lags, _FEW_LAGS if _has_delta_sigma(flags) else _LAGS_A_JOB)
+
+
+def seconds_to_prepare(grid: TrackGrid, flags: Iterable[FlagMethod]) -> float:
     """Return the CPU time that a second of one detector takes before any lag."""
-    return _PREPARING * len(grid.resolutions) * (grid.band[1] - grid.band[0]) / 1000
+    return (5e-8 + 7e-8 * _has_delta_sigma(flags)) * _pixel_rate(grid) + 1.5e-7 * rate_for(grid.band)
 
 
 def seconds_a_lag(grid: TrackGrid) -> float:
-    """Return the CPU time of one lag of a second. Seeds thin out as f^−3/4, and bands do not."""
-    low, high = grid.band
-    return float(len(grid.resolutions) * (2.6e-5 * (high**0.25 - low**0.25) + 2.5e-8 * (high - low)))
+    """Return the CPU time of one lag of a second. A smaller search spends what it saves on weaker seeds."""
+    return 1.3e-4 * crowding(grid) * math.exp(ease(grid))
+
+
+def _bytes_a_second(grid: TrackGrid) -> float:
+    """Return the memory for both detectors' strain, stacks and tiles, and for preparing one of them."""
+    return 6 * _pixel_rate(grid) + 12 * rate_for(grid.band)
 
 
 @dataclass(frozen=True)
@@ -58,16 +78,15 @@ class TracksPlanner(SearchPlanner):
         seconds = {chunk.number: float(abs(chunk.ranges)) * grid.hop for chunk in self.chunks}
         by_number = {chunk.number: chunk for chunk in self.chunks}
         background, zero_lag = list[str](), list[str]()
-        for batch, lags in self._flag_jobs(search, min(config.batch.lags, LAGS_A_JOB), full=full):
+        preparing, a_lag = seconds_to_prepare(grid, distinct), seconds_a_lag(grid)
+        for batch, lags in self._flag_jobs(search, lags_a_tracks_job(config, distinct), full=full):
             job = self._job(search, batch, by_number, vetoes)
             own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
             prepared = own + (sum(seconds[some.chunk.number] for some in job.lags) or own)
-            work = len(job.noises) * (
-                prepared * seconds_to_prepare(grid) + own * (len(lags) or 1) * seconds_a_lag(grid)
-            )
+            work = prepared * preparing + (len(lags) or 1) * (own * a_lag + _BARE_LAG)
             longest = max([own, *(seconds[some.chunk.number] for some in job.lags)])
-            memory = longest * grid.band[1] / 1000 * (_BYTES * len(grid.resolutions) + _FLAGGING_BYTES)
-            cost = Cost(work, memory + 2e8, variants * (3e4 if lags else 50 * own))
+            memory = longest * _bytes_a_second(grid) + 2e8
+            cost = Cost(len(job.noises) * work, memory, variants * (6e4 if lags else 30 * own))
             covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
             (background if lags else zero_lag).append(self.jobs.add(job, cost, covered))
         shape = len(distinct), len(categories), 1, grid.hop, search.map_columns, config.candidates, self.pair
@@ -75,10 +94,7 @@ class TracksPlanner(SearchPlanner):
         path = self.jobs.add(
             gather, Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants), f"{names}, tracks"
         )
-        gathered, columns = (
-            dict.fromkeys(self.own(clustering), path),
-            sum(self._sizes),
-        )
+        gathered, columns = dict.fromkeys(self.own(clustering), path), sum(self._sizes)
         return PlannedSearch(
             self.map, direction, search, 1, columns, places, categories, zero_lag, gathered, self.is_main
         )
