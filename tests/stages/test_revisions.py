@@ -19,7 +19,7 @@ RECORDED = {
     "inject": (1, 23.142265),
     "false_glitch": (1, 4.65814),
 }
-OF_TRACKS = {"whiten": (1, 58.580595), "tracks": (1, 215.727587)}
+OF_TRACKS = {"whiten": (2, 58.580595), "tracks": (2, 217.200131)}
 CONFIG = simulated(
     300,
     data={"glitches": {"rate": 0.05}},
