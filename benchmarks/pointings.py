@@ -22,7 +22,3 @@ def pointings(_: Path) -> Iterator[str]:
         for name, directions in kinds.items():
             counts = (max(len(direction.pointings(pair, top)) for direction in directions) for top in TOPS)
             yield f"{'-'.join(pair)}, {name}: {', '.join(map(str, counts))}"
-
-
-if __name__ == "__main__":
-    print(*pointings(Path()), sep="\n")

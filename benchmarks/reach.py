@@ -1,7 +1,7 @@
 """How far `tracks` reaches, and whether its false-alarm rates are true: the figures of docs/tracks.md.
 
 Signals are added to strain files, which are searched blindly over the whole sky. Thresholds come
-from time shifts of the same kind of noise without signals. All parts take about 40 minutes of CPU.
+from time shifts of the same kind of noise without signals. All parts take about 30 minutes of CPU.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from xiveto.plan.build import build_plan
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.noise import GaussianStrain, NoiseCurve
 from xiveto.science.simulation.seeds import stream
+from xiveto.science.tracks import search, sieve
 from xiveto.sources.simulated import noise_curve
 from xiveto.studies.safety import half_found
 
@@ -292,7 +293,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--count", type=int, default=60, help="signals of each family")
+    parser.add_argument("--unsifted", action="store_true", help="grow every loud seed, with no first pass")
     arguments = parser.parse_args()
+    if arguments.unsifted:
+        search.sieve_for = lambda _: sieve.OPEN
     for name in arguments.parts or parts:
         print(f"\n{parts[name].__doc__}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:

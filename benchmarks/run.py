@@ -1,4 +1,7 @@
-"""Every figure of docs/performance.md, measured side by side. Takes about twenty minutes on two cores."""
+"""The figures of docs/performance.md, measured side by side, in about half an hour on two cores.
+
+`day` takes an hour more, and runs only if it is named.
+"""
 
 import argparse
 import functools
@@ -11,6 +14,10 @@ from pathlib import Path
 
 import kernels
 import spectra
+from injections import injections
+from overheads import estimates, planning, short_stretches
+from pointings import pointings
+from tracks_costs import day, tracks_estimates, tracks_growth, tracks_lag
 from workflow_runs import CHUNK, run, search
 
 PIXELS_A_SECOND = 300
@@ -111,12 +118,14 @@ def year(scratch: Path) -> Iterator[str]:
 
 
 def main() -> None:
-    """Run all benchmarks, or those that are named."""
-    parts = {part.__name__: part for part in (lag, workflow, fourier, safety, cores, growth, year)}
+    """Run the benchmarks, or those that are named."""
+    of_tracks = tracks_lag, tracks_growth, injections, planning, tracks_estimates, day
+    of_the_rest = short_stretches, pointings, estimates, lag, workflow, fourier, safety, cores, growth, year
+    parts = {part.__name__: part for part in (*of_tracks, *of_the_rest)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="|".join(parts))
     with tempfile.TemporaryDirectory() as scratch:
-        for name in parser.parse_args().names or parts:
+        for name in parser.parse_args().names or [name for name in parts if name != "day"]:
             print(parts[name].__doc__)
             for line in parts[name](Path(scratch)):
                 print(f"    {line}", flush=True)
