@@ -16,7 +16,7 @@ from xiveto.science.support.jit import inline, kernel
 from xiveto.science.tracks.lanes import (
     SHORTS,
     Lanes,
-    any_of,
+    bits_of,
     cast,
     greater,
     high_product,
@@ -157,10 +157,11 @@ def _forward(in_i: Ints, in_j: Ints, shape: Shape, keep: int, back: Ints, ends: 
                 score = lesser(came & ~_TAG, ceiling) + (gain if course == _LEVEL else gain - move)
                 store(scores, new + course * stride + k, score)
                 best = greater(best, score)
-        for course in range(3 * any_of(best > keep)):
+        for course in range(3 if bits_of(best > keep) else 0):
             row = scores[~tile & 1, course, SHORTS - 1 :]
             for first in range(0, size, SHORTS):
-                for k in range(first, first + SHORTS * any_of(load(row, first + 1, np.int16) > keep)):
+                some = bits_of(load(row, first + 1, np.int16) > keep)
+                for k in range(first, first + SHORTS if some else first):
                     if row[k + 1] > max(keep, row[k]) and row[k + 1] >= row[k + 2] and gains[k] > 0:
                         end, count = ends[count], count + 1
                         end.score, end.tile, end.course, end.bin = min(row[k + 1], ceiling), tile, course, k

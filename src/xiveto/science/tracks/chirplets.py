@@ -6,16 +6,14 @@ Those phases are whole 32nds of a turn. So each pixel is turned every way once, 
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
+from xiveto.science.tracks.lanes import FLOATS, bits_of, cast, load, squared_halves
 from xiveto.science.tracks.stack import STEP, Stack
 
 COLUMNS = 8
@@ -202,34 +200,13 @@ def _squared(words: Ints, k: int, places: Ints, shape: int) -> int:
     return int(np.int16(total)) ** 2 + (total >> 16) ** 2
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _over(_: Any, words: Any, first: Any, places: Any, shape: Any, limit: Any) -> Any:
-    """Return a bit for each of `_LANES` bins from `first`, set where `_squared` is over `limit`.
-
-    LLVM does not find these vector instructions by itself; it does fit them to any CPU.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, table = (
-            context.make_array(signature.args[n])(context, builder, values[n]).data for n in (0, 2)
-        )
-        data, table = (
-            builder.gep(data, [values[1]]),
-            builder.gep(table, [builder.mul(values[3], values[3].type(COLUMNS))]),
-        )
-        whole = ir.VectorType(ir.IntType(32), _LANES)
-        total = whole(None)
+@inline
+def _over(words: Ints, first: int, places: Ints, shape: int, limit: int) -> int:
+    """Return a bit for each of `_LANES` bins from `first`, set where `_squared` is over `limit`."""
+    over = 0
+    for part in range(0, _LANES, FLOATS):
+        total = cast(0, np.int32)
         for column in range(COLUMNS):
-            at = builder.gep(data, [builder.load(builder.gep(table, [ir.IntType(64)(column)]))])
-            total = builder.add(total, builder.load(builder.bitcast(at, whole.as_pointer()), align=4))
-        parts = builder.bitcast(total, ir.VectorType(ir.IntType(16), 2 * _LANES))
-        parts = builder.sext(parts, ir.VectorType(ir.IntType(32), 2 * _LANES))
-        squares = builder.mul(parts, parts)
-        squared = builder.add(
-            *(builder.shuffle_vector(squares, squares, whole(list(range(n, 2 * _LANES, 2)))) for n in (0, 1))
-        )
-        limits = builder.insert_element(whole(None), values[4], ir.IntType(32)(0))
-        over = builder.icmp_signed(">", squared, builder.shuffle_vector(limits, limits, whole(None)))
-        return builder.zext(builder.bitcast(over, ir.IntType(_LANES)), ir.IntType(64))
-
-    return types.int64(words, first, places, shape, limit), generate
+            total += load(words, places[shape, column] + first + part, np.int32)
+        over |= bits_of(squared_halves(total) > limit) << part
+    return over

@@ -2,7 +2,7 @@
 
 The compiler vectorises long loops by itself, but not the short ones that follow a track. Lanes become
 whatever vector instructions a CPU has, and give the same numbers on all. They take + − * / < > | and &,
-with each other or with a number, and keep their type. A comparison gives a mask, for `where` and `any_of`.
+with each other or with a number, and keep their type. A comparison gives a mask, for `where` and `bits_of`.
 """
 
 import operator
@@ -180,14 +180,27 @@ def where(_: Any, mask: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def any_of(_: Any, mask: Any) -> Any:
-    """Tell whether a mask holds in any lane."""
-    bits = ir.IntType(mask.count)
+def bits_of(_: Any, mask: Any) -> Any:
+    """Return a number with a bit for each lane of a mask, the first lowest."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
 
-    return types.boolean(mask), emit
+    return types.int64(mask), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def squared_halves(_: Any, lanes: Any) -> Any:
+    """Return x² + y², where x and y are the 16-bit halves of each integer lane."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        halves = builder.bitcast(values[0], _full(types.int16).in_llvm)
+        halves = builder.sext(halves, ir.VectorType(_INDEX, SHORTS))
+        squares = builder.mul(halves, halves)
+        every_other = (lanes.in_llvm(list(range(first, SHORTS, 2))) for first in (0, 1))
+        return builder.add(*(builder.shuffle_vector(squares, squares, some) for some in every_other))
+
+    return lanes(lanes), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]
