@@ -35,7 +35,10 @@ def start():
         return subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True)
 
     start.paths = [job.path for job in jobs_of(plan, "ftmap")]
-    return start
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield start
+    signal.signal(signal.SIGINT, before)
 
 
 def ending(process):
