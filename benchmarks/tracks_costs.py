@@ -93,6 +93,7 @@ def tracks_estimates(scratch: Path) -> Iterator[str]:
         "one resolution, 100–250 Hz": search(
             3000, 100, 250, maps={"m": {"segment": [1], "band": [100, 250]}}
         ),
+        "all resolutions, 24–150 Hz": search(2000, 100, 150),
         "safety study, 24–2000 Hz": search(300, 10, safety={"s": study}),
     }
     run(search(120, 1, 480, safety={"s": study | {"directions": 1}}), scratch)  # compiles

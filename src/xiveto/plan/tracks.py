@@ -17,6 +17,7 @@ from xiveto.science.tracks.sieve import crowding, ease
 
 _LAGS_A_JOB = 512
 _FEW_LAGS = 32  # with delta-sigma, which flags so many short columns that their list fills the memory
+_COSTLY_EASE = 1.2  # beyond it, nearly every loud chirplet is kept already
 _BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 
@@ -40,7 +41,7 @@ def seconds_to_prepare(grid: TrackGrid, flags: Iterable[FlagMethod]) -> float:
 
 def seconds_a_lag(grid: TrackGrid) -> float:
     """Return the CPU time of one lag of a second. A smaller search spends what it saves on weaker seeds."""
-    return 1.3e-4 * crowding(grid) * math.exp(ease(grid))
+    return 1.3e-4 * crowding(grid) * math.exp(min(ease(grid), _COSTLY_EASE))
 
 
 def _bytes_a_second(grid: TrackGrid) -> float:
