@@ -17,7 +17,7 @@ Noise: TypeAlias = Literal["timeshift", "gaussian", "zerolag"]
 class Directed:
     """The part of a job that names a direction.
 
-    Version 0.1.0 tiled cones in two dimensions. `by_delay` keeps its work on them from being reused.
+    The first release tiled cones in two dimensions. `by_delay` keeps its work on them from being reused.
     """
 
     by_delay: bool = field(default=False, init=False, metadata=OPTIONAL)
