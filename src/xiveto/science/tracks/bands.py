@@ -136,21 +136,16 @@ def _forward(in_i: Ints, in_j: Ints, shape: Shape, keep: int, back: Ints, ends: 
     turn, move, ceiling, count = round(UNIT * _TURN), round(UNIT * _MOVE), round(UNIT * _CEILING), 0
     slant = _FRESH - round(UNIT * _SLANT)
     for tile in range(tiles):
-        old, new, best = (
-            (tile & 1) * 3 * stride + SHORTS,
-            (~tile & 1) * 3 * stride + SHORTS,
-            cast(0, np.int16),
-        )
+        old, new = (tile & 1) * 3 * stride + SHORTS, (~tile & 1) * 3 * stride + SHORTS
+        best = cast(0, np.int16)
         for k in range(0, size, SHORTS):
             gain, at = _gains(in_i, in_j, tile * bins + k, k, shape), old + k
-            down = greater(
-                load(scores, at + 1, np.int16), load(scores, at + stride + 1, np.int16) + (_LEVEL - turn)
-            )
+            down = load(scores, at + 1, np.int16) + _DOWN
+            down = greater(greater(down, load(scores, at + stride + 1, np.int16) + (_LEVEL - turn)), slant)
             level = greater(load(scores, at, np.int16), load(scores, at + 2 * stride, np.int16) + _UP) - turn
             level = greater(greater(level, load(scores, at + stride, np.int16) + _LEVEL), _FRESH)
             up = load(scores, at + 2 * stride - 1, np.int16) + _UP
             up = greater(greater(up, load(scores, at + stride - 1, np.int16) + (_LEVEL - turn)), slant)
-            down = greater(down, slant)
             store(back, tile * size + k, (down & _TAG) | (level & _TAG) * 4 | (up & _TAG) * 16)
             store(gains, k, gain)
             for course, came in enumerate((down, level, up)):

@@ -36,10 +36,8 @@ _TRUSTED = 0.8  # of a piece's power is its log-likelihood ratio, for a signal t
 _COSTS = np.array([3.0 + ERRORS**2 / (2 * 1.4**2), 2.3 + ERRORS**2 / 2], np.float32)
 _END, _DROP = 1.0, 0.5  # the cost of ending at the seed, and how far the sum of gains may fall
 _BRAKING = 3.0  # the curvature in slope²/frequency: between a spin-down's and an inspiral's
-_PULL, _MEMORY = (
-    1.1,
-    0.7,
-)  # on the slope, of an error that was found; and of the detectors' difference in phase
+_PULL = 1.1  # on the slope, of an error that was found
+_MEMORY = 0.7  # of the detectors' difference in phase, from one piece to the next
 
 
 @inline
