@@ -11,6 +11,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.tracks import bands, echoes, extension, fans, lanes, probes
 from xiveto.science.tracks.chirplets import loud_chirplets
 from xiveto.science.tracks.layout import AUTO, TrackGrid
+from xiveto.science.tracks.phase import SMOOTH
 from xiveto.science.tracks.pieces import UNMASKED, amplitude
 from xiveto.science.tracks.recording import Recording
 from xiveto.science.tracks.search import Prepared, Search
@@ -207,6 +208,18 @@ def test_a_time_shift_gives_what_zero_lag_gives_for_the_shifted_data():
     at_zero_lag = odds(j, 0)
     assert len(at_zero_lag) > 5
     assert odds(type(j)(T0 + 1024, j.rate, j.samples), 1024) == pytest.approx(at_zero_lag, abs=0.01)
+
+
+def test_a_filter_that_has_overflowed_ends_its_track_and_writes_nothing(stacks):
+    room = np.zeros(200)
+    tree = extension.Tree.empty()._replace(totals=room[100:124])
+    tree.nodes[0], tree.beliefs[0] = 0, np.nan
+    for name, value in {"time": T0 + 100, "length": 4, "frequency": 200, "score": 20}.items():
+        tree.nodes[name][0] = value
+    expected = Expectation.of(np.full(481, 0.5), OPEN)
+    data = extension.Data(*stacks, Overlap(float(T0), T0 + 200.0, 0.0), expected, SMOOTH)
+    assert extension.extend(tree, data, 1) == 0
+    assert not room.any()
 
 
 def test_a_smaller_search_has_lower_thresholds():

@@ -170,6 +170,9 @@ def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: 
     layer, spacing = layer_for(data.i.layers, length, guess[MEAN, SLOPE]), _STEP / length
     # The prediction is split into narrow ones, each as wide as half a step.
     before = phase.frequency_variance(guess, along)
+    # A filter that has lost its track can overflow, and `steps` would then index outside the tree.
+    if not math.isfinite(before):
+        return count
     sigma = math.sqrt(max(before - spacing**2 / 4, 1e-30))
     steps = int(min(_REACH * sigma / spacing + 0.4, 99.0))
     if length > parent.length and (steps > _MOST_STEPS or length > 32 * data.i.layers[layer].segment):
