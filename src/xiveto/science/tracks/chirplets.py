@@ -61,18 +61,23 @@ def loud_chirplets(stack: Stack, thresholds: Floats) -> Structs:
     return chirplets
 
 
+def bins_along(places: Floats) -> tuple[Ints, Floats]:
+    """Return the nearest bins to chirplets' places, [..., column], and the variance of each one's sum."""
+    bins = np.floor(places + 0.5).astype(np.int64)
+    miss = places - bins
+    shared = OVERLAP[np.abs(np.diff(bins))] * np.cos(np.pi * (miss[..., 1:] + miss[..., :-1]) / 2)
+    return bins, COLUMNS + 2 * shared.sum(axis=-1)
+
+
 @functools.cache
 def _shapes() -> _Shapes:
     # Even and odd slopes use different words, and either half fits the CPU's fastest cache.
     slopes = np.r_[-STEEPEST : STEEPEST + 1 : 2, 1 - STEEPEST : STEEPEST : 2]
     column, slope, start = np.arange(COLUMNS), slopes[:, None, None], np.arange(FINE)[:, None]
-    fine = start + slope * column
-    bins = (fine + FINE // 2) // FINE
+    bins, variances = bins_along((start + slope * column) / FINE)
     angles = (2 * start * column + slope * column**2 + 2 * FINE * column * bins) % _TURNS
     places = (column * _TURNS + angles) * _ROW + _PAD + bins
-    miss = fine / FINE - bins
-    shared = OVERLAP[np.abs(np.diff(bins))] * np.cos(np.pi * (miss[..., 1:] + miss[..., :-1]) / 2)
-    norms = (STEP / _GAIN) ** 2 / (COLUMNS + 2 * shared.sum(axis=2))
+    norms = (STEP / _GAIN) ** 2 / variances
     turns = _GAIN * np.exp(-2j * np.pi * np.arange(_TURNS // 4) / _TURNS)
     return _Shapes(
         slopes,

@@ -11,7 +11,7 @@ import numpy as np
 
 from xiveto.science.support.arrays import Ints, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
-from xiveto.science.tracks.chirplets import COLUMNS, FINE, OVERLAP, STEEPEST
+from xiveto.science.tracks.chirplets import COLUMNS, FINE, STEEPEST, bins_along
 from xiveto.science.tracks.lanes import prefetch
 from xiveto.science.tracks.seeds import Expectation, delays_for, least_echoes
 from xiveto.science.tracks.stack import STEP
@@ -42,12 +42,9 @@ def _tables() -> tuple[Ints, Ints]:
     """Return the bins and the weights, as [slope and place, column]."""
     slope = np.arange(-STEEPEST, STEEPEST + 1)[:, None, None] / FINE
     start, column = np.arange(2 * _FINER)[:, None] / _FINER, np.arange(COLUMNS)
-    places = start + slope * column
-    bins = np.floor(places + 0.5).astype(np.int64)
-    miss = places - bins
-    shared = OVERLAP[np.abs(np.diff(bins))] * np.cos(np.pi * (miss[..., 1:] + miss[..., :-1]) / 2)
+    bins, variances = bins_along(start + slope * column)
     weights = np.exp(-1j * np.pi * column * (start + slope * column / 2))
-    weights *= _SCALE / np.sqrt(COLUMNS + 2 * shared.sum(axis=2, keepdims=True))
+    weights *= _SCALE / np.sqrt(variances[..., None])
     packed = np.rint(weights.real) + np.rint(weights.imag) * 2**_HALF
     return bins.reshape(-1, COLUMNS).astype(np.int8), packed.reshape(-1, COLUMNS).astype(np.int32)
 

@@ -8,12 +8,12 @@ from xiveto.science.support.arrays import Ints, Structs
 from xiveto.science.support.jit import inline, lean_kernel
 from xiveto.science.tracks.chirplets import OVERLAP
 from xiveto.science.tracks.lanes import FLOATS, Lanes, cast, greater, lesser, load, pick, root, where
-from xiveto.science.tracks.pieces import ONE, columns_of, course_of, onward
+from xiveto.science.tracks.pieces import ONE, PHASORS, columns_of, course_of, onward
 from xiveto.science.tracks.stack import STEP
 
 MIDDLE = 3  # the lane of the piece that the fan is spread round
 STEPS = np.arange(FLOATS, dtype=np.float32) - MIDDLE
-_TURNS = np.exp(-2j * np.pi * (np.arange(1024) + 0.5) / 1024).astype(np.complex64)
+_TURNS = PHASORS.astype(np.float32).view(np.complex64).ravel()
 _ANGLES = 2 * np.pi * (np.arange(256)[:, None] + 0.5) / 256 * STEPS
 _FANNED = np.stack([np.cos(_ANGLES), -np.sin(_ANGLES)], axis=1).astype(np.float32)
 _SHARED = np.pad(2 * OVERLAP, (0, FLOATS - len(OVERLAP))).astype(np.float32)

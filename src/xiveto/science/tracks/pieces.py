@@ -24,8 +24,8 @@ UNMASKED = np.zeros(0, np.bool_)
 
 ONE = 2**32  # phases in turns, and frequencies in bins, are fixed-point numbers
 _ANGLES = 2 * np.pi * (np.arange(1024) + 0.5) / 1024
-_PHASORS = np.stack([np.cos(_ANGLES), -np.sin(_ANGLES)], axis=1)
-_WHOLE_PHASORS = np.rint(_PHASORS * 2**14).astype(np.int16)
+PHASORS = np.stack([np.cos(_ANGLES), -np.sin(_ANGLES)], axis=1)
+_WHOLE_PHASORS = np.rint(PHASORS * 2**14).astype(np.int16)
 # What a pixel adds to the variance, by its distance in bins from the last and by how far both miss
 # the track: consecutive columns overlap, so their noise is shared as far as their phases agree.
 _VARIANCES = 1 + 2 * OVERLAP[:, None] * np.cos(np.pi / 2 * ((np.arange(64) + 0.5) / 32 - 1))
@@ -52,7 +52,7 @@ def joined(parts: Iterable[tuple[Structs, Structs]]) -> tuple[Structs, Structs]:
 def phasor(turns: float) -> complex:
     """Return exp(−2πi turns), to 0.003 rad."""
     n = np.uint64(int(turns * 1024 + 2.0**44) & 1023)
-    return complex(_PHASORS[n, 0], _PHASORS[n, 1])
+    return complex(PHASORS[n, 0], PHASORS[n, 1])
 
 
 @inline
@@ -163,7 +163,6 @@ def fetch(pixels: Ints, layer: Structs, time: float, length: float, frequency: f
     """Start to fetch the pixels of a straight piece, as memory takes longer to answer than a sum takes."""
     first, stop = columns_of(layer, time, length)
     course = course_of(layer, layer.centre - time + first * layer.segment / 2, (frequency, slope, 0.0))
-    place, at = course.place, layer.first_pixel + first * layer.bins
-    for _ in range(first, stop):
-        prefetch(pixels, 2 * (at + (place >> 32)))
-        place, at = place + course.place_1, at + layer.bins
+    for column in range(first, stop):
+        prefetch(pixels, 2 * (layer.first_pixel + column * layer.bins + (course.place >> 32)))
+        course = onward(course)
