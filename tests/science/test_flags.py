@@ -98,7 +98,9 @@ def test_delta_sigma_of_a_known_rise_in_power():
     grid, strains = Grid(4, (100, 400)), [noise_strain(name, 120) for name in DETECTORS]
     strains[0].crop(START + 60, START + 64).samples[:] *= 2
     pair = pair_of(strains, grid)
-    deviations = DeltaSigma(alphas=(3,)).deviations(pair, pair.unshifted()[None])[0]
+    flag = DeltaSigma(alphas=(3,))
+    i, j = flag.banded(pair.i, pair.grid), flag.banded(pair.j, pair.grid)
+    deviations = flag.deviations(pair.grid, i, j, pair.unshifted()[None])[0]
     assert deviations[pair.i.index == (START + 60) // 2] == pytest.approx(1, abs=0.2)
 
 

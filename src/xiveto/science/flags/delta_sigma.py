@@ -51,17 +51,14 @@ class DeltaSigma(Flag):
         own, near = 1 / np.maximum(out, 1e-100)
         return Banded(own, near, side.ratio)
 
-    def deviations(self, pair: Pair, partners: Ints) -> Floats:
-        """Return the greatest |σ′ − σ| / σ′ over `alphas`, for each entry of `partners`."""
-        return self._deviations(pair.grid, *self._both(pair), partners)
-
     def verdicts(self, pair: Pair, partners: Ints) -> Ints:
         """Flag, and blame the detector whose R is further from its Gaussian mean."""
-        return self.verdicts_of(pair.grid, *self._both(pair), partners)
+        i, j = self.banded(pair.i, pair.grid), self.banded(pair.j, pair.grid)
+        return self.verdicts_of(pair.grid, i, j, partners)
 
     def verdicts_of(self, grid: Grid, i: Banded, j: Banded, partners: Ints) -> Ints:
         """Return the `verdicts` on columns that are already banded."""
-        flagged = (self._deviations(grid, i, j, partners) >= self.threshold) & (partners >= 0)
+        flagged = (self.deviations(grid, i, j, partners) >= self.threshold) & (partners >= 0)
         usual = grid.reach / (grid.reach - 1)
         odd_i, odd_j = (np.abs(np.log(side.ratio / usual + 1e-300)) for side in (i, j))
         in_i = odd_i >= odd_j[partners]
@@ -71,10 +68,8 @@ class DeltaSigma(Flag):
         usable = np.flatnonzero(grid.usable)
         return np.array_split(usable, max(1, round(len(usable) / self.bins)))
 
-    def _both(self, pair: Pair) -> tuple[Banded, Banded]:
-        return self.banded(pair.i, pair.grid), self.banded(pair.j, pair.grid)
-
-    def _deviations(self, grid: Grid, i: Banded, j: Banded, partners: Ints) -> Floats:
+    def deviations(self, grid: Grid, i: Banded, j: Banded, partners: Ints) -> Floats:
+        """Return the greatest |σ′ − σ| / σ′ over `alphas`, for each entry of `partners`."""
         bands = self._bands(grid)
         centres = np.array([grid.frequencies[band].mean() for band in bands])
         weights = (centres / centres[0])[:, None] ** (2 * np.array(self.alphas) - 6)
