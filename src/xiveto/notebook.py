@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from xiveto.config import NO_FLAG
+from xiveto.config.directions import Direction
 from xiveto.config.loading import explain
 from xiveto.config.model import FlagMethod
-from xiveto.config.search import Direction, Map
+from xiveto.config.search import Map
 from xiveto.errors import InputError
 from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector

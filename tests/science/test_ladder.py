@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import reference
 
-from xiveto.config.search import Direction
+from xiveto.config.directions import Direction
 from xiveto.science.detectors.geometry import EARTH_RATE, Pointing, sidereal_time
 from xiveto.science.simulation.seeds import stream
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from xiveto.config.cluster import Cluster
-from xiveto.config.search import Batch, Category, Direction, Lags, Map
+from xiveto.config.directions import Direction
+from xiveto.config.search import Batch, Category, Lags, Map
 from xiveto.config.studies import FalseGlitches, Injection, Reconstruction, Safety, Tuning
 from xiveto.io.values import Detector, Name, Span
 from xiveto.science.clustering import AnyClustering

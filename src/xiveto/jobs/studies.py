@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from xiveto.config.directions import Direction
 from xiveto.config.model import FlagMethod, PixelClustering
-from xiveto.config.search import Direction
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, Detectors, Job
 from xiveto.jobs.search import Directed
