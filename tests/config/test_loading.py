@@ -162,7 +162,8 @@ def test_shipped_configs_are_valid_and_survive_being_resolved(path):
 
 
 def test_every_key_is_in_the_manual():
-    manual = (ROOT / "docs/config.md").read_text(encoding="utf-8")
+    pages = (ROOT / f"docs/{name}.md" for name in ("config", "waveforms"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     schema = Config.model_json_schema()
     keys = {key for model in [schema, *schema["$defs"].values()] for key in model["properties"]}
     assert len(keys) > 80
