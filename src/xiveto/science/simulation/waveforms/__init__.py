@@ -5,12 +5,16 @@ from xiveto.science.simulation.waveforms.base import Model, Waveform
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
 from xiveto.science.simulation.waveforms.generic import (
     Chirp,
+    Decaying,
     Magnetar,
     Monochromatic,
     SineGaussian,
     WhiteNoise,
 )
+from xiveto.science.simulation.waveforms.inspiral import Inspiral
 
 __all__ = ["PRESETS", "AnyModel", "Model", "Waveform"]
 
-AnyModel = Adi | Fragmentation | Monochromatic | Chirp | SineGaussian | WhiteNoise | Magnetar
+AnyModel = (
+    Adi | Fragmentation | Monochromatic | Chirp | SineGaussian | WhiteNoise | Magnetar | Decaying | Inspiral
+)

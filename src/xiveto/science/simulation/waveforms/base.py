@@ -35,11 +35,16 @@ class Waveform:
         """√∫(h₊² + h×²) dt."""
         return math.sqrt(float(np.sum(self.plus**2 + self.cross**2)) / self.rate)
 
+    def spectra(self) -> tuple[Floats, Floats, Floats]:
+        """Return frequencies from zero, and the sizes of the Fourier transforms of h₊ and h× there."""
+        size = 1 << (len(self.plus) + round(self.rate)).bit_length()
+        plus, cross = (np.abs(np.fft.rfft(h, size)) / self.rate for h in (self.plus, self.cross))
+        return np.fft.rfftfreq(size, 1 / self.rate), plus, cross
+
     def share_in_band(self, low: float, high: float) -> float:
         """Return the share of h_rss² between two frequencies."""
-        size = 1 << (len(self.plus) + round(self.rate)).bit_length()
-        power = sum(np.abs(np.fft.rfft(h / self.hrss, size)) ** 2 for h in (self.plus, self.cross))
-        f = np.fft.rfftfreq(size, 1 / self.rate)
+        f, plus, cross = self.spectra()
+        power = plus**2 + cross**2
         return float(np.sum(power * ((f >= low) & (f < high))) / np.sum(power))
 
     def at_rate(self, rate: float) -> tuple[Floats, Floats, float]:

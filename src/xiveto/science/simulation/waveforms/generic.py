@@ -55,6 +55,20 @@ class SineGaussian(_Generic):
         return circular(envelope, 2 * np.pi * self.frequency * t, rate)
 
 
+class Decaying(_Generic):
+    """An envelope exp(−t²/tau²) for 2 tau, or for a ringdown exp(−t/tau) for 3 tau, from t = 0."""
+
+    model: Literal["half-sine-gaussian", "ringdown"] = "half-sine-gaussian"
+    frequency: Positive = 150
+    tau: Positive = 150
+
+    def _generate(self) -> Waveform:
+        power, taus = (1, 3) if self.model == "ringdown" else (2, 2)
+        t, rate = sample_times(taus * self.tau, self.frequency + 1 / self.tau)
+        envelope = self.amplitude * np.exp(-((t / self.tau) ** power))
+        return circular(envelope, 2 * np.pi * self.frequency * t, rate)
+
+
 class WhiteNoise(_Generic):
     """Unpolarised noise, flat between two frequencies, with ⟨h₊² + h×²⟩ = amplitude²."""
 
