@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support import reference
+from support.skymaps import write_skymap
 
 from xiveto.config.directions import Direction
 from xiveto.science.detectors.geometry import EARTH_RATE, Pointing, sidereal_time
@@ -21,6 +22,9 @@ def cone(radius, **keys):
 def sources_in(direction, count):
     """Return ra and dec in radians, and times in three days; a third of the sources are on the edge."""
     rng, edge = stream("sources in a cone"), np.cos(np.radians(direction.radius))
+    if direction.skymap:
+        ra, dec = np.radians(direction.region.directions(count))
+        return ra, dec, GPS + 3 * 86400 * rng.random(count)
     height = np.where(np.arange(count) % 3, rng.uniform(edge, 1, count), edge)
     across = np.sqrt(1 - height**2) * np.exp(2j * np.pi * rng.random(count))
     turn = Rotation.from_euler("yz", [90 - direction.dec, direction.ra], degrees=True)
@@ -127,3 +131,10 @@ def test_a_source_keeps_its_pointing_for_minutes_even_as_the_sidereal_day_ends()
             kept = np.maximum(kept, share.reshape(2, -1).min(axis=0))
         same_sign = np.prod(ij.reshape(2, -1), axis=0) > 0
         assert kept[same_sign].min() > 0.8
+
+
+def test_a_map_with_a_small_far_lobe_is_covered():
+    direction = Direction(skymap=write_skymap("map.fits", [(40, 20, 4, 0.8), (250, -50, 2, 0.2)]))
+    kept, heard = shares_kept(HL, direction, 250)
+    assert kept[heard > 0.1].min() > 0.88
+    assert len(direction.pointings(HL, 250)) <= len(Direction(sky="all").pointings(HL, 250))

@@ -21,9 +21,11 @@ _DEGREES_PER_UNIT = {
     r"d|°|deg(ree)?s?": 1.0,
     r"rad(ian)?s?": 180 / math.pi,
     r"h|hr|hours?|hourangle": 15.0,
-    r"arcmin": 1 / 60,
-    r"arcsec": 1 / 3600,
+    r"arcmin|['′]": 1 / 60,
+    r"arcsec|[\"″]": 1 / 3600,
 }
+_MJD_ZERO = 2_400_000.5
+_FIRST_GPS = 6e8  # in 1999
 # The context for reading back a config that a run resolved: its files need not be there any more.
 RESOLVED: dict[str, Any] = {"resolved": True}
 
@@ -48,6 +50,19 @@ def _gps(value: Any) -> Any:
     return lal.UTCToGPS(moment.timetuple()) + moment.microsecond / 1e6
 
 
+def _any_time(value: Any) -> Any:
+    """Take an MJD or a JD too, which is in UTC. No detector ran at a GPS time that looks like one."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value).strip()):
+        raise ValueError(f"{value} has no time of day; add it")
+    days = re.fullmatch(r"(?:M?JD)?\s*(\d+\.?\d*)", str(value).strip(), re.IGNORECASE)
+    if not days or isinstance(value, bool) or float(days[1]) >= _FIRST_GPS:
+        return _gps(value)
+    mjd = float(days[1]) - _MJD_ZERO * (float(days[1]) > _MJD_ZERO)
+    if not 51_000 < mjd < 69_000:
+        raise ValueError(f"{value} is no GPS time, MJD or JD between the years 1999 and 2047")
+    return _gps(dt.datetime(1858, 11, 17, tzinfo=dt.UTC) + dt.timedelta(days=mjd))
+
+
 def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
     def convert(value: Any) -> Any:
         if hasattr(value, "to_value"):  # an astropy angle or quantity
@@ -70,7 +85,7 @@ def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
 
 
 def _without_unit(angle: str) -> float | str:
-    if not (match := re.fullmatch(rf"({NUMBER.pattern})\s*([^\W\d]+|°)", angle)):
+    if not (match := re.fullmatch(rf"({NUMBER.pattern})\s*([^\W\d]+|[°'′\"″])", angle)):
         return angle
     for unit, degrees in _DEGREES_PER_UNIT.items():
         if re.fullmatch(unit, match[2].lower()):
@@ -176,8 +191,10 @@ Text = Annotated[str, BeforeValidator(as_text)]
 Name = Annotated[Text, AfterValidator(_name)]
 Detector = Annotated[str, AfterValidator(_detector)]
 Time = Annotated[Number, Field(ge=0, le=2**31 - 2**20), BeforeValidator(_gps)]
+TriggerTime = Annotated[Time, BeforeValidator(_any_time)]
 Span = Annotated[tuple[Time, Time], Ordered]
 RightAscension = Annotated[Number, Field(ge=-180, le=360), BeforeValidator(_degrees(colons_are_hours=True))]
 Declination = Annotated[Number, Field(ge=-90, le=90), BeforeValidator(_degrees(colons_are_hours=False))]
+Radius = Annotated[Number, Field(ge=0, le=180), BeforeValidator(_degrees(colons_are_hours=False))]
 File = Annotated[str, AfterValidator(_existing)]
 Glob = Annotated[str, AfterValidator(_anchored)]

@@ -1,0 +1,79 @@
+"""A probability map of the sky in HEALPix pixels of any sizes, and its credible region."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xiveto.science.detectors.sky import Region
+from xiveto.science.support.arrays import Floats, Ints
+
+_PLASTIC = 1.324717957244746  # its powers spread pairs of numbers evenly
+_ALMOST_WHOLE = 179.9  # degrees
+
+
+@dataclass(frozen=True)
+class SkyMap:
+    """Pixels of nside 2^`level`, in nested order, and their `probability`, which adds up to 1."""
+
+    level: Ints
+    index: Ints
+    probability: Floats
+    galactic: bool = False
+
+    @property
+    def areas(self) -> Floats:
+        """The pixels' solid angles."""
+        return np.asarray(np.pi / 3 / 4.0**self.level)
+
+    def credible(self, share: float) -> "SkyMap":
+        """Return the smallest part that has this share of the probability, with all pixels that tie."""
+        density = self.probability / self.areas
+        order = np.argsort(-density)
+        last = min(int(np.searchsorted(np.cumsum(self.probability[order]), share)), len(order) - 1)
+        kept = density >= density[order[last]]
+        probability = self.probability[kept]
+        return SkyMap(self.level[kept], self.index[kept], probability / probability.sum(), self.galactic)
+
+    def draw(self, count: int, weights: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return right ascensions and declinations, in degrees, that follow the probability or some weights.
+
+        They are equal steps along the nested order, so every k-th of them follows it too.
+        """
+        from astropy.coordinates import SkyCoord
+        from astropy_healpix import healpix_to_lonlat
+
+        running, n = np.cumsum(self.probability if weights is None else weights), np.arange(count)
+        drawn = np.searchsorted(running, (n + 0.5) / count * running[-1])
+        dx, dy = ((0.5 + n / _PLASTIC**power) % 1 for power in (3.5, 4.5))
+        east, north = healpix_to_lonlat(self.index[drawn], 2 ** self.level[drawn], dx, dy, "nested")
+        if self.galactic:
+            equatorial = SkyCoord(east, north, frame="galactic").icrs
+            east, north = equatorial.ra, equatorial.dec
+        return np.asarray(east.deg), np.asarray(north.deg)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MappedRegion(Region):
+    """The credible `pixels` of a map, which `key` tells from any other. The cone is one that holds them."""
+
+    key: str
+    pixels: SkyMap = field(compare=False)
+
+    @classmethod
+    def of(cls, pixels: SkyMap, key: str, inclination: float | None, psi: float) -> "MappedRegion":
+        """Centre the cone on the densest pixel."""
+        density = pixels.probability / pixels.areas
+        centre = np.ravel(pixels.draw(1, density == density.max()))
+        (ra, dec), (ras, decs) = np.radians(centre), np.radians(pixels.draw(4096, pixels.areas))
+        cosines = np.sin(dec) * np.sin(decs) + np.cos(dec) * np.cos(decs) * np.cos(ras - ra)
+        radius = min(float(np.degrees(np.arccos(min(cosines.min(), 1)))), _ALMOST_WHOLE)
+        return cls(float(centre[0]), float(centre[1]), radius, inclination, psi, key=key, pixels=pixels)
+
+    def directions(self, count: int) -> tuple[Floats, Floats]:
+        """Return directions that follow the probability."""
+        return self.pixels.draw(count)
+
+    def sample(self, count: int) -> tuple[Floats, Floats]:
+        """Return directions that fill the area evenly, and as many again that follow the probability."""
+        ra, dec = np.hstack([self.pixels.draw(count, self.pixels.areas), self.pixels.draw(count)])
+        return ra, dec
