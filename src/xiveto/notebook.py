@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 
 from xiveto.config import NO_FLAG
 from xiveto.config.directions import Direction
-from xiveto.config.loading import explain
+from xiveto.config.faults import explain
 from xiveto.config.model import FlagMethod
 from xiveto.config.search import Map
 from xiveto.errors import InputError

@@ -10,8 +10,8 @@ from xiveto.io.text import read_text
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eED][+-]?\d+)?"
 NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
-_WITH_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+WITH_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r'[\s"]*#(N/A|(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?)')
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "|": "\t", "\ufeff": None, "\x1a": None})
@@ -71,7 +71,7 @@ def parse_rows(path: str, text: str, layout: Layout) -> Table:
     except csv.Error:
         raise InputError(f"{path}: a line is too long for a table of {layout.rows}") from None
     decimal_commas = any(
-        _WITH_COMMA.fullmatch(field) and not _GROUPED.fullmatch(field)
+        WITH_COMMA.fullmatch(field) and not GROUPED.fullmatch(field)
         for _, _, fields in lines
         for field in fields
         if "," in field
@@ -144,7 +144,7 @@ def _fields(line: str) -> list[str]:
     words = line.split()
     if "," not in line and ";" not in line and '"' not in line:
         return words
-    if len(words) > 1 and all(_WITH_COMMA.fullmatch(w) or NUMBER.fullmatch(w) for w in words[:2]):
+    if len(words) > 1 and all(WITH_COMMA.fullmatch(w) or NUMBER.fullmatch(w) for w in words[:2]):
         return words
     for delimiter in ";\t,":
         fields = [
@@ -156,13 +156,13 @@ def _fields(line: str) -> list[str]:
 
 
 def _looks_numeric(field: str) -> bool:
-    return any(pattern.fullmatch(field) for pattern in (NUMBER, _WITH_COMMA, _GROUPED))
+    return any(pattern.fullmatch(field) for pattern in (NUMBER, WITH_COMMA, GROUPED))
 
 
 def _number(field: str, where: str, *, decimal_commas: bool) -> float:
     if "," not in field:
         return float(field.replace("D", "e"))
-    if _WITH_COMMA.fullmatch(field):
+    if WITH_COMMA.fullmatch(field):
         if decimal_commas:
             return float(field.replace(",", "."))
         raise InputError(f"{where}: is the comma in {field} a decimal mark? Write it with a point")
