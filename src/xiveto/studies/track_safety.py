@@ -103,13 +103,16 @@ class Injected:
         self.band = whitening.frequencies.take(edges, mode="clip") + np.array([-1, 1])
 
     def measure(
-        self, noise: Sequence[Floats], region: Region, flags: Sequence[Flag], direction: int
+        self, noise: Sequence[Floats], region: Region, flags: Sequence[Flag], direction: int, scale: float = 1
     ) -> TrackOutcomes:
-        """Add noise, and search a region for the signal, blind to where in it the source is."""
+        """Scale the signal, add noise, and search a region for it, blind to where in that the source is."""
         grid, span = self.grid, (self.white[0].start, self.white[0].end)
         i, j = (
             Prepared.of(
-                Recording.of([replace(white, samples=white.samples + samples)], own, grid, span), grid
+                Recording.of(
+                    [replace(white, samples=white.samples * np.float32(scale) + samples)], own, grid, span
+                ),
+                grid,
             )
             for white, samples, own in zip(self.white, noise, self.noises, strict=True)
         )
@@ -126,7 +129,7 @@ class Injected:
         counts = np.bincount(lost.flag, lengths[lost.layer], len(flags)).astype(np.int64)
         untested, recovered = np.full(len(flags), -1), [[some["snr"].max(initial=0) for some in found]]
         fields = direction, lengths @ (stop - first), math.nan, untested, untested, counts, recovered
-        more = self.snr, self.in_lines, found[0]["unchecked"].max(initial=0)
+        more = scale * self.snr, self.in_lines, found[0]["unchecked"].max(initial=0)
         return TrackOutcomes(*(np.array([field]) for field in (*fields, *more)))
 
     def _matches(self, signals: Structs) -> Structs:
