@@ -1,40 +1,28 @@
 # A follow-up of GRB 170817A, at the position of its optical counterpart, with GWOSC data.
-# Candidates come from the on-source window alone, and the background from the time around it.
+# Add more triggers, or give the path of a table; only the data round them are fetched.
 detectors: [H1, L1]
 
 data:
   source: gwosc
-  start: 2017-08-17 11:41:06
-  end: 2017-08-17 13:41:06
   masks: [BURST_CAT1]
 
-on_source: [2017-08-17 12:41:04, 2017-08-17 12:49:24]
+triggers:
+  GRB170817A:
+    time: 2017-08-17 12:41:06
+    window: [-2, 500]
+    ra: "13:09:48.1"
+    dec: "-23:22:53"
+    radius: 0
+    distance: 40        # of the host galaxy, for the limit on energy
 
 maps:
-  long:
-    segment: 1
-    band: [50, 450]
-    duration: 100
-    notches: [[59, 61], [119, 121], [179, 181], [299, 303], [331, 333]]
+  wide: {segment: auto, band: [24, 1000]}
 
-directions:
-  ngc4993: {ra: "13:09:48.1", dec: "-23:22:53"}
+# Keep the box closed, with zero_lag: false, until the expected limits look right.
+lags: {count: 200, zero_lag: true, gaussian: false}
 
-lags: {count: 500}
+calibration_error: 0.1
 
-flags:
-  xi: {}
-  coherent: {}
-
-clustering:
-  density: {}
-  seedless: {}
-
-safety:
-  adi-b:
-    waveform: adi-b
-    direction: ngc4993
-    noise: timeshift
-    distances: [40, 80, 160, 240, 320, 480, 640]
-    directions: 10
-    realisations: 20
+safety:                 # each study finds its own range of distances
+  adi-b: {waveform: adi-b}
+  spin-down: {waveform: {model: magnetar, frequency: 900, tau: 100, duration: 60, taper: 1}}

@@ -4,7 +4,7 @@
 #     xiveto run config.yaml
 #
 # Times are GPS or UTC, frequencies Hz, angles degrees or sexagesimal, distances Mpc.
-# Paths are relative to this file. Only detectors, data, maps and directions are required.
+# Paths are relative to this file. Only detectors, data, maps, and directions or triggers, are required.
 
 detectors: [H1, L1]
 
@@ -45,6 +45,11 @@ directions:
   grb: {ra: 120, dec: 35}
   # error-box: {ra: "08:00:00", dec: "+35:00:00", radius: 5}
   # anywhere: {sky: all}
+  # box: {skymap: glg_healpix_all.fit, credible: 0.95}
+
+# To follow up triggers, replace directions with these, or with the path of a table.
+# triggers:
+#   burst: {time: 1126258400, window: [-2, 500], ra: 120, dec: 35, radius: 3}
 
 lags:
   count: 100            # time shifts; the smallest p is about 1 / (count × maps)
@@ -62,9 +67,10 @@ clustering:
   # seedless: {method: seedless}
   # tracks: {method: tracks}
 
-# Is the flag safe for your signal, and how far is the signal seen?
+# Is the flag safe for your signal, how far is the signal seen, and what is excluded?
 # safety:
-#   adi: {waveform: adi, map: adi-1s, distances: [20, 50, 100, 200, 400, 800]}
+#   adi: {waveform: adi, map: adi-1s, direction: grb}
+# calibration_error: 0.1
 
 # For --profile slurm or --profile htcondor.
 # cluster: {account: my-account, partition: short}

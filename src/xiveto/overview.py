@@ -3,15 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from xiveto.config import Config
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
 from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
+from xiveto.plan.resolving import lags_for, resolves
+from xiveto.plan.scopes import why_unsearched
+from xiveto.results.answer import STANDS_OUT
 from xiveto.science.support.jit import compiled_before
 
 # CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.
 _RUN_START, _WARM_START, _COLD_START = 7, 0.15, 1.5
+_TRIGGERS_LISTED = 10
 _RECORDS = 8e3  # bytes for a job's log, its folders and its part of the plan
 
 
@@ -20,6 +25,7 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     config, coverage = plan.config, plan.coverage
     yield f"The config is valid. Data: {config.provenance}."
     yield from (_listing(listing) for listing in plan.outlook.listings if not listing.owners)
+    yield from _triggers(plan.outlook) if config.triggers else ()
     for pair in config.pairs:
         coincident = coverage.coincident(pair)
         seconds = float(abs(coincident))
@@ -27,9 +33,9 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
             f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
             f"in {len(coincident)} stretch(es)"
         )
-        for prospect in plan.outlook.prospects:
-            if prospect.pair == pair:
-                yield from _prospect(plan, prospect)
+        for name in config.maps:
+            if own := [p for p in plan.outlook.prospects if (p.map, p.pair) == (name, pair)]:
+                yield from _of_triggers(config, own) if config.triggers else _prospect(config, *own)
     for detector, causes in coverage.lost.items():
         yield from (
             f"{detector} not used, {cause}: {abs(spans):.15g} s" for cause, spans in causes.items() if spans
@@ -68,12 +74,41 @@ def _listing(listing: Listing) -> str:
     )
 
 
-def _prospect(plan: Plan, prospect: Prospect) -> Iterator[str]:
-    config, chunks = plan.config, plan.maps[prospect.map].chunks[prospect.pair]
-    analysed = sum(abs(chunk.ranges) for chunk in chunks) * prospect.grid.hop
-    yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(chunks)} chunk(s)"
-    if (settings := config.maps[prospect.map]).for_tracks:
+def _triggers(outlook: Outlook) -> Iterator[str]:
+    config, searched = outlook.config, {id(prospect.scope) for prospect in outlook.prospects}
+    yield f"Triggers: {len(searched)} of {len(outlook.scopes)} can be searched; only their time counts below"
+    for scope in outlook.scopes[:_TRIGGERS_LISTED]:
+        ((name, direction),), (start, end) = scope.directions.items(), scope.on_source or (0, 0)
+        where = direction.skymap or "the whole sky"
+        if direction.ra is not None:
+            where = f"ra {direction.ra:.6g}, dec {direction.dec:.6g}, radius {direction.radius:g}"
+        why = (
+            ""
+            if id(scope) in searched
+            else f"; not searched: {why_unsearched(config, scope, config.pairs[0])}"
+        )
+        yield f"  {name}: GPS {start:.3f} to {end:.3f}, {where}{why}"
+    if len(outlook.scopes) > _TRIGGERS_LISTED:
+        yield f"  and {len(outlook.scopes) - _TRIGGERS_LISTED} more"
+
+
+def _segments(config: Config, name: str) -> Iterator[str]:
+    if (settings := config.maps[name]).for_tracks:
         yield f"    segments of {', '.join(f'{segment:g}' for segment in settings.resolutions)} s"
+
+
+def _of_triggers(config: Config, prospects: list[Prospect]) -> Iterator[str]:
+    seconds = sum(prospect.seconds_within(prospect.scope.on_source or (0, 0)) for prospect in prospects)
+    yield f"  {prospects[0].map}: {seconds:.10g} s on source can be searched, for {len(prospects)} trigger(s)"
+    yield from _segments(config, prospects[0].map)
+    trials = sorted(prospect.background_maps(config.lags) for prospect in prospects)
+    yield f"    off-source trials for each: {trials[0]} to {trials[-1]}, median {trials[len(trials) // 2]}"
+
+
+def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
+    analysed = round(float(abs(prospect.analysable)), 4)
+    yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(prospect.columns)} chunk(s)"
+    yield from _segments(config, prospect.map)
     if window := config.on_source:
         yield (
             f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
@@ -108,6 +143,40 @@ def disk_warning(space: Space) -> str:
 def shortfalls(outlook: Outlook) -> Iterator[str]:
     """Yield where the data will give less than the config asks. The summary has what they really gave."""
     config, lags = outlook.config, outlook.config.lags
+    for name in config.maps:
+        yield from _short_of_trials(outlook, name) if config.triggers else ()
+    yield from () if config.triggers else _short_of_time(outlook)
+    for study, settings in config.safety.items():
+        own = [p for name in config.maps if settings.map in (None, name) for p in outlook.of_map(name)]
+        if short := [prospect for prospect in own if not resolves(config, settings, prospect)]:
+            worst = min(short, key=lambda prospect: prospect.background_maps(lags))
+            whose = f" for {len({id(p.scope) for p in short})} trigger(s)" if config.triggers else ""
+            yield (
+                f"safety.{study}: {worst.background_maps(lags)} background maps do not resolve "
+                f"{settings.threshold}{whose}, which the efficiency needs."
+            )
+    if not (lags.count or lags.zero_lag):
+        yield "lags.count is 0 and lags.zero_lag is false, so the data are not searched at all."
+
+
+def _short_of_trials(outlook: Outlook, name: str) -> Iterator[str]:
+    config, prospects = outlook.config, outlook.of_map(name)
+    searched = len({id(prospect.scope) for prospect in prospects})
+    if missing := len(outlook.scopes) - searched:
+        yield f"{name}: {missing} of {len(outlook.scopes)} triggers have no data; triggers.csv will say why."
+    typical = sorted(prospects, key=lambda prospect: prospect.background_maps(config.lags))[
+        len(prospects) // 2
+    ]
+    needed = STANDS_OUT / len(prospects) / (typical.trial.parts if typical.trial else 1)
+    if (trials := typical.background_maps(config.lags)) * needed < 1:
+        yield (
+            f"{name}: with {trials} trials, none of {searched} trigger(s) can stand out "
+            f"at p = {STANDS_OUT:g} for the list; {lags_for(config, needed, typical)}."
+        )
+
+
+def _short_of_time(outlook: Outlook) -> Iterator[str]:
+    config, lags = outlook.config, outlook.config.lags
     for prospect in outlook.prospects:
         name = f"{prospect.map}, {'-'.join(prospect.pair)}"
         if not prospect.analysable:
@@ -123,13 +192,3 @@ def shortfalls(outlook: Outlook) -> Iterator[str]:
             effect = "" if fitting else ", so there is no background"
             advice = more_lags(config, prospects)
             yield f"{name}: {_lags(fitting)} of {lags.count} lags fit{effect}; {advice}."
-        maps = min(prospect.background_maps(lags) for prospect in prospects)
-        seconds = min(p.mean_lags(lags) * p.columns.sum() * p.grid.hop for p in prospects)
-        for study, settings in config.safety.items():
-            if settings.map in (None, name) and settings.p_for(maps, seconds) * maps < 1 - 1e-12:
-                yield (
-                    f"safety.{study}: {maps} background maps do not resolve {settings.threshold}, "
-                    "which the efficiency needs."
-                )
-    if not (lags.count or lags.zero_lag):
-        yield "lags.count is 0 and lags.zero_lag is false, so the data are not searched at all."

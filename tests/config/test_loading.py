@@ -162,7 +162,7 @@ def test_shipped_configs_are_valid_and_survive_being_resolved(path):
 
 
 def test_every_key_is_in_the_manual():
-    pages = (ROOT / f"docs/{name}.md" for name in ("config", "waveforms"))
+    pages = (ROOT / f"docs/{name}.md" for name in ("config", "waveforms", "triggers"))
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     schema = Config.model_json_schema()
     keys = {key for model in [schema, *schema["$defs"].values()] for key in model["properties"]}

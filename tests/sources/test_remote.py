@@ -18,6 +18,7 @@ from support.running import (
     simulated,
     table,
     table_bytes,
+    triggered,
     write_config,
 )
 from support.server import O1, S5, Server, Throttled
@@ -276,3 +277,14 @@ def test_a_bad_datafind_answer_is_one_line(server, fault, words):
     server.faults["datafind"] = [fault]
     with pytest.raises(InputError, match=words):
         plan_of(remote(server, "datafind", frametypes="TYPE"))
+
+
+def test_only_the_files_round_a_trigger_with_data_are_fetched(server, tmp_path):
+    times = {"seen": START + 20, "unseen": START + 5000}
+    config = triggered({name: {"time": time, "ra": 1, "dec": 2} for name, time in times.items()})
+    config["trigger_defaults"] = {"window": [0, 10], "off_source": 25}
+    config["data"] = {"source": "gwosc", "host": server.url, "cache": str(tmp_path / "cache")}
+    rows = table(run_here(config), "triggers", flag="xi")
+    assert {path[-17:] for kind, path, _ in server.requests if kind == "file"} == {f"{START}-60.hdf5"}
+    assert list(rows.seconds_searched) == [10, 0]
+    assert "H1 has no data in its window (not observing)" in rows.note[1]

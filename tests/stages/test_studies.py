@@ -127,7 +127,8 @@ class TestOneRun:
 
 
 def test_every_column_is_in_the_manual():
-    manual = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    pages = (ROOT / f"docs/{name}.md" for name in ("results", "triggers", "limits"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert {name for name in TABLES if f"`{name}.csv`" not in manual} == set()
     columns = {
         column.removesuffix("_low").removesuffix("_high") for some in TABLES.values() for column in some

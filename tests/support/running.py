@@ -33,6 +33,15 @@ def simulated(seconds=400, **sections):
     }
 
 
+def triggered(triggers, **sections):
+    """Return a small config for triggers, with windows of 30 s."""
+    config = simulated(**{"lags": {"count": 20, "gaussian": False}} | sections)
+    data = {"source": "simulated", "sample_rate": 1024} | sections.get("data", {})
+    defaults = {"window": [-2, 28], "off_source": 100}
+    del config["directions"]
+    return config | {"data": data, "triggers": triggers, "trigger_defaults": defaults}
+
+
 def on_files(files, **sections):
     config = simulated(**sections)
     listed = {

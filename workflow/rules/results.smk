@@ -33,6 +33,7 @@ use rule job as report with:
             directory("results/figures"), patterns=["{name}.png"], category="Figures"
         ),
         summary="results/summary.txt",
+        limits="results/limits.tex",
         result=PLAN.header.report,
     log:
         log_of(PLAN.header.report),

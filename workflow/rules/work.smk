@@ -98,7 +98,7 @@ use rule job as gather with:
         log_of(GATHER),
 
 
-# Inject a signal: a job for each pair, study, distance and batch of directions.
+# Inject a signal: a job for each pair, study, distance, epoch and batch of directions.
 use rule job as inject with:
     output:
         result=INJECT,

@@ -4,17 +4,18 @@ import itertools
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from xiveto.config.cluster import Cluster
 from xiveto.config.directions import Direction
 from xiveto.config.search import Batch, Category, Lags, Map
-from xiveto.config.studies import FalseGlitches, Injection, Reconstruction, Safety, Tuning
-from xiveto.io.values import Detector, Name, Span
+from xiveto.config.studies import FOR_TRIGGERS, FalseGlitches, Injection, Reconstruction, Safety, Tuning
+from xiveto.config.triggers import Trigger, TriggerDefaults
+from xiveto.io.values import Detector, File, Name, Span
 from xiveto.science.clustering import AnyClustering
 from xiveto.science.clustering.density import Density
 from xiveto.science.flags import AnyFlag, Xi
-from xiveto.science.support.settings import BadKeyError, Count, Seed, Settings
+from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Seed, Settings
 from xiveto.science.tracks.layout import Tracks
 from xiveto.sources import AnySource
 
@@ -26,6 +27,10 @@ Named = Annotated[dict[Name, Item], _ByName]
 FlagMethod = Annotated[AnyFlag, Field(discriminator="method")]
 PixelClustering = Annotated[AnyClustering, Field(discriminator="method")]
 ClusteringMethod = Annotated[AnyClustering | Tracks, Field(discriminator="method")]
+Triggers = Annotated[
+    Annotated[File, Tag("(table)")] | Annotated[Named[Trigger], Tag("(named)")],
+    Discriminator(lambda given: "(table)" if isinstance(given, str) else "(named)"),
+]
 
 
 def _method_is_name(named: Any) -> Any:
@@ -47,7 +52,9 @@ class Config(Settings):
     detectors: Annotated[tuple[Detector, ...], Field(min_length=2)]
     data: Annotated[AnySource, Field(discriminator="source"), BeforeValidator(_files_by_default)]
     maps: Annotated[Named[Map], Field(min_length=1)]
-    directions: Annotated[Named[Direction], Field(min_length=1)]
+    directions: Named[Direction] = {}
+    triggers: Triggers = {}
+    trigger_defaults: TriggerDefaults = TriggerDefaults()
     lags: Lags = Lags()
     flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": Xi()}
     clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {
@@ -60,6 +67,7 @@ class Config(Settings):
     safety: Named[Safety] = {}
     reconstructions: Named[Reconstruction] = {}
     tuning: Named[Tuning] = {}
+    calibration_error: Annotated[NotNegative, Field(lt=1)] = 0
     false_glitches: FalseGlitches = FalseGlitches()
     seed: Seed = 0
     batch: Batch = Batch()
@@ -74,6 +82,47 @@ class Config(Settings):
         return {
             key: value for key, value in given.items() if value is not None or key not in cls.model_fields
         }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _studies_of_triggers(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and given.get("triggers") and isinstance(given.get("safety"), dict)):
+            return given
+        studies = dict(given["safety"])
+        for name, study in studies.items():
+            if isinstance(study, dict):
+                defaults = {
+                    key: value
+                    for key, value in FOR_TRIGGERS.items()
+                    if key != "p_value" or not study.get("far")
+                }
+                studies[name] = defaults | study
+        return given | {"safety": studies}
+
+    @model_validator(mode="after")
+    def _triggers_or_directions(self) -> Self:
+        if not self.triggers:
+            if not self.directions:
+                raise BadKeyError("directions", "is missing; add it, or triggers")
+            for key in ("start", "end") if self.data.source != "files" else ():
+                if getattr(self.data, key) is None:
+                    raise BadKeyError(f"data.{key}", "is missing; add it")
+        return self
+
+    @model_validator(mode="after")
+    def _fits_triggers(self) -> Self:
+        if not self.triggers:
+            return self
+        for key in ("directions", "on_source"):
+            if getattr(self, key):
+                raise BadKeyError(key, "each trigger has its own; remove it, or triggers")
+        for key in ("reconstructions", "tuning"):
+            if getattr(self, key):
+                raise BadKeyError(key, "needs directions, not triggers; move it to a config of its own")
+        for (name, study), key in itertools.product(self.safety.items(), ("direction", "time")):
+            if getattr(study, key) is not None:
+                raise BadKeyError(f"safety.{name}.{key}", "each trigger has its own; remove it")
+        return self
 
     @model_validator(mode="after")
     def _every_map_is_searched(self) -> Self:
@@ -112,9 +161,9 @@ class Config(Settings):
                 raise BadKeyError(
                     f"reconstructions.{name}.map", "needs a map of one segment, with density or seedless"
                 )
-        for name, study in self.safety.items() if self.has_tracks else ():
-            direction = study.direction or self.whole_sky
-            _refer(f"safety.{name}.direction", direction, self.directions, needed=True)
+        for name, study in self.safety.items() if self.directions else ():
+            direction, needed = study.direction or self.whole_sky, self.has_tracks or not study.distances
+            _refer(f"safety.{name}.direction", direction, self.directions, needed=needed)
         for name, tuning in self.tuning.items():
             _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
@@ -128,13 +177,18 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _grids_fit(self) -> Self:
+        for name, direction in self.directions.items():
+            self.check_grid(f"directions.{name}", direction)
+        return self
+
+    def check_grid(self, key: str, direction: Direction) -> None:
+        """Refuse a direction whose grid would be too large for any map."""
         tops = [settings.band[1] for settings in self.maps.values() if not settings.for_tracks]
-        for (name, direction), pair in itertools.product(self.directions.items(), self.pairs) if tops else ():
+        for pair in self.pairs if tops else ():
             try:
                 direction.check_size(pair, max(tops))
             except BadKeyError as error:
-                raise BadKeyError(f"directions.{name}.{error.key}", str(error)) from None
-        return self
+                raise BadKeyError(f"{key}.{error.key}", str(error)) from None
 
     @property
     def pairs(self) -> list[tuple[str, str]]:

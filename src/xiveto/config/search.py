@@ -176,13 +176,13 @@ class Batch(Settings):
     lags: Annotated[Count, Field(le=100_000)] = 2000
     directions: Count = 160
 
-    def chunk_columns(self, settings: Map) -> int:
-        """Return the columns in a chunk, which holds a whole number of maps."""
+    def chunk_columns(self, settings: Map, *, of_trigger: bool = False) -> int:
+        """Return the columns in a chunk, which holds a whole number of maps; a trigger's may be shorter."""
         seconds = self.chunk
         if seconds is None:
             longest, pixels = _TRACKS_CHUNK if settings.for_tracks else _CHUNK
             affordable = int(pixels / (2 * (settings.band[1] - settings.band[0])))
-            seconds = min(longest, 2 ** (affordable.bit_length() - 1))
+            seconds = min(longest, affordable if of_trigger else 2 ** (affordable.bit_length() - 1))
         return settings.columns * max(1, round(2 * seconds / settings.column / settings.columns))
 
 

@@ -21,6 +21,9 @@ from xiveto.science.support.settings import (
 
 MAX_SCAN = 64
 _P_VALUE = 1e-3
+# The defaults of a study that finds its own distances, and of one that is made for every trigger.
+_FOR_OWN_RANGE = {"directions": 200, "realisations": 1}
+FOR_TRIGGERS = _FOR_OWN_RANGE | {"noise": "timeshift", "p_value": 0.01}
 Probability = Annotated[Positive, Field(lt=1)]
 Inclination = Annotated[NotNegative, Field(le=180)]
 
@@ -73,16 +76,21 @@ class _Study(Settings):
 class Safety(_Study):
     """Injections at `distances` in Mpc, from evenly spread `directions` or from within a named `direction`.
 
-    An angle given as "random" is stored as None.
+    Without distances, the study finds its own. An angle given as "random" is stored as None.
     """
 
-    distances: Annotated[tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted]
+    distances: Annotated[tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted] | None = None
     directions: Annotated[Count, Field(le=10**6)] = 312
     realisations: Annotated[Count, Field(le=10_000)] = 20
     inclination: Annotated[Inclination | None, BeforeValidator(_random)] = 0
     psi: Annotated[Number | None, BeforeValidator(_random)] = 0
     p_value: Probability = _P_VALUE
     far: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fewer_at_each_distance(cls, given: Any) -> Any:
+        return _FOR_OWN_RANGE | given if isinstance(given, dict) and given.get("distances") is None else given
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
@@ -92,7 +100,7 @@ class Safety(_Study):
 
     def p_for(self, maps: int, seconds: float) -> float:
         """Return the p of the threshold, in a background of so many maps and seconds."""
-        return min(1.0, self.far * seconds / max(maps, 1)) if self.far else self.p_value
+        return -math.expm1(-self.far * seconds / max(maps, 1)) if self.far else self.p_value
 
     @property
     def threshold(self) -> str:

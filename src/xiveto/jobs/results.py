@@ -4,8 +4,10 @@ The other jobs know no names from the config. Here `flags` and `clustering` give
 a job's distinct methods, and other text that is no name is the path of a result.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 from xiveto.config import Config
 from xiveto.config.studies import Reconstruction, Safety, Tuning
@@ -16,6 +18,8 @@ from xiveto.jobs.studies import SignalInNoise
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.paper.grid import Grid
 from xiveto.science.tracks.layout import TrackGrid
+
+Item = TypeVar("Item")
 
 
 class StoredFtmap(NamedTuple):
@@ -35,7 +39,7 @@ class Whitened:
 
 
 @dataclass(frozen=True)
-class PlannedMap:
+class StoredMap:
     """An entry of `maps`. `ftmaps` go by detector, and the time known to be `lost` by detector and cause.
 
     For several resolutions, they hold whitened strain. `for_tracks` has that, whatever the entry's kind.
@@ -45,6 +49,33 @@ class PlannedMap:
     ftmaps: dict[str, list[StoredFtmap]]
     for_tracks: Whitened | None
     lost: dict[str, dict[str, Spans]]
+
+    @classmethod
+    def join(cls, parts: Sequence["StoredMap"]) -> "StoredMap":
+        """Return one entry of several scopes, whose chunks may overlap."""
+        whitened = [part.for_tracks for part in parts if part.for_tracks]
+        detectors = {detector for part in parts for detector in part.lost}
+        return cls(
+            parts[0].grid,
+            _joined(part.ftmaps for part in parts),
+            Whitened(whitened[0].grid, _joined(some.chunks for some in whitened)) if whitened else None,
+            {detector: _joined(part.lost[detector] for part in parts) for detector in sorted(detectors)},
+        )
+
+
+def _joined(parts: Iterable[dict[str, list[Item]]]) -> dict[str, list[Item]]:
+    joined: dict[str, list[Item]] = {}
+    for part in parts:
+        for key, items in part.items():
+            joined.setdefault(key, []).extend(items)
+    return joined
+
+
+@dataclass(frozen=True)
+class PlannedMap:
+    """What an entry of `maps` has once in a run."""
+
+    grid: TrackGrid | Grid
     advice_on_lags: str
     flags: dict[str, int]
     false_glitches: list[str]
@@ -52,13 +83,16 @@ class PlannedMap:
 
 @dataclass(frozen=True)
 class PlannedSearch:
-    """A search with so many `points` on the sky and `columns` off source, `gathered` by clustering."""
+    """A search with so many `columns` in its background, `gathered` by clustering.
+
+    A trigger's window is as long as so many `parts`, each of which is as long as a map of the background.
+    """
 
     map: str
     direction: str
     search: TrackSearch | Search
-    points: int
     columns: int
+    parts: int | None
     flags: dict[str, int]
     categories: list[str]
     zero_lag_flags: list[str]
@@ -70,10 +104,18 @@ class PlannedSearch:
         """The detectors, as the tables name them."""
         return "".join(self.search.detectors)
 
+    @cached_property
+    def points(self) -> int:
+        """The number of pointings."""
+        return 1 if isinstance(self.search, TrackSearch) else len(self.search.pointings())
+
 
 @dataclass(frozen=True)
 class PlannedSafety:
-    """A study on one pair and map, with `results` by distance; the search in `direction` sets thresholds."""
+    """A study on one pair and map, with `results` by distance; the search in `direction` sets thresholds.
+
+    `study` is its first epoch. The `note` is for its limits.
+    """
 
     name: str
     map: str
@@ -83,8 +125,9 @@ class PlannedSafety:
     flags: dict[str, int]
     clustering: dict[str, int]
     results: list[list[str]]
-    of_tracks: bool
     is_main: bool
+    sets_limit: bool
+    note: str
 
     @property
     def pair(self) -> str:
@@ -103,11 +146,33 @@ class PlannedTuning:
 
 
 @dataclass(frozen=True)
+class PlannedTrigger:
+    """A trigger's name, GPS time and distance, and by map and pair why any is `unsearched`."""
+
+    name: str
+    time: float
+    distance: float | None
+    unsearched: dict[str, dict[str, str]]
+
+
+@dataclass(frozen=True)
+class PlannedScope:
+    """The work for one trigger, or else for all the data. The GPS time `left_out` gives no background."""
+
+    trigger: PlannedTrigger | None
+    on_source: tuple[float, float] | None
+    left_out: Spans
+    maps: dict[str, StoredMap]
+    searches: list[PlannedSearch]
+    safety: list[PlannedSafety]
+
+
+@dataclass(frozen=True)
 class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 4
+    revision = 5
 
     version: str
     config: Config
@@ -115,16 +180,26 @@ class TablesJob(Job):
     vetoes: dict[str, list[Spans]]
     notes: list[str]
     maps: dict[str, PlannedMap]
-    searches: list[PlannedSearch]
-    safety: list[PlannedSafety]
+    scopes: list[PlannedScope]
     tuning: list[PlannedTuning]
+
+    @cached_property
+    def stored(self) -> dict[str, StoredMap]:
+        """Each entry of `maps`, over all scopes."""
+        return {name: StoredMap.join([scope.maps[name] for scope in self.scopes]) for name in self.maps}
 
     def covers(self) -> str:
         return f"{', '.join(self.config.detectors)}, every search and study"
 
     def inputs(self) -> list[str]:
-        searches = [*self.searches, *(scan.search for scan in self.tuning)]
-        studies = [*self.safety, *(scan.safety for scan in self.tuning)]
+        searches = [
+            *(search for scope in self.scopes for search in scope.searches),
+            *(scan.search for scan in self.tuning),
+        ]
+        studies = [
+            *(study for scope in self.scopes for study in scope.safety),
+            *(scan.safety for scan in self.tuning),
+        ]
         return [
             *(path for search in searches for path in (*search.gathered.values(), *search.zero_lag_flags)),
             *(path for study in studies for paths in study.results for path in paths),
@@ -134,8 +209,8 @@ class TablesJob(Job):
 
     def ftmaps(self) -> list[str]:
         """Return the path of every ft-map, and of all whitened strain."""
-        stored = [some.ftmaps for some in self.maps.values()]
-        stored += [some.for_tracks.chunks for some in self.maps.values() if some.for_tracks]
+        stored = [some.ftmaps for some in self.stored.values()]
+        stored += [some.for_tracks.chunks for some in self.stored.values() if some.for_tracks]
         return list(dict.fromkeys(ftmap.path for some in stored for own in some.values() for ftmap in own))
 
 
@@ -153,7 +228,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 4
+    revision = 5
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

@@ -18,27 +18,36 @@ class Directed:
     """The part of a job that names a direction.
 
     The first release tiled cones in two dimensions. `by_delay` keeps its work on them from being reused.
+    `stamp` changes when the file of a sky map does.
     """
 
     by_delay: bool = field(default=False, init=False, metadata=OPTIONAL)
+    stamp: str | None = field(default=None, init=False, metadata=OPTIONAL)
 
     def _mark(self, direction: Direction | None, detectors: Detectors, grid: Grid) -> None:
         if direction and direction.follows_delay(detectors, grid.band[1]):
             object.__setattr__(self, "by_delay", True)
+        object.__setattr__(self, "stamp", direction.stamp() if direction else None)
 
 
 @dataclass(frozen=True)
 class Search(Directed):
-    """One pair, map and direction, with the distinct flags."""
+    """One pair, map and direction, with the distinct flags.
+
+    Maps are fixed in GPS time. A trigger's are `whole_trials` instead (see `studies.trials`), and at zero lag
+    it searches `only` the columns of its window.
+    """
 
     detectors: Detectors
     grid: Grid
     map_columns: int
     direction: Direction
     flags: tuple[FlagMethod, ...]
+    whole_trials: bool = field(default=False, metadata=OPTIONAL)
+    only: tuple[int, int] | None = field(default=None, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
-        """Set `by_delay`."""
+        """Mark the direction."""
         self._mark(self.direction, self.detectors, self.grid)
 
     def pointings(self) -> list[Pointing]:
@@ -62,9 +71,15 @@ class Chunk:
 
 @dataclass(frozen=True)
 class OffSourceChunk(Chunk):
-    """A chunk `without` any columns that it has on source."""
+    """A chunk `without` the first range of columns that it has on source, nor any of `more`."""
 
     without: tuple[int, int] | None
+    more: tuple[tuple[int, int], ...] = field(default=(), metadata=OPTIONAL)
+
+    @property
+    def left_out(self) -> tuple[tuple[int, int], ...]:
+        """All those ranges."""
+        return (self.without, *self.more) if self.without else ()
 
 
 @dataclass(frozen=True)

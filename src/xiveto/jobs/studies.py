@@ -8,10 +8,10 @@ from pydantic import Field
 from xiveto.config.directions import Direction
 from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.io.waveform import Tabulated
-from xiveto.jobs.base import INLINE, Detectors, Job
+from xiveto.jobs.base import INLINE, OPTIONAL, Detectors, Job
 from xiveto.jobs.search import Directed
 from xiveto.science.paper.grid import Grid
-from xiveto.science.simulation.waveforms import AnyModel
+from xiveto.science.simulation.waveforms import AnyModel, Waveform
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,23 @@ class CurveNoise:
 
 @dataclass(frozen=True)
 class ChunkNoise:
-    """A chunk's own noise, shifted by `minimum` columns or more; without that, Gaussian with its ASDs."""
+    """A chunk's own noise, shifted by `minimum` columns or more; without that, Gaussian with its ASDs.
+
+    Shifted noise is never taken from the ranges of columns that are `left_out`.
+    """
 
     ftmaps: tuple[str, str]
     minimum: int | None
+    left_out: tuple[tuple[int, int], ...] = field(default=(), metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
 class SignalInNoise(Directed):
-    """What a study injects, when, and into what. Without a `direction`, sources come from anywhere."""
+    """What a study injects, when, and into what. Without a `direction`, sources come from anywhere.
+
+    They start at `time`, or else anywhere in the GPS spans of `starts`. Of a signal that outlasts a window,
+    only the first `seconds` are injected.
+    """
 
     detectors: Detectors
     grid: Grid
@@ -56,15 +64,41 @@ class SignalInNoise(Directed):
     direction: Direction | None
     time: float
     seed: int
+    starts: tuple[tuple[float, float], ...] = field(default=(), metadata=OPTIONAL)
+    seconds: float | None = field(default=None, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
-        """Set `by_delay`."""
+        """Mark the direction."""
         self._mark(self.direction, self.detectors, self.grid)
+
+    def waveform(self) -> Waveform:
+        """Return what is injected."""
+        whole = self.signal.model.generate()
+        kept = round(self.seconds * whole.rate) if self.seconds else None
+        return Waveform(whole.plus[:kept], whole.cross[:kept], whole.rate)
+
+
+@dataclass(frozen=True)
+class OwnRange:
+    """Distances that follow from the SNRs of a study's sources, in some noise and a span of GPS time."""
+
+    noise: CurveNoise | ChunkNoise
+    span: tuple[float, float]
+
+
+class Epoch(NamedTuple):
+    """One of the `total` equal shares of the time into which a study deals its sources."""
+
+    number: int
+    total: int
 
 
 @dataclass(frozen=True)
 class InjectJob(Job):
-    """Inject at one distance, from the (first, stop) `batch` of so many `directions`; None is random."""
+    """Inject from the (first, stop) `batch` of so many `directions`, or from its share of an `epoch`.
+
+    An angle of None is random. If the job is `optional`, noise that cannot take the signal is no error.
+    """
 
     stage = "inject"
 
@@ -75,18 +109,28 @@ class InjectJob(Job):
     realisations: int
     inclination: float | None
     psi: float | None
-    distance: float
+    distance: float | OwnRange
     batch: tuple[int, int]
+    epoch: Epoch = field(default=Epoch(0, 1), metadata=OPTIONAL)
+    optional: bool = field(default=False, metadata=OPTIONAL)
+
+    def numbers(self) -> range:
+        """Return the numbers of its directions."""
+        (first, stop), (number, total) = self.batch, self.epoch
+        return range(first + (number - first) % total, stop, total)
 
     def label(self) -> str:
         return "".join(self.study.detectors)
 
     def covers(self) -> str:
         pair, (first, stop) = "-".join(self.study.detectors), self.batch
-        return f"{pair}, {self.distance:g} Mpc, directions {first + 1}–{stop} of {self.directions}"
+        distance = "all distances" if isinstance(self.distance, OwnRange) else f"{self.distance:g} Mpc"
+        epoch = f", epoch {self.epoch.number + 1} of {self.epoch.total}" * (self.epoch.total > 1)
+        return f"{pair}, {distance}, directions {first + 1}–{stop} of {self.directions}{epoch}"
 
     def inputs(self) -> list[str]:
-        return list(self.study.noise.ftmaps) if isinstance(self.study.noise, ChunkNoise) else []
+        noises = self.study.noise, self.distance.noise if isinstance(self.distance, OwnRange) else None
+        return [path for noise in noises if isinstance(noise, ChunkNoise) for path in noise.ftmaps]
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,16 @@
 """Cut time into chunks, and plan one ft-map job for each detector in each.
 
-Chunks are fixed windows of GPS time, so more data leaves the other chunks as they are.
+Chunks are fixed windows of GPS time, so more data leaves the other chunks as they are. A trigger has its own.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from xiveto.config import Config
-from xiveto.config.search import Map
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.search import Chunk
@@ -18,6 +18,7 @@ from xiveto.jobs.strain import HALO, AddedSignal, FtmapJob, Origin, Piece
 from xiveto.jobs.tracks import WhitenJob
 from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs
+from xiveto.plan.scopes import Scope, Tiling
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import MARGIN
@@ -34,36 +35,56 @@ class PlannedChunk(Chunk):
     ranges: Segments
 
 
+class Form(NamedTuple):
+    """The entry of `maps` with this `name`, as one kind of method searches it; sizes are in columns."""
+
+    name: str
+    grid: Grid
+    map_columns: int
+    chunk_columns: int
+
+
+def forms_of(config: Config, name: str) -> list[Form]:
+    """Return the forms of an entry of `maps`; the first is the main one."""
+    return [
+        Form(name, one.grid(), one.columns, config.batch.chunk_columns(one, of_trigger=bool(config.triggers)))
+        for one in config.forms_of(name)
+    ]
+
+
 @dataclass(frozen=True)
 class Chunking:
     """One entry of `maps`, cut up; `edges` is the time at the ends of stretches, by detector."""
 
     grid: Grid
     map_columns: int
+    tiling: Tiling
     chunks: dict[tuple[str, str], list[PlannedChunk]]
     edges: dict[str, Segments]
 
 
-def plan_map(
-    config: Config, name: str, settings: Map, coverage: Coverage, injections: list[AddedSignal], jobs: Jobs
-) -> Chunking:
+def plan_map(config: Config, form: Form, scope: Scope, injections: list[AddedSignal], jobs: Jobs) -> Chunking:
     """Plan the ft-maps of one form of an entry of `maps`, or its whitened strain."""
-    grid, width = settings.grid(), config.batch.chunk_columns(settings)
-    columns, edges, beyond = {}, {}, round(CONTEXT / grid.hop) if settings.for_tracks else 0
+    name, grid, coverage = form.name, form.grid, scope.coverage
+    tiling, pairs = (
+        scope.tiling(grid, form.chunk_columns),
+        [p for p in config.pairs if scope.searches(p, grid)],
+    )
+    columns, edges, beyond = {}, {}, round(CONTEXT / grid.hop) if isinstance(grid, TrackGrid) else 0
     stretches: dict[tuple[str, int], list[tuple[float, float]]] = defaultdict(list)
     for detector, shared in coverage.shared.items():
-        jobs.allow(float(abs(shared)) / (width * grid.hop) * 6)
+        jobs.allow(float(abs(shared)) / (tiling.width * grid.hop) * 6)
         ranges = [grid.analysable(*stretch) for stretch in shared]
         columns[detector] = segments((some.start, some.stop) for some in ranges)
         edges[detector] = shared - segments(grid.livetime_span(some) for some in ranges)
         for stretch, some in zip(shared, ranges, strict=True):
-            for number in _chunks_of(some.start - beyond, some.stop + beyond, width) if some else ():
+            for number in tiling.numbers(some.start - beyond, some.stop + beyond) if some else ():
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
     chunks: dict[tuple[str, str], list[PlannedChunk]] = {pair: [] for pair in config.pairs}
-    for pair in config.pairs:
-        for number, owned in _by_chunk(columns[pair[0]] & columns[pair[1]], width).items():
-            window = number * width, (number + 1) * width
+    for pair in pairs:
+        for number, owned in _by_chunk(columns[pair[0]] & columns[pair[1]], tiling).items():
+            window = tiling.window(number)
             for detector in pair:
                 if (detector, number) not in ftmaps:
                     ftmaps[detector, number] = _plan_ftmap(
@@ -71,24 +92,21 @@ def plan_map(
                     )
             both = ftmaps[pair[0], number], ftmaps[pair[1], number]
             chunks[pair].append(PlannedChunk(number, window, both, owned))
-    if not ftmaps:
+    if not (ftmaps or scope.trigger):
         raise InputError(
             f"maps.{name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that "
             "one column and its neighbours need; shorten the segment or add data"
         )
-    return Chunking(grid, settings.columns, chunks, edges)
+    return Chunking(grid, form.map_columns, tiling, chunks, edges)
 
 
-def _by_chunk(columns: Segments, width: int) -> dict[int, Segments]:
+def _by_chunk(columns: Segments, tiling: Tiling) -> dict[int, Segments]:
     owned = defaultdict(list)
     for first, stop in columns:
-        for number in _chunks_of(int(first), int(stop), width):
-            owned[number].append((max(first, number * width), min(stop, (number + 1) * width)))
+        for number in tiling.numbers(first, stop):
+            start, end = tiling.window(number)
+            owned[number].append((max(first, start), min(stop, end)))
     return {number: segments(ranges) for number, ranges in owned.items()}
-
-
-def _chunks_of(first: int, stop: int, width: int) -> range:
-    return range(first // width, (stop - 1) // width + 1) if stop > first else range(0)
 
 
 def _surroundings(span: tuple[float, float], *limits: tuple[float, float]) -> tuple[float, float]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from xiveto.config import Config
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, as_array, segments
+from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.science.support.arrays import Floats
 from xiveto.sources import Inventory
 from xiveto.sources.timeline import resolve
 
+ALONE = "no other detector"
 _NEGATION = re.compile(r"not\s+|[!~]\s*", re.IGNORECASE)
 
 
@@ -29,17 +30,30 @@ class Coverage:
         """Return the time that two detectors share."""
         return self.shared[pair[0]] & self.shared[pair[1]]
 
+    def within(self, span: tuple[float, float]) -> "Coverage":
+        """Return it for a span of time alone."""
+        shared = {name: within(spans, span) for name, spans in self.shared.items()}
+        lost = {
+            name: {cause: within(spans, span) for cause, spans in causes.items()}
+            for name, causes in self.lost.items()
+        }
+        return Coverage(self.inventories, shared, lost, self.vetoes)
 
-def survey(config: Config) -> Coverage:
-    """Look at the data, but read no strain."""
-    data = config.data
-    inventories = {name: data.inventory(name) for name in config.detectors}
+
+def survey(config: Config, near: Segments | None = None) -> Coverage:
+    """Look at the data, or at those `near` triggers, but read no strain."""
+    data, where = config.data, "" if near is None else " near any trigger"
+    if not data.window(near):
+        raise InputError("triggers: none lies between data.start and data.end; change or remove those keys")
+    inventories = {name: data.inventory(name, near) for name in config.detectors}
     _refuse_shared_files(inventories)
     known = segments(
         s for i in inventories.values() for some in (i.present, *i.absent.values()) for s in some
     )
     extent = known.extent() if known else (0, 0)
-    asked = segments([(data.start or extent[0], data.end or extent[1])])
+    asked = (
+        segments([(data.start or extent[0], data.end or extent[1])]) if near is None else data.window(near)
+    )
     usable = {}
     lost: dict[str, dict[str, Segments]] = {}
     for name, inventory in inventories.items():
@@ -55,17 +69,17 @@ def survey(config: Config) -> Coverage:
                 f"; {cause}: {abs(spans):.15g} s" for cause, spans in lost[name].items() if spans
             )
             raise InputError(
-                f"data: {name} has no usable time; check data.start, data.end, data.segments and "
+                f"data: {name} has no usable time{where}; check data.start, data.end, data.segments and "
                 f"data.masks against its data{_describe(inventory.present)}{losses}"
             )
         usable[name] = left
     shared = {}
     for name, own in usable.items():
         shared[name] = own & segments(s for other in usable if other != name for s in usable[other])
-        lost[name]["no other detector"] = own - shared[name]
+        lost[name][ALONE] = own - shared[name]
         if not shared[name]:
             spans = "; ".join(f"{other}{_describe(time)}" for other, time in usable.items())
-            raise InputError(f"data: no coincident time for {name}; give data that overlap: {spans}")
+            raise InputError(f"data: no coincident time for {name}{where}; give data that overlap: {spans}")
     vetoes = {name: _vetoes(config, name, inventories[name], shared[name]) for name in shared}
     return Coverage(inventories, shared, lost, vetoes)
 

@@ -28,9 +28,10 @@ def config_notes(outlook: Outlook) -> list[str]:
         *(note for listing in outlook.listings for note in _listing(listing)),
         *_categories(outlook),
         *_channels(outlook),
-        *outlook.curve_notes,
+        *outlook.notes,
         *_idle_settings(config),
         *_idle_methods(outlook),
+        *_triggers(outlook),
     ]
     return list(dict.fromkeys(notes))
 
@@ -92,7 +93,7 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
     )
     for name, study in config.safety.items():
         gridded = not config.map_of(study).for_tracks
-        if gridded and not study.direction and not config.points:
+        if gridded and study.distances and not (study.direction or config.points or config.triggers):
             yield (
                 f"safety.{name}: the search with {others} is told each source's direction, so its efficiency "
                 "is too high for a cone or the sky; name one as the study's direction."
@@ -103,6 +104,15 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
         longest = max((abs(span) for p in outlook.of_map(name) for span in p.analysable), default=0)
         if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
             yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
+
+
+def _triggers(outlook: Outlook) -> Iterator[str]:
+    triggers = [scope.trigger for scope in outlook.scopes if scope.trigger]
+    if not outlook.config.trigger_defaults.radius and (points := sum(t.radius_assumed for t in triggers)):
+        yield (
+            f"triggers: {points} of {len(triggers)} have no radius, and are searched as exact points; "
+            "if they are not, set trigger_defaults.radius."
+        )
 
 
 def _idle(prefix: str, settings: Settings, key: str, reason: str | Literal[False]) -> Iterator[str]:
@@ -120,6 +130,8 @@ def _idle_settings(config: Config) -> Iterator[str]:
     yield from _idle("batch.", batch, "lags", no_lags)
     yield from _idle("batch.", batch, "directions", not config.safety and "there is no safety study")
     yield from _idle("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false")
+    yield from _idle("", config, "calibration_error", not config.safety and "there is no safety study")
+    yield from _idle("", config, "trigger_defaults", not config.triggers and "there are no triggers")
     yield from _idle("", config, "seed", not random and "no Gaussian background or false glitch rate is made")
     if config.false_glitches.days:
         for reason in (not config.flags and "there is no flag", not gridded and "no map has one segment"):

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.config import Config
+from xiveto.config.triggers import targets
 from xiveto.errors import InputError
 from xiveto.io.segments import segments
-from xiveto.plan.coverage import Coverage, survey
+from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.listings import Listing, listings
 from xiveto.plan.noise import check_curves
 from xiveto.plan.prospects import Prospect, foresee
+from xiveto.plan.resolving import refuse_unresolved_rates
+from xiveto.plan.scopes import Scope, scopes_of, why_unsearched
 from xiveto.plan.searches import lags_a_job
 from xiveto.plan.tracks import lags_a_tracks_job
 from xiveto.science.tracks.layout import TrackGrid, Tracks
@@ -23,9 +26,10 @@ class Outlook:
 
     config: Config
     coverage: Coverage
+    scopes: list[Scope]
     listings: list[Listing]
     prospects: list[Prospect]
-    curve_notes: list[str]
+    notes: list[str]
 
     def of_map(self, name: str) -> list[Prospect]:
         """Return the prospects of those pairs that have time in a map."""
@@ -41,20 +45,38 @@ class Outlook:
                 size = grid.bytes_a_second * float(abs(prospect.analysable))
             for detector in prospect.pair:
                 # Pairs share a detector's ft-maps, and so do maps that differ only in their notches.
-                key = detector, grid.segment, grid.band, grid.neighbours
+                key = id(prospect.scope), detector, grid.segment, grid.band, grid.neighbours
                 sizes[key] = max(size, sizes.get(key, 0))
         return sum(sizes.values())
 
 
 def look_ahead(config: Config) -> Outlook:
     """Survey the data, and refuse a run that is too large or would search nothing."""
-    coverage = survey(config)
-    curve_notes = list(check_curves(config, coverage))
-    outlook = Outlook(config, coverage, listings(config, coverage), foresee(config, coverage), curve_notes)
+    triggers, unused = targets(config.triggers, config.trigger_defaults)
+    coverage, scopes = scopes_of(config, triggers)
+    for direction in (d for scope in scopes for d in scope.directions.values() if d.skymap):
+        direction.sources(1)  # refuses a bad map
+    notes = list(check_curves(config, coverage))
+    notes += [f"triggers: the table's column(s) {', '.join(unused)} are not used."] * bool(unused)
+    outlook = Outlook(config, coverage, scopes, listings(config, coverage), foresee(config, scopes), notes)
     if config.on_source:
         _refuse_empty_window(outlook, config.on_source)
-    Jobs().allow(least_jobs(outlook))
+    if config.triggers:
+        _refuse_unsearched(outlook)
+    else:
+        Jobs().allow(least_jobs(outlook))
+    refuse_unresolved_rates(config, outlook.prospects)
     return outlook
+
+
+def _refuse_unsearched(outlook: Outlook) -> None:
+    config, scope = outlook.config, outlook.scopes[0]
+    for name in config.maps:
+        if not outlook.of_map(name):
+            why = why_unsearched(config, scope, config.pairs[0])
+            raise InputError(
+                f"triggers: none can be searched in the map {name}; for {next(iter(scope.directions))}, {why}"
+            )
 
 
 def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
@@ -75,7 +97,7 @@ def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
 
 
 def least_jobs(outlook: Outlook) -> int:
-    """Count the jobs that a run surely has, leaving out the few that gather results."""
+    """Count the jobs that a run without triggers surely has, leaving out the few that gather results."""
     config = outlook.config
     methods, total = len(set(config.clustering.values()) - {Tracks()}), 0
     ftmaps: dict[object, int] = {}
@@ -96,5 +118,5 @@ def least_jobs(outlook: Outlook) -> int:
                 total += 2 * int(np.ceil(lags / config.batch.lags).sum())
     for study in [*set(config.safety.values()), *(config.safety[t.safety] for t in config.tuning.values())]:
         pairs = sum(bool(p.analysable) for p in outlook.prospects if study.map in (None, p.map))
-        total += pairs * len(study.distances) * -(-study.directions // config.batch.directions)
+        total += pairs * len(study.distances or [0]) * -(-study.directions // config.batch.directions)
     return total + sum(ftmaps.values())

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,42 +10,51 @@ import numpy as np
 from xiveto.config import Config
 from xiveto.config.search import Lags
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, as_array, segments
-from xiveto.plan.coverage import Coverage
+from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.plan.jobs import Jobs
+from xiveto.plan.scopes import Scope
 from xiveto.science.detectors.geometry import light_time
 from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.arrays import Ints
+from xiveto.studies.trials import Trials
 
 
 @dataclass(frozen=True)
 class Prospect:
-    """One map and pair, if the strain has no holes."""
+    """One scope, map and pair, if the strain has no holes."""
 
+    scope: Scope
     map: str
     pair: tuple[str, str]
     grid: Grid
     analysable: Segments  # the GPS time that columns can be made for
-    columns: Ints  # in each chunk, outside the on-source window
+    columns: Ints  # in each chunk: those outside any window, or for a trigger the ring of its lags
     trials: Ints  # in each chunk: the maps that hold those columns
+    trial: Trials | None  # of a trigger, whose maps are all of this length
 
     def lags_by_chunk(self, lags: Lags) -> Ints:
         """Return how many of the lags fit."""
-        try:
-            shifts = lags.shifts(self.grid, self.pair)
-        except ValueError as error:
-            raise InputError(f"lags.minimum: {error}") from None
-        sizes, which = np.unique(self.columns, return_inverse=True)
+        shifts = _shifts(lags, self.grid, self.pair)
         own, lent = (
-            np.array([len(shifts.available(size, own=own)) for size in sizes], np.int64)[which]
+            np.array([len(shifts.available(size, own=own)) for size in self.columns.tolist()], np.int64)
             for own in (True, False)
         )
         available = own + lent.sum() - lent if lags.across_chunks else own
-        return np.asarray(np.minimum(available, lags.count) * (self.columns > 0))
+        return np.asarray(np.minimum(available, lags.count) * (self.trials > 0))
 
     def mean_lags(self, lags: Lags) -> float:
         """Return the lags that fit, averaged over time."""
-        return float(self.lags_by_chunk(lags) @ self.columns / max(1, self.columns.sum()))
+        return float(self.lags_by_chunk(lags) @ self.counted / max(1, self.counted.sum()))
+
+    @property
+    def counted(self) -> Ints:
+        """The columns of each chunk's trials."""
+        return self.trials * self.trial.columns if self.trial else self.columns
+
+    def background_seconds(self, lags: Lags) -> float:
+        """Return the time in the background."""
+        return float(self.lags_by_chunk(lags) @ self.counted) * self.grid.hop
 
     def background_maps(self, lags: Lags) -> int:
         """Return the trials in the background; the least p is one over this."""
@@ -55,23 +65,46 @@ class Prospect:
         return round(float(abs(self.analysable & segments([span]))), 4)
 
 
-def foresee(config: Config, coverage: Coverage) -> list[Prospect]:
-    """Return a prospect for every map and pair, even those with no time."""
-    prospects = []
-    for name, settings in config.maps.items():
-        grid, width = settings.grid(), config.batch.chunk_columns(settings)
-        window = grid.columns_touching(*config.on_source) if config.on_source else range(0)
-        for pair in config.pairs:
-            ranges = [some for span in coverage.coincident(pair) if (some := grid.analysable(*span))]
+def _shifts(lags: Lags, grid: Grid, pair: tuple[str, str]) -> Shifts:
+    try:
+        return lags.shifts(grid, pair)
+    except ValueError as error:
+        raise InputError(f"lags.minimum: {error}") from None
+
+
+def foresee(config: Config, scopes: list[Scope]) -> list[Prospect]:
+    """Return a prospect for every map and pair, even with no time; for triggers, only for those searched."""
+    return [prospect for name in config.maps for prospect in _of_map(config, name, scopes)]
+
+
+def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect]:
+    settings = config.maps[name]
+    grid, most = settings.grid(), config.batch.chunk_columns(settings, of_trigger=bool(config.triggers))
+    for scope in scopes:
+        for pair in (pair for pair in config.pairs if scope.searches(pair, grid)):
+            ranges = [some for span in scope.coverage.coincident(pair) if (some := grid.analysable(*span))]
+            origin, width = scope.tiling(grid, most)
             Jobs().allow(sum(map(len, ranges)) / width)
             columns = segments((some.start, some.stop) for some in ranges)
-            off_source = columns - segments([(window.start, window.stop)])
-            chunks = np.array([n for span in _touched(columns, width) for n in range(*map(int, span))])
-            analysable = segments(map(grid.livetime_span, ranges))
-            sizes = _count_in(off_source, chunks, width)
-            trials = _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns)
-            prospects.append(Prospect(name, pair, grid, analysable, sizes, trials))
-    return prospects
+            off_source = (columns - scope.left_out_columns(grid)).shift(-origin)
+            on_source = int(abs(columns & scope.window_columns(grid)))
+            touched = _touched(columns.shift(-origin), width)
+            chunks = np.array([n for span in touched for n in range(*map(int, span))])
+            if scope.trigger:
+                lengths = [lengths_of(within(off_source, (n * width, (n + 1) * width))) for n in chunks]
+                trial = Trials.fitting(on_source, lengths, _shifts(config.lags, grid, pair))
+                sizes, trials = np.array([(trial.ring(some), trial.among(some)) for some in lengths]).T
+            else:
+                sizes, trial = _count_in(off_source, chunks, width), None
+                trials = _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns)
+            yield Prospect(
+                scope, name, pair, grid, segments(map(grid.livetime_span, ranges)), sizes, trials, trial
+            )
+
+
+def lengths_of(ranges: Segments) -> list[int]:
+    """Return the number of columns in each range."""
+    return [int(stop - first) for first, stop in ranges]
 
 
 def _touched(ranges: Segments, width: int) -> Segments:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from xiveto.config import Config
+from xiveto.config.directions import Direction
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
-from xiveto.io.segments import clip, segments
+from xiveto.io.segments import Segments, clip, segments, within
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.search import (
     Chunk,
@@ -23,21 +24,28 @@ from xiveto.jobs.search import (
     Vetoes,
 )
 from xiveto.plan.chunks import Chunking, PlannedChunk
-from xiveto.plan.coverage import Coverage
 from xiveto.plan.jobs import Cost, Jobs, anonymous
+from xiveto.plan.prospects import lengths_of
+from xiveto.plan.scopes import Scope
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.tracks.layout import Tracks
+from xiveto.studies.trials import Trials
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 # Seconds a pixel: to load or simulate, and whiten, both detectors; to point them; to flag one lag.
 _LOADING, _POINTING, _FLAGGING = 50e-9, 8e-9, 1e-10
 _LAGS_A_POINTING = 32  # after which a grid is pointed anew
 _BYTES = 64  # a pixel, at a job's peak
+_ONE_MAP = 2**40  # columns: at zero lag, a trigger's window is one map
 
 
 def lags_a_job(config: Config, points: int) -> int:
     """Return the most lags that a job takes, for a grid of so many pointings."""
     return min(config.batch.lags, max(_LEAST_LAGS, config.batch.lags // points))
+
+
+def _whole(ranges: Segments) -> tuple[tuple[int, int], ...]:
+    return tuple((int(first), int(stop)) for first, stop in ranges)
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ class SearchPlanner:
     """Plans searches in one pair's ft-maps, for the entry of `maps` that is called `map`."""
 
     config: Config
-    coverage: Coverage
+    scope: Scope
     pair: tuple[str, str]
     map: str
     chunking: Chunking
@@ -85,6 +93,25 @@ class SearchPlanner:
     def chunks(self) -> list[PlannedChunk]:
         """The pair's chunks, in time order."""
         return self.chunking.chunks[self.pair]
+
+    @cached_property
+    def trial(self) -> Trials | None:
+        """The length of a trigger's trials."""
+        if not self.scope.trigger:
+            return None
+        window = self.scope.window_columns(self.chunking.grid)
+        on_source = int(sum(abs(chunk.ranges & window) for chunk in self.chunks))
+        return Trials.fitting(on_source, self._stretches, self.shifts())
+
+    @property
+    def map_columns(self) -> int:
+        """The columns in a map of the background."""
+        return self.trial.columns if self.trial else self.chunking.map_columns
+
+    def points(self, direction: Direction) -> int:
+        """Count a direction's pointings; for a trigger only roughly, as there may be thousands."""
+        where = self.pair, self.chunking.grid.band[1]
+        return direction.rough_points(*where) if self.trial else len(direction.pointings(*where))
 
     def shifts(self) -> Shifts:
         """Return the time shifts in columns."""
@@ -114,10 +141,10 @@ class SearchPlanner:
         full: bool,
     ) -> PlannedSearch:
         """Add the jobs; unless `full`, only those of the time shifts, without data-quality vetoes."""
-        config, grid, width = self.config, self.chunking.grid, self.chunking.map_columns
+        config, grid, width = self.config, self.chunking.grid, self.map_columns
         distinct, places = anonymous(flags)
-        search = Search(self.pair, grid, width, config.directions[direction], distinct)
-        points, methods = len(search.pointings()), self.tuned(clustering)
+        search = Search(self.pair, grid, width, self.scope.directions[direction], distinct, bool(self.trial))
+        points, methods = self.points(search.direction), self.tuned(clustering)
         categories: list[str] = list(config.quality) if full else []
         variants = (len(distinct) + 1) * (len(categories) + 1)
         names = f"map {self.map}, direction {direction}" + ("" if full else ", scan")
@@ -144,12 +171,13 @@ class SearchPlanner:
         gathered = {}
         for name in methods:
             parts, shape = (tuple(background[name]), tuple(zero_lag[name])), (len(distinct), len(categories))
-            gather = GatherJob(*parts, *shape, points, grid.hop, width, config.candidates, self.pair)
+            gather = GatherJob(
+                *parts, *shape, points, grid.hop, self._zero_lag_columns, config.candidates, self.pair
+            )
             cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, min(5e5, stored) * variants)
             gathered[name] = self.jobs.add(gather, cost, f"{names}, clustering {name}")
-        columns = sum(self._sizes)
         return PlannedSearch(
-            self.map, direction, search, points, columns, places, categories, flagged, gathered, self.is_main
+            self.map, direction, search, *self._extent, places, categories, flagged, gathered, self.is_main
         )
 
     def _flag_jobs(self, search: Search, per_job: int, *, full: bool) -> Iterator[tuple[FlagJob, range]]:
@@ -162,33 +190,64 @@ class SearchPlanner:
             numbers, gps = range(1, 1), chunk.window[0] * search.grid.hop
             for lags in self._batches(place, per_job):
                 numbers = range(numbers.stop, numbers.stop + sum(some.count for some in lags))
-                own = self._off_source[place]
+                own = self.off_source[place]
                 yield ShiftedFlagJob(search, noises, own, seed, shifts, tuple(lags), gps=gps), numbers
-            window = self._on_source(chunk) if config.on_source else chunk.window
+            window = self._on_source(chunk) if self.scope.on_source else chunk.window
             if full and config.lags.zero_lag and window and chunk.ranges & segments([window]):
                 on_source = Chunk(chunk.number, window, chunk.ftmaps)
-                yield FlagJob(search, ("zerolag",), on_source, gps=gps), range(0)
+                yield FlagJob(self._unshifted(search), ("zerolag",), on_source, gps=gps), range(0)
+
+    def _unshifted(self, search: Search) -> Search:
+        """Return the search at zero lag, which for a trigger does not depend on its trials."""
+        if not self.trial:
+            return search
+        (window,) = _whole(self.scope.window_columns(search.grid))
+        return replace(search, map_columns=_ONE_MAP, whole_trials=False, only=window)
 
     def _on_source(self, chunk: Chunk) -> tuple[int, int] | None:
-        if not self.config.on_source:
-            return None
-        columns = self.chunking.grid.columns_touching(*self.config.on_source)
-        first, stop = max(columns.start, chunk.window[0]), min(columns.stop, chunk.window[1])
-        return (first, stop) if first < stop else None
+        return next(iter(_whole(within(self.scope.window_columns(self.chunking.grid), chunk.window))), None)
 
     @cached_property
-    def _off_source(self) -> list[OffSourceChunk]:
-        return [OffSourceChunk(c.number, c.window, c.ftmaps, self._on_source(c)) for c in self.chunks]
+    def off_source(self) -> list[OffSourceChunk]:
+        """The chunks, without any window."""
+        left_out, chunks = self.scope.left_out_columns(self.chunking.grid), []
+        for chunk in self.chunks:
+            ranges = _whole(within(left_out, chunk.window))
+            chunks.append(
+                OffSourceChunk(chunk.number, chunk.window, chunk.ftmaps, next(iter(ranges), None), ranges[1:])
+            )
+        return chunks
+
+    @cached_property
+    def _stretches(self) -> list[list[int]]:
+        """The lengths of each chunk's stretches off source."""
+        pairs = zip(self.chunks, self.off_source, strict=True)
+        return [lengths_of(chunk.ranges - segments(off.left_out)) for chunk, off in pairs]
 
     @cached_property
     def _sizes(self) -> list[int]:
-        """The columns that each chunk has off source."""
-        return [int(abs(c.ranges - segments([self._on_source(c) or (0, 0)]))) for c in self.chunks]
+        """The columns in each chunk's ring of lags."""
+        return [self.trial.ring(some) if self.trial else sum(some) for some in self._stretches]
+
+    @cached_property
+    def _counted(self) -> list[int]:
+        """The columns that each chunk has in its maps."""
+        return [
+            self.trial.among(some) * self.map_columns if self.trial else sum(some) for some in self._stretches
+        ]
+
+    @property
+    def _extent(self) -> tuple[int, int | None]:
+        return sum(self._counted), self.trial.parts if self.trial else None
+
+    @property
+    def _zero_lag_columns(self) -> int:
+        return _ONE_MAP if self.trial else self.map_columns
 
     def _batches(self, place: int, per_job: int) -> Iterator[list[LagRange]]:
         """Deal a chunk's lags into jobs: first its own shifts, then those of the chunks after it."""
-        chunks, sizes, shifts = self._off_source, self._sizes, self.shifts()
-        left = self.config.lags.count if sizes[place] else 0
+        chunks, sizes, shifts = self.off_source, self._sizes, self.shifts()
+        left = self.config.lags.count if self._counted[place] else 0
         batch: list[LagRange] = []
         room = per_job
         for step in range(len(chunks) if self.config.lags.across_chunks else 1):
@@ -210,5 +269,5 @@ class SearchPlanner:
 
     def _vetoes(self, chunk: Chunk) -> Vetoes:
         start, end = self.chunking.grid.strain_span(range(*chunk.window))
-        sides = (self.coverage.vetoes[detector] for detector in self.pair)
+        sides = (self.scope.coverage.vetoes[detector] for detector in self.pair)
         return Vetoes(*([clip(spans, start, end).tolist() for spans in side] for side in sides))

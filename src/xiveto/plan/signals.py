@@ -38,7 +38,13 @@ def checked_signal(
     key: str, model: WaveformModel, bands: Iterable[tuple[float, float]], longest: float
 ) -> Signal:
     """Return a waveform as jobs are given it, if it fits one of the bands and the longest stretch."""
-    stamp = _stamp(model)
+    return _checked(key, model, _stamp(model), tuple(sorted(set(bands))), longest)
+
+
+@functools.lru_cache(maxsize=64)  # every trigger asks again
+def _checked(
+    key: str, model: WaveformModel, stamp: str | None, bands: tuple[tuple[float, float], ...], longest: float
+) -> Signal:
     try:
         waveform = _generate(model, stamp)
     except ValueError as error:
@@ -48,7 +54,6 @@ def checked_signal(
             f"{key}.waveform: the signal lasts {waveform.duration:.4g} s, longer than the longest "
             f"stretch of data, {longest:.6g} s; shorten it or add data"
         )
-    bands = sorted(set(bands))
     if all(waveform.share_in_band(*band) < _LEAST_IN_BAND for band in bands):
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)
         raise InputError(f"{key}.waveform: the signal lies outside {listing} Hz; change it or the band")
@@ -86,8 +91,12 @@ def _missed_frequencies(key: str, waveform: Waveform, maps: list[str], outlook: 
 
 
 def _missed_time(key: str, span: tuple[float, float], outlook: Outlook) -> Iterator[str]:
-    length, window = span[1] - span[0], outlook.config.on_source
+    length, windows = (
+        span[1] - span[0],
+        segments(scope.on_source for scope in outlook.scopes if scope.on_source),
+    )
     if (seconds := max(prospect.seconds_within(span) for prospect in outlook.prospects)) < 0.99 * length:
         yield f"{key}.time: only {seconds:.4g} of the signal's {length:.4g} s are in time that is analysed."
-    if window and (span[1] <= window[0] or span[0] >= window[1]):
-        yield f"{key}.time: the signal is outside on_source, so it joins the background and is no candidate."
+    if windows and not windows & segments([span]):
+        where = "every trigger's window" if outlook.config.triggers else "on_source"
+        yield f"{key}.time: the signal is outside {where}, so it joins the background and is no candidate."

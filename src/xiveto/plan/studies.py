@@ -1,70 +1,39 @@
 """Plan injections, threshold scans, and the measurement of the false glitch rate."""
 
 import itertools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import ValidationError
 
 from xiveto.config import Config
-from xiveto.config.loading import explain
+from xiveto.config.faults import explain
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
-from xiveto.config.studies import Reconstruction, Safety
 from xiveto.errors import InputError
 from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.jobs.strain import HALO
-from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, FalseGlitchJob, InjectJob, SignalInNoise
+from xiveto.jobs.studies import ChunkNoise, Epoch, FalseGlitchJob, InjectJob, OwnRange, SignalInNoise
 from xiveto.jobs.tracks import InjectTracksJob
 from xiveto.plan.jobs import Cost, Jobs, anonymous
+from xiveto.plan.placing import Placer
 from xiveto.plan.searches import SearchPlanner
-from xiveto.plan.signals import checked_signal
 from xiveto.plan.tracks import TracksPlanner, seconds_a_lag, seconds_to_prepare
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks.layout import MARGIN, WHITENING, TrackGrid
+from xiveto.science.tracks.layout import CONTEXT, MARGIN, WHITENING, TrackGrid
+from xiveto.studies import ranging
 from xiveto.studies.realisations import columns_needed
 
-_ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter
 _UNIT_PIXELS = 2**22  # of Gaussian noise made at once
 _UNITS_A_JOB = 128
+_LINE_SHARE = 1 / 3  # of the time; a frequency that is loud for longer may count as a line
 _PROJECTING = 3e-4  # seconds of CPU for each second of a signal, from each direction
-
-
-def _signal_in_noise(
-    planner: SearchPlanner, key: str, study: Safety | Reconstruction, direction: str | None
-) -> SignalInNoise:
-    grid, chunks = planner.chunking.grid, planner.chunks
-    stretches = planner.coverage.coincident(planner.pair)
-    signal = checked_signal(key, study.waveform, [grid.band], max(float(abs(s)) for s in stretches))
-    simulations = [planner.coverage.inventories[name].simulation for name in planner.pair]
-    curves = tuple(Curve(simulation.noise, simulation.stamp) for simulation in simulations if simulation)
-    noise: CurveNoise | ChunkNoise
-    if study.noise == "gaussian" and curves and not isinstance(planner, TracksPlanner):
-        noise = CurveNoise(curves)
-    else:
-        minimum = planner.shifts().minimum if study.noise == "timeshift" else None
-        needed = columns_needed(signal.duration, grid)
-        if isinstance(planner, TracksPlanner):
-            needed = math.ceil((signal.duration + 2 * MARGIN + 2 * WHITENING) / grid.hop)
-        needed = needed + minimum if minimum else 1
-        fitting = [chunk for chunk in chunks if max(map(abs, chunk.ranges)) + 2 * grid.reach >= needed]
-        if not fitting:
-            raise InputError(
-                f"{key}.noise: no chunk holds {needed * grid.hop:g} s in one stretch, for the signal "
-                "and a time shift; use noise: gaussian, or lower lags.minimum"
-            )
-        later = [chunk for chunk in fitting if chunk.window[1] * grid.hop > (study.time or 0)]
-        if isinstance(planner, TracksPlanner) and not study.time:
-            later = [max(fitting, key=lambda chunk: abs(chunk.ranges))]
-        noise = ChunkNoise((later or fitting[-1:])[0].ftmaps, minimum)
-    time = study.time or (float(stretches[0][0]) if direction else _ANY_TIME)
-    towards = planner.config.directions[direction] if direction else None
-    return SignalInNoise(planner.pair, grid, signal, noise, towards, time, study.seed)
 
 
 def plan_reconstruction(planner: SearchPlanner, name: str) -> PlannedReconstruction:
     """Describe a reconstruction, which the report makes."""
     settings, key = planner.config.reconstructions[name], f"reconstructions.{name}"
-    study = _signal_in_noise(planner, key, settings, settings.direction or next(iter(planner.config.points)))
+    study = Placer(
+        planner, key, settings, settings.direction or next(iter(planner.config.points))
+    ).at_one_time()
     if settings.glitch_time > study.signal.duration:
         raise InputError(f"{key}.glitch_time: the signal ends after {study.signal.duration:g} s; lower it")
     return PlannedReconstruction(name, settings, study)
@@ -76,35 +45,82 @@ def plan_safety(
     flags: Mapping[str, FlagMethod],
     clustering: Mapping[str, ClusteringMethod],
 ) -> PlannedSafety:
-    """Add a job for each distance and batch of directions."""
+    """Add a job for each distance, epoch and batch of directions; one job has all of a study's own range."""
     config, settings, tuned = planner.config, planner.config.safety[name], planner.tuned(clustering)
     (distinct, flag_places), (methods, method_places) = anonymous(flags), anonymous(tuned)
     # The search that sets the threshold; all points have the same one in Gaussian noise.
-    direction = settings.direction or next(iter(config.points or config.directions))
+    direction = settings.direction or next(iter(config.points or planner.scope.directions))
     towards = settings.direction
-    if isinstance(planner, TracksPlanner):
+    if isinstance(planner, TracksPlanner) or planner.scope.trigger or not settings.distances:
         direction = towards = settings.direction or config.whole_sky or direction
+    if isinstance(planner, TracksPlanner):
         methods, method_places = (), dict.fromkeys(planner.own(clustering), 0)
-    study = _signal_in_noise(planner, f"safety.{name}", settings, towards)
-    sources = settings.directions, settings.realisations, settings.inclination, settings.psi
-    each, results = _injection_cost(planner, study, distinct, methods), []
-    for distance in settings.distances:
-        paths = []
-        for first in range(0, settings.directions, config.batch.directions):
-            stop = min(settings.directions, first + config.batch.directions)
-            injections = (stop - first) * settings.realisations
-            given = study, distinct, methods, *sources, distance, (first, stop)
-            job = InjectJob(*given)
-            if isinstance(planner, TracksPlanner):
-                job = InjectTracksJob(*given, grid=planner.grid)
-            projecting = _PROJECTING * study.signal.duration * (stop - first)
-            cost = Cost(injections * each.seconds + projecting, each.memory, 2e4 + 100 * injections)
-            paths.append(planner.jobs.add(job, cost, f"map {planner.map}, study {name}"))
-        results.append(paths)
-    kind = isinstance(planner, TracksPlanner), planner.is_main
+    placer = Placer(planner, f"safety.{name}", settings, towards)
+    epochs, note, sets_limit = placer.placed(settings)
+    distances = settings.distances or [_own_range(epochs)]
+    results = [list(_inject(planner, name, epochs, distance, distinct, methods)) for distance in distances]
     return PlannedSafety(
-        name, planner.map, direction, settings, study, flag_places, method_places, results, *kind
+        name,
+        planner.map,
+        direction,
+        settings,
+        epochs[0],
+        flag_places,
+        method_places,
+        results,
+        planner.is_main,
+        sets_limit,
+        "; ".join(filter(None, [note, _line_note(planner, placer.seconds)])),
     )
+
+
+def _own_range(epochs: list[SignalInNoise]) -> OwnRange:
+    last = epochs[-1]
+    return OwnRange(
+        epochs[len(epochs) // 2].noise, (epochs[0].time, last.starts[-1][1] if last.starts else last.time)
+    )
+
+
+def _line_note(planner: SearchPlanner, duration: float) -> str:
+    """Injections are added after the lines are found, so they cannot show what a real signal would lose."""
+    seconds = min(CONTEXT, float(abs(planner.scope.coverage.coincident(planner.pair))))
+    if not isinstance(planner, TracksPlanner) or duration < _LINE_SHARE * seconds:
+        return ""
+    return (
+        f"if steady, a signal of {duration:g} s in {seconds:g} s of data may be taken for a line, and missed"
+    )
+
+
+def _inject(
+    planner: SearchPlanner,
+    name: str,
+    epochs: list[SignalInNoise],
+    distance: float | OwnRange,
+    flags: tuple[FlagMethod, ...],
+    methods: tuple[PixelClustering, ...],
+) -> Iterator[str]:
+    """Add the jobs of one distance or range, and yield their paths."""
+    settings, trigger = planner.config.safety[name], planner.scope.trigger
+    sources = settings.directions, settings.realisations, settings.inclination, settings.psi
+    each, size = (
+        _injection_cost(planner, epochs[0], flags, methods),
+        planner.config.batch.directions * len(epochs),
+    )
+    distances = ranging.COUNT if isinstance(distance, OwnRange) else 1
+    names = f"map {planner.map}, study {name}" + (f", trigger {trigger.name}" if trigger else "")
+    for (number, study), first in itertools.product(enumerate(epochs), range(0, settings.directions, size)):
+        batch = first, min(settings.directions, first + size)
+        given = study, flags, methods, *sources, distance, batch, Epoch(number, len(epochs)), bool(trigger)
+        job = (
+            InjectTracksJob(*given, grid=planner.grid)
+            if isinstance(planner, TracksPlanner)
+            else InjectJob(*given)
+        )
+        if count := len(job.numbers()):
+            injections = count * distances * settings.realisations
+            projections = count * (1 if isinstance(planner, TracksPlanner) else distances)
+            seconds = injections * each.seconds + projections * _PROJECTING * study.signal.duration
+            yield planner.jobs.add(job, Cost(seconds, each.memory, 2e4 * distances + 100 * injections), names)
 
 
 def _injection_cost(
@@ -116,10 +132,10 @@ def _injection_cost(
     memory = 8e8 if isinstance(study.noise, ChunkNoise) else 3e8
     if isinstance(planner, TracksPlanner):
         grid = planner.grid
-        seconds = study.signal.duration + 2 * MARGIN + WHITENING
+        seconds = (study.seconds or study.signal.duration) + 2 * MARGIN + WHITENING
         return Cost(0.04 + seconds * (2 * seconds_to_prepare(grid, flags) + seconds_a_lag(grid)), memory)
-    pixels = columns_needed(study.signal.duration, study.grid) * len(study.grid.bins)
-    points = len(study.direction.pointings(planner.pair, study.grid.band[1])) if study.direction else 1
+    pixels = columns_needed(study.seconds or study.signal.duration, study.grid) * len(study.grid.bins)
+    points = planner.points(study.direction) if study.direction else 1
     clustering = sum(method.seconds_per_pixel for method in methods)
     return Cost(pixels * (1e-7 + points * 2 * (len(flags) + 1) * clustering), memory)
 

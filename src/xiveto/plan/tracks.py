@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod
@@ -70,7 +71,7 @@ class TracksPlanner(SearchPlanner):
         """Add the jobs; unless `full`, only those of the time shifts, without data-quality vetoes."""
         config, grid, (distinct, places) = self.config, self.grid, anonymous(flags)
         search = TrackSearch(
-            self.pair, grid, self.chunking.map_columns, config.directions[direction], distinct
+            self.pair, grid, self.map_columns, self.scope.directions[direction], distinct, bool(self.trial)
         )
         categories: list[str] = list(config.quality) if full else []
         variants = (len(distinct) + 1) * (len(categories) + 1)
@@ -81,38 +82,47 @@ class TracksPlanner(SearchPlanner):
         background, zero_lag = list[str](), list[str]()
         preparing, a_lag = seconds_to_prepare(grid, distinct), seconds_a_lag(grid)
         for batch, lags in self._flag_jobs(search, lags_a_tracks_job(config, distinct), full=full):
-            job = self._job(search, batch, by_number, vetoes)
+            job = self._job(batch, by_number, vetoes)
             own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
+            if not lags:
+                own = min(own, (job.chunk.window[1] - job.chunk.window[0]) * grid.hop + 2 * HALO)
             prepared = own + (sum(seconds[some.chunk.number] for some in job.lags) or own)
-            work = prepared * preparing + (len(lags) or 1) * (own * a_lag + _BARE_LAG)
+            searches = own / grid.hop / self.map_columns if self.trial and lags else 1
+            work = prepared * preparing + (len(lags) or 1) * (own * a_lag + searches * _BARE_LAG)
             longest = max([own, *(seconds[some.chunk.number] for some in job.lags)])
             memory = longest * _bytes_a_second(grid) + 2e8
             cost = Cost(len(job.noises) * work, memory, variants * (6e4 if lags else 30 * own))
             covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
             (background if lags else zero_lag).append(self.jobs.add(job, cost, covered))
-        shape = len(distinct), len(categories), 1, grid.hop, search.map_columns, config.candidates, self.pair
+        shape = (
+            len(distinct),
+            len(categories),
+            1,
+            grid.hop,
+            self._zero_lag_columns,
+            config.candidates,
+            self.pair,
+        )
         gather = GatherTracksJob(tuple(background), tuple(zero_lag), *shape)
         path = self.jobs.add(
             gather, Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants), f"{names}, tracks"
         )
-        gathered, columns = dict.fromkeys(self.own(clustering), path), sum(self._sizes)
+        gathered = dict.fromkeys(self.own(clustering), path)
         return PlannedSearch(
-            self.map, direction, search, 1, columns, places, categories, zero_lag, gathered, self.is_main
+            self.map, direction, search, *self._extent, places, categories, zero_lag, gathered, self.is_main
         )
 
-    def _job(
-        self, search: TrackSearch, batch: FlagJob, chunks: Mapping[int, Chunk], vetoes: dict[int, Vetoes]
-    ) -> TracksJob:
+    def _job(self, batch: FlagJob, chunks: Mapping[int, Chunk], vetoes: dict[int, Vetoes]) -> TracksJob:
         """Return the job for the chunk and the lags that a flag job would have."""
-        number, window = batch.chunk.number, batch.chunk.window
+        number, window, search = batch.chunk.number, batch.chunk.window, cast("TrackSearch", batch.search)
         if isinstance(batch, ShiftedFlagJob):
             involved = [number, *(some.chunk.number for some in batch.lags)]
             vetoed = {str(n): vetoes[n] for n in involved if vetoes}
             return TracksJob(
                 search, batch.noises, batch.chunk, vetoed, (), batch.lags, batch.shifts, batch.seed, batch.gps
             )
-        width, halo = chunks[number].window[1] - chunks[number].window[0], round(HALO / self.grid.hop)
-        near = range((window[0] - halo) // width, (window[1] + halo - 1) // width + 1)
+        halo = round(HALO / self.grid.hop)
+        near = self.chunking.tiling.numbers(window[0] - halo, window[1] + halo)
         beside = tuple(
             Chunk(n, chunks[n].window, chunks[n].ftmaps) for n in near if n != number and n in chunks
         )

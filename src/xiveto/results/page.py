@@ -12,11 +12,16 @@ import jinja2
 from xiveto.io.atomic import write_bytes
 from xiveto.io.names import slug
 from xiveto.results import summary
+from xiveto.results.answer import answer, main_limits
 from xiveto.results.figures.figure import Exhibit
+from xiveto.results.latex import limits_table
 from xiveto.results.reading import Frame, Results
-from xiveto.results.summary import Table, number, percent, resolved_p, tabulate
+from xiveto.results.summary import resolved_p
+from xiveto.results.text import Table, number, percent, tabulate
 
 _SECTIONS = (
+    "Triggers",
+    "Limits",
     "Candidates",
     "Background",
     "Lines",
@@ -27,11 +32,12 @@ _SECTIONS = (
     "Livetime",
 )
 _LINES_SHOWN = 8
+_ROWS = 50  # of a table that has some for each trigger
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
 def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
-    """Write report.html, each figure as a file too, and summary.txt; return the files."""
+    """Write report.html, each figure as a file too, summary.txt and limits.tex; return the files."""
     folder, data = results.folder, results.provenance.data
     figures: dict[str, list[dict[str, str]]] = {section: [] for section in _SECTIONS}
     (folder / "figures").mkdir(exist_ok=True)
@@ -55,8 +61,9 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
     packages = results.provenance.packages
     page = environment.get_template("page.html").render(
         provenance=results.provenance,
-        headline=summary.headline(results),
-        candidates=summary.top_candidates(results),
+        answer=answer(results),
+        leading=summary.leading_tables(results),
+        lead=results.lead if results.ranked_triggers.trigger.nunique() > 1 else None,
         notes=list(summary.notes(results)),
         sections=[section for section in sections if section["figures"] or section["tables"]],
         config=(folder / "config.yaml").read_text(encoding="utf-8"),
@@ -64,7 +71,11 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
     )
     write_bytes(folder / "report.html", page.encode())
     write_bytes(folder / "summary.txt", summary.as_text(results).encode())
-    return [folder / "report.html", folder / "summary.txt", *folder.glob("figures/[!.]*")]
+    write_bytes(folder / "limits.tex", limits_table(results).encode())
+    return [
+        *(folder / name for name in ("report.html", "summary.txt", "limits.tex")),
+        *folder.glob("figures/[!.]*"),
+    ]
 
 
 def _interval(low: float, value: float, high: float) -> str:
@@ -84,9 +95,22 @@ def _costliest(lines: Frame) -> Frame:
     return ranked.groupby(["map", "detector"]).head(_LINES_SHOWN).sort_index()
 
 
+def _first(title: str, rows: Frame) -> str:
+    return title + f": the first {_ROWS} of {len(rows)}" * (len(rows) > _ROWS)
+
+
 def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     """Yield each table with its section and title."""
-    events, livetime = results["coincidences"], results["livetime"]
+    events, livetime, triggers = results["coincidences"], results.shown("livetime"), results["triggers"]
+    if len(ranked := results.ranked_triggers) > summary.TRIGGERS_SHOWN:
+        yield "Triggers", _first("Triggers searched", ranked), summary.triggers(results, ranked[:_ROWS])
+    noted = triggers[(triggers.note != "") & (triggers.note != "the box is closed")].drop_duplicates(
+        ["trigger", "note"]
+    )
+    table = tabulate(noted[:_ROWS], {"Trigger": lambda r: r.trigger, "Note": lambda r: r.note})
+    yield "Triggers", _first("Notes on triggers", noted), table
+    if (limits := main_limits(results)).trigger.nunique() > summary.TRIGGERS_SHOWN:
+        yield "Limits", _first("Limits, as in limits.tex", limits), summary.limits(results, limits[:_ROWS])
     columns: dict[str, Callable[[Any], str]] = {
         "Search": results.label,
         "Pairs": lambda r: r.pairs,
@@ -124,7 +148,7 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
         "p": resolved_p,
         "SNR needed": lambda r: number(r.snr, ".1f"),
     }
-    yield "Data quality", "Categories in succession", tabulate(results["quality"], columns)
+    yield "Data quality", "Categories in succession", tabulate(results.shown("quality"), columns)
     columns = {
         "Study": lambda r: r.study,
         "Pair": lambda r: r.pair,
@@ -138,7 +162,7 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     }
     if results.config.has_tracks:
         columns["50% at network SNR"] = lambda r: number(r.snr_50)
-    curves = results["efficiency"].drop_duplicates(["study", "pair", "clustering", "noise", "flag"])
+    curves = results.shown("efficiency").drop_duplicates(["study", "pair", "clustering", "noise", "flag"])
     title = "How far signals are seen; a dash means that the study's distances do not bracket it"
     yield "Safety and efficiency", title, tabulate(curves, columns)
     columns = {

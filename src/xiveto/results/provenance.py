@@ -33,14 +33,18 @@ class Provenance(BaseModel):
 
 
 def _small_inputs(value: Any, key: str = "") -> set[str]:
-    """Return the segment, notch, ASD and waveform files that a config names."""
+    """Return the lists, curves, waveforms, sky maps and tables that a config names."""
     if isinstance(value, dict):
         return {
             p for name, item in value.items() for p in _small_inputs(item, key if key == "noise" else name)
         }
     if isinstance(value, list):
         return {path for item in value for path in _small_inputs(item, key)}
-    is_file = key in ("file", "path", "noise") and isinstance(value, str) and Path(value).is_absolute()
+    is_file = (
+        key in ("file", "path", "noise", "skymap", "triggers")
+        and isinstance(value, str)
+        and Path(value).is_absolute()
+    )
     return {value} if is_file else set()
 
 
@@ -49,6 +53,8 @@ def write_provenance(job: TablesJob, notes: list[str], folder: Path) -> list[Pat
     config, provenance = folder / "config.yaml", folder / "provenance.json"
     resolved = job.config.model_dump(mode="json", exclude={"cluster"})
     write_bytes(config, yaml.safe_dump(resolved, allow_unicode=True, default_flow_style=None).encode())
+    directions = (search.search.direction for scope in job.scopes for search in scope.searches)
+    skymaps = {direction.skymap for direction in directions if direction.skymap}
     record = Provenance.model_construct(
         format_version=FORMAT_VERSION,
         xiveto=job.version,
@@ -62,7 +68,9 @@ def write_provenance(job: TablesJob, notes: list[str], folder: Path) -> list[Pat
             detector: [{"path": file.url or file.path, "size:mtime_ns": file.stamp} for file in files]
             for detector, files in job.files.items()
         },
-        other_files={path: {"sha256": content_stamp(path)} for path in sorted(_small_inputs(resolved))},
+        other_files={
+            path: {"sha256": content_stamp(path)} for path in sorted(_small_inputs(resolved) | skymaps)
+        },
     )
     dumped = record.model_dump(mode="json", exclude={"config": {"cluster"}})
     write_bytes(provenance, json.dumps(dumped, indent=1).encode())

@@ -1,6 +1,7 @@
 """The tables of a finished run, read back for the figures, the page and the terminal."""
 
 import json
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -33,16 +34,42 @@ class Results:
             self._tables[name] = read_table(self.folder / "tables" / f"{name}.csv", NAMES)
         return self._tables[name]
 
+    @cached_property
+    def ranked_triggers(self) -> Frame:
+        """The searched rows of triggers.csv under the main flag, with the most significant first."""
+        table = self["triggers"]
+        searched = table[(table.flag == self.main_flag) & (table.seconds_searchable > 0)]
+        return searched.sort_values(["p_value", "snr"], ascending=[True, False], kind="stable")
+
+    @property
+    def lead(self) -> str | None:
+        """The trigger that the report shows in detail."""
+        return next(iter(self.ranked_triggers.trigger), None)
+
+    def shown(self, name: str) -> Frame:
+        """Return a table; of a run with triggers, only the rows of the `lead`."""
+        table = self[name]
+        return (
+            table
+            if self.lead is None
+            else table[table["trigger" if "trigger" in table else "direction"] == self.lead]
+        )
+
+    @cached_property
+    def _several(self) -> set[str]:
+        return {name for name in SEARCH if self["comparison"][name].nunique() > 1}
+
     def label(self, row: Any) -> str:
         """Name a row's search, by only those of its parts that the run has several of."""
-        several = {name: self["comparison"][name].nunique() > 1 for name in SEARCH}
-        return " / ".join(row[name] for name in SEARCH if name == "map" or (several[name] and name in row))
+        return " / ".join(
+            row[name] for name in SEARCH if name == "map" or (name in self._several and name in row)
+        )
 
     def top_candidates(self) -> Frame:
         """Return the most significant candidates under the main flag, each event once."""
         table = self["candidates"]
         ranked = table[table.flag == self.main_flag].sort_values(
-            ["p_value", "snr"], ascending=[True, False], kind="stable"
+            ["p_search" if self.config.triggers else "p_value", "snr"], ascending=[True, False], kind="stable"
         )
         chosen: list[Any] = []
         for row in ranked.itertuples():

@@ -29,17 +29,24 @@ TABLES = {
         "fraction_flagged_low fraction_flagged_high false_dismissal_low false_dismissal_high "
         "is_upper_limit brightest_snr map pair",
         "efficiency": "study clustering noise flag p_value threshold distance injections efficiency "
-        "efficiency_low efficiency_high distance_50 distance_90 map pair",
+        "efficiency_low efficiency_high distance_50 distance_90 map pair hrss hrss_50 hrss_90",
+        "triggers": "trigger map clustering flag time start end seconds_searchable seconds_searched snr "
+        "p_value p_low p_high is_bound trials p_list note pair",
+        "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
+        "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
+        "seconds rate_90 note pair",
         "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
         "recommended map pair",
     }.items()
 }
 # The columns that a run with `tracks` has as well.
 WITH_TRACKS = {"candidates": ("segment", "track"), "efficiency": ("snr_50",)}
+# And those of a run with triggers. Its searches have the trigger's name as their `direction`.
+WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
-NAMES = ("map", "direction", "clustering", "flag", "study", "setting", "vetoed_by")
+NAMES = ("map", "direction", "clustering", "flag", "study", "setting", "vetoed_by", "trigger", "note")
 
 
 class Row(NamedTuple):
@@ -49,9 +56,13 @@ class Row(NamedTuple):
     cells: Mapping[str, object]
 
 
-def columns_of(table: str, *, with_tracks: bool = True) -> tuple[str, ...]:
+def columns_of(table: str, *, with_tracks: bool = True, with_triggers: bool = True) -> tuple[str, ...]:
     """Return a table's columns."""
-    return TABLES[table] + WITH_TRACKS.get(table, ()) * with_tracks
+    return (
+        TABLES[table]
+        + WITH_TRACKS.get(table, ()) * with_tracks
+        + WITH_TRIGGERS.get(table, ()) * with_triggers
+    )
 
 
 def row(table: str, shared: Mapping[str, object], /, **own: object) -> Row:

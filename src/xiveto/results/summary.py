@@ -1,33 +1,24 @@
-"""What both the page and the terminal show: the headline, the top candidates and the notes."""
+"""What both the page and the terminal show: the answer, its tables and the notes."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
+from xiveto.results.answer import answer, main_limits
 from xiveto.results.reading import Frame, Results
+from xiveto.results.text import Table, number, percent, tabulate
 
-
-class Table(NamedTuple):
-    """Text, ready to show."""
-
-    headings: list[str]
-    rows: list[list[str]]
-
-
-def tabulate(frame: Frame, columns: Mapping[str, Callable[[Any], str]]) -> Table:
-    """Return a table in which each heading's function makes its cell from a row of the frame."""
-    return Table(list(columns), [[cell(row) for cell in columns.values()] for _, row in frame.iterrows()])
-
-
-def number(value: float, form: str = ".3g") -> str:
-    """Format a number that may be missing."""
-    missing = value is None or math.isnan(value)
-    return "–" if missing else format(value, form).replace("e-0", "e-").replace("e+0", "e")
-
-
-def percent(value: float) -> str:
-    """Format a fraction that may be missing."""
-    return "–" if math.isnan(value) else f"{number(100 * value)}%"
+TRIGGERS_SHOWN = 5
+LIMIT_HEADINGS = {
+    "distance_90": "Distance [Mpc]",
+    "hrss_90": "h_rss [1/√Hz]",
+    "fluence_90": "Fluence [erg/cm²]",
+    "energy_90": "Energy [erg]",
+    "energy_distance": "at [Mpc]",
+    "volume": "Volume [Mpc³]",
+    "rate_90": "Rate [1/Mpc³/yr]",
+}
 
 
 def resolved_p(row: Any) -> str:
@@ -38,7 +29,7 @@ def resolved_p(row: Any) -> str:
 def headline(results: Results) -> Table:
     """Return what each flag gains and costs."""
     return tabulate(
-        results["comparison"],
+        results.shown("comparison"),
         {
             "Search": results.label,
             "Flag": lambda r: r.flag,
@@ -71,10 +62,75 @@ def top_candidates(results: Results) -> Table:
     )
 
 
+def triggers(results: Results, rows: Frame) -> Table:
+    """Return rows of triggers.csv."""
+    columns: dict[str, Callable[[Any], str]] = {
+        "Trigger": lambda r: r.trigger,
+        "Search": results.label,
+        "Searched": lambda r: f"{r.seconds_searched:g} s",
+        "SNR": lambda r: number(r.snr, ".1f"),
+        "p": lambda r: "≤ " * r.is_bound + number(r.p_value, ".2g"),
+        "p, in the list": lambda r: "≤ " * r.is_bound + number(r.p_list, ".2g"),
+        "Trials": lambda r: f"{r.trials:,}",
+    }
+    return tabulate(rows, columns)
+
+
+def top_triggers(results: Results) -> Table:
+    """Return the most significant triggers."""
+    return triggers(results, results.ranked_triggers.dropna(subset="p_value")[:TRIGGERS_SHOWN])
+
+
+def limits(results: Results, rows: Frame) -> Table:
+    """Return rows of limits.csv, with the columns that any of them fills."""
+    columns: dict[str, Callable[[Any], str]] = (
+        {"Trigger": lambda r: r.trigger} if results.config.triggers else {}
+    )
+    columns |= {
+        "Study": lambda r: r.study,
+        "Search": lambda r: results.label(r.drop("direction") if r.trigger else r),
+    }
+    for name, heading in LIMIT_HEADINGS.items():
+        if rows[name].notna().any():
+            columns[heading] = functools.partial(_figure, name)
+    return tabulate(rows, columns)
+
+
+def _figure(column: str, row: Any) -> str:
+    return number(row[column])
+
+
+def top_limits(results: Results) -> Table:
+    """Return the limits; of a run with triggers, those of the first few."""
+    rows, ranks = main_limits(results), list(results.ranked_triggers.trigger.unique()[:TRIGGERS_SHOWN])
+    if results.config.triggers:
+        rows = rows[rows.trigger.isin(ranks)].sort_values(
+            "trigger", key=lambda t: t.map(ranks.index), kind="stable"
+        )
+    return limits(results, rows)
+
+
+def _counted(rows: Frame, table: str, subject: str) -> Iterator[str]:
+    """Yield each kind of note in a table once, as its first row has it."""
+    parts = rows.assign(note=rows.note.str.split("; ")).explode("note")
+    parts = parts[(parts.note != "") & (parts.note != "the box is closed")]
+    for _, some in parts.groupby(parts.note.str.replace(r"[\d.]+", "", regex=True), sort=False):
+        names = some[subject].unique()
+        more = f" So it is for {len(names) - 1} more; see tables/{table}.csv." * (len(names) > 1)
+        yield f"{names[0]}: {some.note.iloc[0]}.{more}"
+
+
 def notes(results: Results) -> Iterator[str]:
     """Yield what a reader must know before trusting the numbers."""
     if results.provenance.data != "real":
         yield f"The data are {results.provenance.data}."
+    yield from _counted(results["triggers"], "triggers", "trigger")
+    rows = results["limits"][results["limits"].flag == results.main_flag]
+    for name, some in rows.groupby("study", sort=False):
+        subjects = f"The limit on {name}" + some.trigger.map(lambda trigger: trigger and f" for {trigger}")
+        yield from _counted(some.assign(subject=subjects), "limits", "subject")
+    if error := results.config.calibration_error:
+        yield f"The limits allow for an error of {percent(error)} in the calibration."
     yield from results.provenance.notes
     for name, study in results.config.safety.items():
         if name not in set(results["efficiency"].study):
@@ -85,6 +141,20 @@ def notes(results: Results) -> Iterator[str]:
             yield f"{name}: the recommended setting is {best.iloc[0]}."
         else:
             yield f"{name}: no setting is resolved and within the limits."
+
+
+def leading_tables(results: Results) -> dict[str, Table]:
+    """Return the tables that follow the answer, by title."""
+    kind = "90% limits" if results.config.lags.zero_lag else "Expected 90% limits"
+    first = ", for the first triggers" * (results.ranked_triggers.trigger.nunique() > TRIGGERS_SHOWN)
+    lead = f", for {results.lead}" if results.lead else ""
+    tables = {
+        "Top triggers": top_triggers(results),
+        "Top candidates": top_candidates(results),
+        kind + first: top_limits(results),
+        f"What each flag gains and costs{lead}": headline(results),
+    }
+    return {title: table for title, table in tables.items() if table.rows}
 
 
 def as_text(results: Results) -> str:
@@ -98,9 +168,10 @@ def as_text(results: Results) -> str:
             for line in lines
         )
 
-    blocks = [aligned(headline(results))]
-    if (candidates := top_candidates(results)).rows:
-        blocks.append("Top candidates\n" + aligned(candidates))
+    blocks = [
+        answer(results),
+        *(f"{title}\n{aligned(table)}" for title, table in leading_tables(results).items()),
+    ]
     if noted := "\n".join(notes(results)):
         blocks.append(noted)
     return "\n\n".join(blocks) + "\n"

@@ -92,10 +92,11 @@ class DataSource(Settings):
             raise BadKeyError("end", f"the time range is empty; make it later than start, {self.start:.15g}")
         return self
 
-    def window(self) -> Segments:
-        """Return the time between `start` and `end`."""
-        return segments([(self.start or 0, self.end or 2**31)])
+    def window(self, near: Segments | None = None) -> Segments:
+        """Return the time between `start` and `end`, or the part of it that is `near` triggers."""
+        whole = segments([(self.start or 0, self.end or 2**31)])
+        return whole if near is None else whole & near
 
     @abstractmethod
-    def inventory(self, detector: str) -> Inventory:
-        """Find a detector's strain."""
+    def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
+        """Find a detector's strain in the `window`, which is not empty."""

@@ -13,7 +13,7 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import local_path
-from xiveto.io.values import Time, for_detector
+from xiveto.io.values import for_detector
 from xiveto.sources.base import DataSource, Inventory
 from xiveto.sources.files import Channels, take_stock
 from xiveto.sources.state import StateKey
@@ -30,25 +30,24 @@ class Datafind(DataSource):
     """Without `host`, the server is the one that GWDATAFIND_SERVER names."""
 
     source: Literal["datafind"] = "datafind"
-    start: Time
-    end: Time
     frametypes: Channels
     channels: Channels = Field(default_factory=dict)
     state: StateKey
     host: str | None = None
 
-    def inventory(self, detector: str) -> Inventory:
+    def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
         """Ask for a detector's frames."""
         frametype = for_detector(self.frametypes, detector)
         if frametype is None:
             raise InputError(f"data.frametypes: nothing is given for {detector}; add its frame type")
-        paths = [local_path(url) for url in self._urls(detector, frametype, "file")]
+        window = self.window(near)
+        paths = [local_path(url) for url in self._urls(detector, frametype, "file", window)]
         here = _time_of([path for path in paths if os.access(path, os.R_OK)])
         remote = []
-        if self.window() - here:
+        if window - here:
             # A server that knows no such URLs must not stop a search of the frames that are here.
             with contextlib.suppress(*([InputError] if paths else [])):
-                remote = self._urls(detector, frametype, "osdf")
+                remote = self._urls(detector, frametype, "osdf", window)
         mounts = [mount for mount in MOUNTS if os.access(mount, os.X_OK)] if remote else []
         found = {url: _mounted(url, mounts) for url in remote if _time_of([url]) - here}
         paths += [path for path in found.values() if path]
@@ -65,15 +64,15 @@ class Datafind(DataSource):
             )
         listed = [(path, span_in_name(path)) for path in paths]
         channel = for_detector(self.channels, detector)
-        inventory = take_stock(listed, detector, channel, self.window(), self.state)
+        inventory = take_stock(listed, detector, channel, window, self.state)
         if unmounted:
             inventory.absent["offered only as osdf://"] = _time_of(unmounted) - inventory.present
         return inventory
 
-    def _urls(self, detector: str, frametype: str, scheme: str) -> list[str]:
+    def _urls(self, detector: str, frametype: str, scheme: str, window: Segments) -> list[str]:
         import gwdatafind
 
-        span = math.floor(self.start), math.ceil(self.end)
+        span = math.floor(window[0][0]), math.ceil(window[-1][1])
         options = {"urltype": scheme, "on_gaps": "ignore", "host": self.host, "timeout": 120}
         try:
             return list(gwdatafind.find_urls(detector[0], frametype, *span, **options))

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, segments
+from xiveto.io.segments import Segments, segments, within
 from xiveto.io.strain import StrainFile, format_of, gwf, hdf5, plain
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import SUFFIXES, read_cache
@@ -32,7 +32,7 @@ class Files(DataSource):
     channels: Channels = Field(default_factory=dict)
     state: StateKey
 
-    def inventory(self, detector: str) -> Inventory:
+    def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
         """Find a detector's strain."""
         patterns = for_detector(self.files, detector)
         if patterns is None:
@@ -43,18 +43,19 @@ class Files(DataSource):
                 listed += [(entry, (start, end)) for entry, start, end in read_cache(path, detector)]
             else:
                 listed.append((path, span_in_name(path) if path.endswith(".gwf") else None))
-        return take_stock(listed, detector, for_detector(self.channels, detector), self.window(), self.state)
+        return take_stock(
+            listed, detector, for_detector(self.channels, detector), self.window(near), self.state
+        )
 
 
 def take_stock(
     listed: Iterable[Listed], detector: str, channel: str | None, window: Segments, state: State | None
 ) -> Inventory:
     """Read the headers of the files in a window of time; listed files that are missing are gaps."""
-    start, end = window[0]
     files, missing = [], []
     frames = _Frames(detector, channel, state)
     for path, span in sorted(dict(listed).items()):
-        if span and not (span[0] < end and span[1] > start):
+        if span and not within(window, span):
             continue
         if span and not Path(path).exists():
             missing.append((path, span))
@@ -67,7 +68,7 @@ def take_stock(
         raise InputError(
             f"none of the {len(missing)} files listed for {detector} exists, such as {missing[0][0]}"
         )
-    files = sorted((f for f in files if f.start < end and f.end > start), key=lambda f: (f.start, f.path))
+    files = sorted((f for f in files if within(window, (f.start, f.end))), key=lambda f: (f.start, f.path))
     _refuse_constant(files)
     if files and not frames.held and state and state.is_given(detector):
         raise InputError(

@@ -7,10 +7,9 @@ from urllib.parse import urlparse
 
 from xiveto.errors import InputError
 from xiveto.io.folders import cache_home
-from xiveto.io.segments import segments
+from xiveto.io.segments import Segments, segments
 from xiveto.io.strain import StrainFile
 from xiveto.io.strain.base import span_in_name
-from xiveto.io.values import Time
 from xiveto.sources.base import DataSource, Inventory
 from xiveto.sources.gwosc_archive import Archive
 
@@ -21,22 +20,21 @@ class Gwosc(DataSource):
     """Files and the server's answers are kept in `cache`, so a rerun needs no network."""
 
     source: Literal["gwosc"] = "gwosc"
-    start: Time
-    end: Time
     sample_rate: Literal[4096, 16384] = 4096
     cache: str | None = None
     host: str = "https://gwosc.org"
 
-    def inventory(self, detector: str) -> Inventory:
+    def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
         """Ask for a detector's observing segments and files."""
         folder = Path(self.cache).expanduser().absolute() if self.cache else cache_home("xiveto", "gwosc")
-        start = int(self.start // _FILE_LENGTH * _FILE_LENGTH)
-        archive = Archive(self.host, folder, detector, start, math.ceil(self.end))
+        start, end = (window := self.window(near)).extent()
+        archive = Archive(
+            self.host, folder, detector, int(start // _FILE_LENGTH * _FILE_LENGTH), math.ceil(end)
+        )
         observing = archive.observing()
-        if not observing & self.window():
-            raise InputError(
-                f"data.start, data.end: GWOSC has no {detector} data in this time; choose another"
-            )
+        if not observing & window:
+            key = "data.start, data.end" if near is None else "triggers"
+            raise InputError(f"{key}: GWOSC has no {detector} data in this time; choose another")
         if not (urls := archive.urls(self.sample_rate)):
             runs = " or ".join(run.name for run in archive.runs()) or "this time"
             raise InputError(
@@ -48,9 +46,10 @@ class Gwosc(DataSource):
             name = Path(urlparse(url).path).name
             if (span := span_in_name(name)) is None:
                 raise InputError(f"data.host: the name of {url} tells no GPS span")
-            files[name] = StrainFile(str(folder / name), *span, self.sample_rate, url=url)
+            if near is None or near.intersects(segments([span])):
+                files[name] = StrainFile(str(folder / name), *span, self.sample_rate, url=url)
         present = segments((file.start, file.end) for file in files.values())
-        absent = {"not observing": self.window() - observing, "missing file": observing - present}
+        absent = {"not observing": window - observing, "missing file": observing - present}
         return Inventory(
             present, sorted(files.values(), key=lambda file: file.start), absent, archive.passing
         )

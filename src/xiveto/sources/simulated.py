@@ -6,7 +6,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 
 from xiveto.errors import InputError
 from xiveto.io.curves import dips_below_floor, read_asd
-from xiveto.io.values import File, PerDetector, Time, as_switch, for_detector
+from xiveto.io.segments import Segments
+from xiveto.io.values import File, PerDetector, as_switch, for_detector
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
@@ -41,8 +42,6 @@ class Simulated(DataSource):
     """`noise` is a design curve or an ASD file."""
 
     source: Literal["simulated"] = "simulated"
-    start: Time
-    end: Time
     seed: Seed = 0
     noise: Annotated[dict[str, Annotated[str, AfterValidator(_design_or_file)]], PerDetector] = "iligo"  # type: ignore[assignment]
     glitches: Annotated[Glitches | None, BeforeValidator(as_switch)] = None
@@ -50,7 +49,7 @@ class Simulated(DataSource):
     level: Annotated[Level | None, BeforeValidator(as_switch)] = None
     sample_rate: Annotated[Whole, Field(ge=128, le=65536)] = 4096
 
-    def inventory(self, detector: str) -> Inventory:
+    def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
         """Describe a detector's strain."""
         noise = for_detector(self.noise, detector)
         if noise is None:
@@ -59,7 +58,7 @@ class Simulated(DataSource):
         simulation = Simulation(
             noise, stamp, self.sample_rate, self.seed, self.glitches, self.lines, self.level
         )
-        return Inventory(self.window(), simulation=simulation)
+        return Inventory(self.window(near), simulation=simulation)
 
 
 class SimulationReader:

@@ -17,7 +17,7 @@ from xiveto.stored.clusters import ZeroLag, put_tallies, put_zero_lag
 from xiveto.stored.flags import read_masks
 from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Pieces
-from xiveto.studies.tally import Peaks, Variant
+from xiveto.studies.tally import Variant
 
 
 def run(job: ClusterJob) -> None:
@@ -36,6 +36,10 @@ def run(job: ClusterJob) -> None:
         put_tallies(file, finder.tallies, finder.flags)
 
 
+def _lagged(batch: LagBatch) -> Lagged:
+    return Lagged(batch.noise, batch.data.chunk_j, batch.data.i.index, batch.data.j.index, batch.partners)
+
+
 class _Finder(Counter):
     def __init__(self, job: ClusterJob, masks: store.Group) -> None:
         super().__init__(job.flagged.search, job.flagged.chunk.number, job.vetoes)
@@ -43,9 +47,7 @@ class _Finder(Counter):
 
     def _clusters(self, batch: LagBatch, counted: Bools) -> Iterator[tuple[int, int, Variant, Pixels]]:
         """Yield (pointing, lag, variant, clusters), and tally the maps and columns that are `counted`."""
-        lagged = Lagged(
-            batch.noise, batch.data.chunk_j, batch.data.i.index, batch.data.j.index, batch.partners
-        )
+        lagged = _lagged(batch)
         vetoed = self.vetoed(lagged)
         variants = self.add_maps(lagged, counted, vetoed)
         for point, pair in enumerate(batch.data.pointed()):
@@ -62,8 +64,7 @@ class _Finder(Counter):
 
     def background(self, batch: LagBatch) -> None:
         """Tally each map's loudest cluster over all pointings."""
-        index_i, index_j = batch.data.i.index, batch.data.j.index
-        map_of = np.cumsum(np.diff(index_i // self.width, prepend=index_i[0] // self.width) > 0)
+        map_of = self.maps_of(batch.data.i.index)
         shape = len(batch.partners), map_of[-1] + 1
         best_snr: dict[Variant, Floats] = defaultdict(lambda: np.zeros(shape))
         best_peak: dict[Variant, Ints] = defaultdict(lambda: np.zeros(shape, np.int64))
@@ -73,8 +74,7 @@ class _Finder(Counter):
         for variant, snr in best_snr.items():
             lags, maps = np.nonzero(snr)
             columns = best_peak[variant][lags, maps]
-            peaks = Peaks(snr[lags, maps], index_i[columns], index_j[batch.partners[lags, columns]])
-            self.tallies[variant].add_clusters(peaks, self.block, self.chunk)
+            self.add_peaks(variant, _lagged(batch), snr[lags, maps], columns, batch.partners[lags, columns])
 
     def zero_lag(self, batch: LagBatch) -> Iterator[ZeroLag]:
         """Yield the clusters of each pointing and flag."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from xiveto.jobs.base import Spans
 from xiveto.jobs.search import Search, Vetoes
-from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.clusters import Tallies
-from xiveto.studies.tally import Tally, Variant, block_columns
+from xiveto.studies.tally import Peaks, Tally, Variant, block_columns
 
 
 class Lagged(NamedTuple):
@@ -29,6 +29,22 @@ class Counter:
         self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
         self.chunk, self._vetoes, self.block = chunk, vetoes, block_columns(self.width, self.grid.hop)
         self.tallies: Tallies = defaultdict(Tally)
+        self._whole_trials = search.whole_trials
+
+    def _places(self, index: Ints) -> Ints:
+        """Return the numbers by which columns fall into maps and blocks."""
+        return np.arange(len(index)) if self._whole_trials else index
+
+    def maps_of(self, index: Ints) -> Ints:
+        """Return the map of each column, counted from 0."""
+        maps = self._places(index) // self.width
+        return np.cumsum(np.diff(maps, prepend=maps[:1]) > 0)
+
+    def add_peaks(self, variant: Variant, lagged: Lagged, snr: Floats, in_i: Ints, in_j: Ints) -> None:
+        """Tally the loudest clusters of some maps, which peak in these of the lag's columns."""
+        peaks = Peaks(snr, lagged.index_i[in_i], lagged.index_j[in_j])
+        places = self._places(lagged.index_i)[in_i], self._places(lagged.index_j)[in_j]
+        self.tallies[variant].add_clusters(peaks, self.block, self.chunk, places)
 
     def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
         """Return what each category removes in I and in J. Gaussian noise has no vetoes."""
@@ -48,12 +64,12 @@ class Counter:
 
     def add_maps(self, lagged: Lagged, counted: Bools, vetoed: list[Bools]) -> list[Variant]:
         """Tally the maps that have a column which is `counted` and not vetoed, and return the variants."""
-        index_i, variants = lagged.index_i, []
+        index_i, variants = self._places(lagged.index_i), []
         starts = np.flatnonzero(np.diff(index_i // self.width, prepend=-1))
         for category, veto in enumerate(vetoed):
             lags, maps = np.nonzero(np.logical_or.reduceat(counted & ~veto, starts, axis=1))
             middles = (starts + np.diff(starts, append=len(index_i)) // 2)[maps]
-            in_j = lagged.index_j[lagged.partners[lags, middles]]
+            in_j = self._places(lagged.index_j)[lagged.partners[lags, middles]]
             for flag in range(self.flags + 1):
                 variants.append(Variant(lagged.noise, flag, category))
                 self.tallies[variants[-1]].add_maps(index_i[middles], in_j, self.block, self.chunk)

@@ -9,13 +9,15 @@ import numpy as np
 from xiveto.jobs.search import Chunk, FlagJob, Noise, OffSourceChunk, Search, ShiftedFlagJob
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.lags import Shifts
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import Whitened, whiten, with_neighbours
 from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Ints
+from xiveto.science.support.arrays import Bools, Ints, in_ranges
 from xiveto.stored.ftmaps import read_asd, read_index, read_spectra
+from xiveto.studies.trials import Trials
 
 _LAGS_AT_ONCE = 32
 
@@ -57,6 +59,7 @@ class LagBatch:
 def zero_lag(job: FlagJob) -> LagBatch:
     """Return the unshifted data, with the chunk's halo."""
     search, index = job.search, shared_columns(job.chunk, job.search.grid)
+    index = index[at_zero_lag(search, index)]
     i, j = (whiten(read_spectra(path), search.grid, index) for path in job.chunk.ftmaps)
     data = PairedChunks(search, search.pointings(), i, j, job.chunk.number)
     return LagBatch("zerolag", "zerolag", data, np.arange(len(index), dtype=np.int32)[None])
@@ -67,21 +70,45 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
 
     Let go of each batch before asking for the next, or two chunks of J will be in memory at once.
     """
-    search, pointings, index_i = job.search, job.search.pointings(), off_source(job.chunk, job.search.grid)
+    search, pointings, index_i = job.search, job.search.pointings(), searched_in_i(job.search, job.chunk)
     for noise in job.noises if len(index_i) else ():
         i = _load(job, job.chunk, 0, noise, index_i)
         for n, lags in enumerate(job.lags):
             index_j = off_source(lags.chunk, search.grid)
-            available = job.shifts.available(len(index_j), own=lags.chunk == job.chunk)
+            available = available_shifts(search, job.shifts, index_j, own=lags.chunk == job.chunk)
             wanted = available[lags.first : lags.first + lags.count]
             j = _load(job, lags.chunk, 1, noise, index_j)
             data = PairedChunks(search, pointings, i, j, lags.chunk.number)
             for first in range(0, len(wanted), _LAGS_AT_ONCE):
                 some = wanted[first : first + _LAGS_AT_ONCE]
-                partners = job.shifts.partners(index_i, index_j, some, search.map_columns)
+                partners = partners_of(search, job.shifts, index_i, index_j, some)
                 yield LagBatch(f"{noise}/{n}-{first}", noise, data, partners)
             del data, j
         del i
+
+
+def searched_in_i(search: Search, chunk: OffSourceChunk) -> Ints:
+    """Return the columns of I that the lags are searched in."""
+    index = off_source(chunk, search.grid)
+    return Trials(search.map_columns).laid_in(index) if search.whole_trials else index
+
+
+def available_shifts(search: Search, shifts: Shifts, index_j: Ints, *, own: bool) -> range:
+    """Return the shifts that holes have left a chunk of J."""
+    ring = Trials(search.map_columns).starts_in(index_j) if search.whole_trials else index_j
+    return shifts.available(len(ring), own=own)
+
+
+def partners_of(search: Search, shifts: Shifts, index_i: Ints, index_j: Ints, wanted: range | Ints) -> Ints:
+    """Return [lag, column of I]: a column of J, or −1 where a map is not searched."""
+    if search.whole_trials:
+        return Trials(search.map_columns).partners(index_i, index_j, wanted, shifts.minimum)
+    return shifts.partners(index_i, index_j, wanted, search.map_columns)
+
+
+def at_zero_lag(search: Search, index: Ints) -> Bools:
+    """Tell which columns are searched at zero lag."""
+    return in_ranges(index, [search.only]) if search.only else np.ones(len(index), bool)
 
 
 def shared_columns(chunk: Chunk, grid: Grid) -> Ints:
@@ -92,8 +119,8 @@ def shared_columns(chunk: Chunk, grid: Grid) -> Ints:
 
 def off_source(chunk: OffSourceChunk, grid: Grid) -> Ints:
     """Return those of them that are the chunk's own, and not on source."""
-    index, (first, stop), (skip, resume) = shared_columns(chunk, grid), chunk.window, chunk.without or (0, 0)
-    return np.asarray(index[(index >= first) & (index < stop) & ((index < skip) | (index >= resume))])
+    index, (first, stop) = shared_columns(chunk, grid), chunk.window
+    return np.asarray(index[(index >= first) & (index < stop) & ~in_ranges(index, chunk.left_out)])
 
 
 def _load(job: ShiftedFlagJob, chunk: Chunk, side: int, noise: Noise, columns: Ints) -> Whitened:

@@ -17,12 +17,19 @@ from xiveto.science.tracks.search import Prepared, Search
 from xiveto.science.tracks.seeds import Overlap
 from xiveto.science.tracks.sky import sky_of
 from xiveto.stages.counting import Counter, Lagged
-from xiveto.stages.lagging import off_source, shared_columns
+from xiveto.stages.lagging import (
+    at_zero_lag,
+    available_shifts,
+    off_source,
+    partners_of,
+    searched_in_i,
+    shared_columns,
+)
 from xiveto.stored.clusters import put_tallies
 from xiveto.stored.flags import FlaggedColumns
 from xiveto.stored.tracks import put_signals
 from xiveto.stored.whitened import read_recording
-from xiveto.studies.tally import Peaks, Variant
+from xiveto.studies.tally import Variant
 
 _EDGE = 4.0  # seconds of strain beyond the first and last column
 
@@ -60,8 +67,8 @@ class _Finder:
     def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Prepared:
         path = chunk.ftmaps[side]
         recording = read_recording(path, [path], self.grid, self._span(index))
-        if chunk.without:
-            recording = recording.without(*self.grid.livetime_span(range(*chunk.without)))
+        for columns in chunk.left_out:
+            recording = recording.without(*self.grid.livetime_span(range(*columns)))
         if noise == "gaussian":
             detector = self.job.search.detectors[side]
             recording = recording.gaussian(
@@ -72,16 +79,15 @@ class _Finder:
     def background(self, noise: Noise, shifts: Shifts) -> None:
         """Tally each map's best track. A chunk that holes have shortened gives the lags that it can."""
         own = self.job.chunk
-        if not len(index_i := off_source(own, self.grid)):
+        if not len(index_i := searched_in_i(self.job.search, own)):
             return
-        i = self._off_source(own, 0, noise, index_i)
+        i = self._off_source(own, 0, noise, off_source(own, self.grid))
         for lags in self.job.lags:
             index_j = off_source(lags.chunk, self.grid)
-            wanted = scattered(shifts.available(len(index_j), own=lags.chunk == own))[lags.first :][
-                : lags.count
-            ]
+            available = available_shifts(self.job.search, shifts, index_j, own=lags.chunk == own)
+            wanted = scattered(available)[lags.first :][: lags.count]
             if len(wanted):
-                partners = shifts.partners(index_i, index_j, wanted, self.counter.width)
+                partners = partners_of(self.job.search, shifts, index_i, index_j, wanted)
                 search = self._search(i, self._off_source(lags.chunk, 1, noise, index_j), index_i)
                 self._tally(search, Lagged(noise, lags.chunk.number, index_i, index_j, partners))
                 del search
@@ -90,6 +96,7 @@ class _Finder:
         lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
         flagged, vetoes = self._flagged(search, lags), self.counter.vetoes(lagged)
         variants = self._count(lagged, lagged.partners >= 0, flagged)
+        maps = self.counter.maps_of(lagged.index_i)
         for overlaps, partners, some in zip(lags, lagged.partners, flagged, strict=True):
             masks = masks_of(search.i, some, len(self.flags), overlaps, vetoes)
             paired = np.flatnonzero(partners >= 0)
@@ -97,13 +104,9 @@ class _Finder:
                 best = groups.ranks[groups.heads]
                 centres = self.grid.centres(lagged.index_i[paired])
                 columns = paired[np.searchsorted(centres, best["peak"]).clip(max=len(paired) - 1)]
-                peaks = Peaks(
-                    snr_of(best["odds"]), lagged.index_i[columns], lagged.index_j[partners[columns]]
-                )
-                first = np.unique(peaks.in_i // self.counter.width, return_index=True)[1]
-                self.counter.tallies[variant].add_clusters(
-                    peaks[first], self.counter.block, self.counter.chunk
-                )
+                first = np.unique(maps[columns], return_index=True)[1]
+                snr, columns = snr_of(best["odds"])[first], columns[first]
+                self.counter.add_peaks(variant, lagged, snr, columns, partners[columns])
 
     def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> list[Variant]:
         """Tally maps and time. The time that a flag takes is the mean over the resolutions."""
@@ -140,7 +143,8 @@ class _Finder:
                 )
                 for side, path in enumerate(chunk.ftmaps)
             )
-            search, partners = self._search(i, j, index), np.arange(len(index))
+            search = self._search(i, j, index)
+            partners = np.where(at_zero_lag(self.job.search, index), np.arange(len(index)), -1)
             overlaps = overlaps_of(self.grid, index, index, partners)
             (flagged,) = self._flagged(search, [overlaps])
             self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])

@@ -1,5 +1,9 @@
 """The stored outcomes of injections."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from xiveto.io import store
@@ -8,8 +12,22 @@ from xiveto.studies.safety import CutPoints, Outcomes, TrackOutcomes
 _OF_TRACKS = "snr", "in_lines", "unchecked"
 
 
+class AtDistance(NamedTuple):
+    """Every injection's outcome at one distance, and a sample of their columns."""
+
+    outcomes: Outcomes
+    samples: CutPoints
+
+
+class StoredStudy(NamedTuple):
+    """A study by rising distance; or nothing, and the `fault` that kept it from being made."""
+
+    at: dict[float, AtDistance]
+    fault: str = ""
+
+
 def put_injections(file: store.Group, outcomes: Outcomes, samples: CutPoints) -> None:
-    """Store every injection's outcome, and a sample of their columns."""
+    """Store the injections of one distance."""
     store.put(
         file,
         samples=np.column_stack(samples.arrays()).astype(float),
@@ -23,17 +41,47 @@ def put_injections(file: store.Group, outcomes: Outcomes, samples: CutPoints) ->
         store.put(file, **{name: getattr(outcomes, name) for name in _OF_TRACKS})
 
 
-def read_injections(paths: list[str]) -> tuple[Outcomes, CutPoints]:
-    """Return what `put_injections` stored in the jobs of one distance, joined."""
-    outcomes, samples = [], []
-    for path in paths:
-        with store.opening(path) as file:
-            direction, columns, brightest, met, recovered = (
-                file[name][()] for name in ("direction", "columns", "brightest", "met", "recovered")
-            )
-            ratio, xi, flagged = np.moveaxis(met, 2, 0)
-            more = [file[name][()] for name in _OF_TRACKS if name in file]
-            kind = TrackOutcomes if more else Outcomes
-            outcomes.append(kind(direction, columns, brightest, ratio, xi, flagged, recovered, *more))
-            samples.append(CutPoints(*file["samples"][()].T))
-    return outcomes[0].join(outcomes), CutPoints.join(samples)
+def put_range(file: store.Group, found: Mapping[float, AtDistance]) -> None:
+    """Store the injections of a study's own range of distances."""
+    store.put(file, distances=list(found))
+    for n, some in enumerate(found.values()):
+        put_injections(file.create_group(str(n)), *some)
+
+
+def put_fault(file: store.Group, fault: str) -> None:
+    """Store why nothing could be injected."""
+    store.put_json(file, "fault", fault)
+
+
+def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str]]) -> StoredStudy:
+    """Join a study's results, which go by distance; those of its own range are all in one list."""
+    parts: dict[int, list[AtDistance]] = defaultdict(list)
+    for n, paths in enumerate(results):
+        for path in paths:
+            with store.opening(path) as file:
+                if "fault" in file:
+                    return StoredStudy({}, store.get_json(file, "fault"))
+                if "distances" not in file:
+                    parts[n].append(_read(file))
+                    continue
+                distances = file["distances"][()].tolist()
+                for place in range(len(file["distances"])):
+                    parts[place].append(_read(file[str(place)]))
+    return StoredStudy({distance: _joined(parts[n]) for n, distance in enumerate(distances or ()) if parts})
+
+
+def _read(file: store.Group) -> AtDistance:
+    direction, columns, brightest, met, recovered = (
+        file[name][()] for name in ("direction", "columns", "brightest", "met", "recovered")
+    )
+    ratio, xi, flagged = np.moveaxis(met, 2, 0)
+    more = [file[name][()] for name in _OF_TRACKS if name in file]
+    outcomes = (TrackOutcomes if more else Outcomes)(
+        direction, columns, brightest, ratio, xi, flagged, recovered, *more
+    )
+    return AtDistance(outcomes, CutPoints(*file["samples"][()].T))
+
+
+def _joined(parts: Sequence[AtDistance]) -> AtDistance:
+    outcomes, samples = zip(*parts, strict=True)
+    return AtDistance(outcomes[0].join(outcomes), CutPoints.join(samples))

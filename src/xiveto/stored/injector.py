@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from xiveto.errors import InputError
-from xiveto.jobs.studies import CurveNoise, SignalInNoise
+from xiveto.jobs.studies import ChunkNoise, CurveNoise, SignalInNoise
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.paper.spectra import UNIT
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import UNIT, Spectra
 from xiveto.science.simulation.projection import Source
+from xiveto.science.support.arrays import Floats, in_ranges
 from xiveto.sources.simulated import noise_curve
 from xiveto.stored.ftmaps import read_asd, read_spectra, require_strain
-from xiveto.studies.realisations import Draw, Realisations, gaussian_noise, shifted_noise
+from xiveto.studies.realisations import Draw, NoRoomError, Realisations, gaussian_noise, shifted_noise
 
 
 class Injector:
@@ -21,7 +22,7 @@ class Injector:
     """
 
     def __init__(self, study: SignalInNoise) -> None:
-        self.study, self.noise, self.waveform = study, _open_noise(study), study.signal.model.generate()
+        self.study, self.noise, self.waveform = study, _open_noise(study), study.waveform()
         towards = study.direction
         pointings = towards.pointings(study.detectors, study.grid.band[1]) if towards else []
         self.pointing = pointings[0] if towards and towards.is_point else None
@@ -40,19 +41,24 @@ class Injector:
         )
 
 
-def _open_noise(study: SignalInNoise) -> Draw:
-    noise, grid = study.noise, study.grid
+def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: tuple[str, str]) -> list[Floats]:
+    """Return both detectors' ASDs, in `UNIT`, if a signal can be set against them."""
     if isinstance(noise, CurveNoise):
-        return gaussian_noise(
-            [noise_curve(curve.name)(grid.frequencies) / UNIT for curve in noise.curves], grid
-        )
+        return [noise_curve(curve.name)(grid.frequencies) / UNIT for curve in noise.curves]
     asds = [read_asd(path) for path in noise.ftmaps]
-    for detector, asd in zip(study.detectors, asds, strict=True):
+    for detector, asd in zip(detectors, asds, strict=True):
+        if not asd.any():
+            raise NoRoomError("the chunk that gives the noise holds no sound strain")
         require_strain(asd, detector, "safety studies and reconstructions")
-    if noise.minimum:
-        return shifted_noise([read_spectra(path) for path in noise.ftmaps], noise.minimum)
-    if not all(asd.any() for asd in asds):
-        raise InputError(
-            "safety: the chunk that colours the noise holds no sound strain; set the study's time"
-        )
-    return gaussian_noise(asds, grid)
+    return asds
+
+
+def _open_noise(study: SignalInNoise) -> Draw:
+    noise, asds = study.noise, asds_of(study.noise, study.grid, study.detectors)
+    if isinstance(noise, CurveNoise) or not noise.minimum:
+        return gaussian_noise(asds, study.grid)
+    sides = [read_spectra(path) for path in noise.ftmaps]
+    for n, spectra in enumerate(sides if noise.left_out else ()):
+        kept = ~in_ranges(spectra.index, noise.left_out)
+        sides[n] = Spectra(spectra.index[kept], spectra.values[kept])
+    return shifted_noise(sides, noise.minimum)

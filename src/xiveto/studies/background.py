@@ -12,6 +12,11 @@ from xiveto.studies.tally import BY_CHUNK, BY_I, EDGES, LOUDEST, Tally
 _LEAST_CHUNKS = 8  # to judge the scatter between chunks
 
 
+def in_any_of(p_value: Floats | float, trials: float) -> Floats:
+    """Return the chance that any of so many independent trials does what one does with this p."""
+    return np.asarray(1 - (1 - p_value) ** trials)
+
+
 @dataclass(frozen=True)
 class Background:
     """A tally as a curve of p against SNR; `lags` is how often each column was used."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xiveto.errors import InputError
 from xiveto.science.clustering.base import Clustering, Pixels, summarise
 from xiveto.science.detectors.geometry import Pointing, Response
 from xiveto.science.detectors.strain import Strain
@@ -24,7 +25,7 @@ _MARGIN = 8  # columns searched on each side of a signal
 _TRACK = 0.1  # a pixel is on the track if it has this share of its column's peak signal power
 
 
-class NoRoomError(ValueError):
+class NoRoomError(InputError):
     """Holes in the data leave no stretch that can take the signal."""
 
 

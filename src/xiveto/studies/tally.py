@@ -57,12 +57,13 @@ class Tally:
             self.trials[side] += np.bincount(columns // block % GROUPS, minlength=GROUPS)
         self.trials[BY_CHUNK, chunk % GROUPS] += len(in_i)
 
-    def add_clusters(self, peaks: Peaks, block: int, chunk: int | Ints) -> None:
-        """Count the loudest clusters of some maps."""
+    def add_clusters(
+        self, peaks: Peaks, block: int, chunk: int | Ints, places: tuple[Ints, Ints] | None = None
+    ) -> None:
+        """Count the loudest clusters of some maps; `places` stand for their columns in finding the blocks."""
+        in_i, in_j = places or (peaks.in_i, peaks.in_j)
         bins = np.maximum(np.searchsorted(EDGES, peaks.snr, side="right") - 1, 0)
-        for counts, groups in zip(
-            self.counts, (peaks.in_i // block, peaks.in_j // block, chunk), strict=True
-        ):
+        for counts, groups in zip(self.counts, (in_i // block, in_j // block, chunk), strict=True):
             np.add.at(counts.reshape(-1), groups % GROUPS * len(EDGES) + bins, 1)
         self.keep_loudest(peaks[peaks.snr >= (self.loudest.snr[-1] if len(self.loudest) == LOUDEST else 0)])
 

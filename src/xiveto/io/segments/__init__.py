@@ -5,10 +5,19 @@ import re
 
 from xiveto.io.segments import hdf5, json, ligolw, plain
 from xiveto.io.segments.lists import OtherDetectorError, SegmentList, choose
-from xiveto.io.segments.spans import Segments, as_array, clip, segments
+from xiveto.io.segments.spans import Segments, as_array, clip, segments, time_at, within
 from xiveto.io.text import json_documents, read_bytes, read_text
 
-__all__ = ["OtherDetectorError", "Segments", "as_array", "clip", "read_segments", "segments"]
+__all__ = [
+    "OtherDetectorError",
+    "Segments",
+    "as_array",
+    "clip",
+    "read_segments",
+    "segments",
+    "time_at",
+    "within",
+]
 
 
 def read_segments(path: str, detector: str, flag: str | None = None) -> Segments:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from xiveto.jobs.results import ReportJob
+from xiveto.jobs.results import PlannedScope, PlannedSearch, ReportJob
 from xiveto.jobs.tracks import TrackSearch
-from xiveto.results.figures import curves, tracks
+from xiveto.results.figures import curves, limits, tracks
 from xiveto.results.figures.candidates import candidate
 from xiveto.results.figures.examples import examples, reconstruction
 from xiveto.results.figures.excerpts import PairFtmaps
@@ -13,28 +13,33 @@ from xiveto.results.reading import Results
 from xiveto.science.tracks.layout import Tracks
 
 
+def _ftmaps(scope: PlannedScope, plan: PlannedSearch) -> PairFtmaps:
+    return PairFtmaps(plan.search.grid, plan.search.detectors, scope.maps[plan.map].ftmaps)
+
+
 def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
     """Yield every figure of a run, one at a time."""
     use_style()
     plan, config = job.tables, results.config
-    flag = config.flags.get(results.main_flag)
-    searches = {(s.map, s.pair): s for s in reversed(plan.searches) if not isinstance(s.search, TrackSearch)}
-    ftmaps = {
-        key: PairFtmaps(s.search.grid, s.search.detectors, plan.maps[s.map].ftmaps)
-        for key, s in sorted(searches.items())
-    }
-    whitened = {name: some.for_tracks for name, some in plan.maps.items() if some.for_tracks}
+    flag, scopes = config.flags.get(results.main_flag), {s.trigger.name: s for s in plan.scopes if s.trigger}
+    yield from limits.ranked_p_values(results)
+    yield from limits.strain_limits(results, plan.stored)
     for rank, (_, row) in enumerate(results.top_candidates().iterrows(), 1):
-        if isinstance(method := config.clustering[row.clustering], Tracks):
-            yield tracks.candidate(results, rank, row, whitened[row["map"]])
-        else:
-            yield candidate(results, rank, row, ftmaps[row["map"], row.pair], flag, method)
+        scope, method = scopes.get(row.direction, plan.scopes[0]), config.clustering[row.clustering]
+        if not isinstance(method, Tracks):
+            own = (row["map"], row.direction, row.pair)
+            search = next(s for s in scope.searches if (s.map, s.direction, s.pair) == own and s.is_main)
+            pointing = search.search.pointings()[row.pointing]
+            yield candidate(results, rank, row, pointing, _ftmaps(scope, search), flag, method)
+        elif whitened := scope.maps[row["map"]].for_tracks:
+            yield tracks.candidate(results, rank, row, whitened)
     for draw in (curves.backgrounds, curves.quality, curves.safety, curves.efficiency, curves.tuning):
         yield from draw(results)
-    yield from (tracks.lines(name, some) for name, some in whitened.items())
-    for key, own in ftmaps.items():
-        study = next((study for study in plan.safety if (study.map, study.pair) == key), None)
-        yield from examples(results, searches[key], own, study, flag)
+    yield from (tracks.lines(name, some.for_tracks) for name, some in plan.stored.items() if some.for_tracks)
+    scope = scopes.get(results.lead or "", plan.scopes[0])
+    searches = {(s.map, s.pair): s for s in reversed(scope.searches) if not isinstance(s.search, TrackSearch)}
+    for _, search in sorted(searches.items()):
+        yield from examples(results, scope, search, _ftmaps(scope, search), flag)
     methods = [method for method in config.clustering.values() if not isinstance(method, Tracks)]
     for planned in job.reconstructions:
         yield reconstruction(

@@ -9,6 +9,7 @@ from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.reading import Results
 from xiveto.science.clustering import Clustering, Pixels, summarise
+from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.flags import Flag
 from xiveto.science.paper.pair import Pair
 from xiveto.studies.safety import flag_masks
@@ -18,11 +19,16 @@ _MOST_PIXELS = 4_000_000  # of a candidate that are shown
 
 
 def candidate(
-    results: Results, rank: int, row: Any, ftmaps: PairFtmaps, flag: Flag | None, method: Clustering
+    results: Results,
+    rank: int,
+    row: Any,
+    pointing: Pointing,
+    ftmaps: PairFtmaps,
+    flag: Flag | None,
+    method: Clustering,
 ) -> Exhibit:
     """Draw a row of candidates.csv."""
-    grid, config = ftmaps.grid, results.config
-    pointing = config.directions[row.direction].pointings(ftmaps.detectors, grid.band[1])[row.pointing]
+    grid = ftmaps.grid
     columns, peak = grid.columns_within(row.start, row.end), round(row.time / grid.hop) - 1
     reach = _MOST_PIXELS // len(grid.bins) // 2 + _MARGIN
     pair = ftmaps.pair(

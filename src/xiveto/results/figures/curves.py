@@ -40,7 +40,7 @@ def _p_axes(axes: Axes, table: Frame, title: str) -> None:
 
 def backgrounds(results: Results) -> Iterator[Exhibit]:
     """Yield p against SNR for each search."""
-    table, colours = results["background"], _flag_colours(results)
+    table, colours = results.shown("background"), _flag_colours(results)
     for key, search in table[table.noise != "zerolag"].groupby(SEARCH, sort=False):
         figure, (axes,) = panels(1, height=4.4)
         for (noise, flag), curve in search.groupby(["noise", "flag"], sort=False):
@@ -60,7 +60,7 @@ def backgrounds(results: Results) -> Iterator[Exhibit]:
 
 def quality(results: Results) -> Iterator[Exhibit]:
     """Yield the comparison with data-quality categories."""
-    table = results["quality_background"]
+    table = results.shown("quality_background")
     for key, search in table[table.flag.isin(["none", results.main_flag])].groupby(SEARCH, sort=False):
         figure, (axes,) = panels(1, height=4.4)
         categories = ["none", *results.config.quality]
@@ -88,7 +88,7 @@ def _fractions(axes: Axes, curve: Frame, column: str, label: str, tint: str, sty
 def safety(results: Results) -> Iterator[Exhibit]:
     """Yield the signal loss against distance for each study."""
     colours = _flag_colours(results)
-    for key, study in results["safety"].groupby(["study", "pair"], sort=False):
+    for key, study in results.shown("safety").groupby(["study", "pair"], sort=False):
         figure, (columns, signals) = panels(2, height=4)
         for flag, curve in study.groupby("flag", sort=False):
             if flag == results.main_flag:
@@ -119,7 +119,7 @@ def safety(results: Results) -> Iterator[Exhibit]:
 def efficiency(results: Results) -> Iterator[Exhibit]:
     """Yield the detection efficiency against distance for each study."""
     colours = _flag_colours(results)
-    for key, study in results["efficiency"].groupby(["study", "pair"], sort=False):
+    for key, study in results.shown("efficiency").groupby(["study", "pair"], sort=False):
         figure, all_axes = panels(study.clustering.nunique(), height=4)
         for axes, (clustering, part) in zip(all_axes, study.groupby("clustering", sort=False), strict=True):
             for (noise, flag), curve in part.groupby(["noise", "flag"], sort=False):

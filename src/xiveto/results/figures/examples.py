@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedSearch
+from xiveto.jobs.results import PlannedReconstruction, PlannedScope, PlannedSearch
 from xiveto.results.figures import pictures
 from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
@@ -20,7 +20,7 @@ from xiveto.science.simulation.noise import NoiseCurve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Floats, Ints
-from xiveto.stored.injections import read_injections
+from xiveto.stored.injections import read_study
 from xiveto.stored.injector import Injector
 from xiveto.studies.realisations import Realisations, columns_needed
 from xiveto.studies.safety import cut_points, flag_masks
@@ -32,11 +32,11 @@ _SHOWN_SNR = 12  # the example injection is at the distance whose brightest colu
 
 
 def examples(
-    results: Results, plan: PlannedSearch, ftmaps: PairFtmaps, safety: PlannedSafety | None, flag: Flag | None
+    results: Results, scope: PlannedScope, plan: PlannedSearch, ftmaps: PairFtmaps, flag: Flag | None
 ) -> Iterator[Exhibit]:
     """Yield maps, histograms and the plane of the cut, from time-shifted data only."""
     grid, name, pointing = ftmaps.grid, (plan.map, plan.pair), plan.search.pointings()[0]
-    minimum, loudest = results.config.lags.shifts(grid, ftmaps.detectors).minimum, results["loudest"]
+    minimum, loudest = results.config.lags.shifts(grid, ftmaps.detectors).minimum, results.shown("loudest")
     loudest = loudest[(loudest["map"] == plan.map) & (loudest.pair == plan.pair) & (loudest.flag == "none")]
     loudest = loudest[loudest.clustering.isin(list(plan.gathered))]
     excerpts, pixels, columns = [], {}, {}
@@ -50,20 +50,18 @@ def examples(
         half = _SAMPLE_PIXELS // len(grid.bins) // 2 + _SHOWN
         for title, gaussian in (("Time shifts", False), ("Gaussian", True)):
             sample = ftmaps.pair(pointing, peak - half, peak + half, minimum, gaussian=gaussian)
-            if len(usable := _off_source(results, sample)):
+            if len(usable := _off_source(scope, sample)):
                 columns[title] = cut_points(sample, usable, cut)
                 pixels[title] = _snr_xi(sample, usable)
                 if not gaussian:
                     near = _quietest(sample, usable)
                     excerpts.append(excerpt("Quiet time-shifted data", sample, near, flag))
         pixels["The column of the loudest time-shifted cluster"] = _snr_xi(pair, np.array([at]))
-    signals = {}
-    if safety:
-        distances, stored = safety.settings.distances, [read_injections(paths) for paths in safety.results]
-        signals = {distance: points for distance, (_, points) in zip(distances, stored, strict=True)}
-        distance = distances[
-            np.argmin([abs(np.log(some.brightest.mean() / _SHOWN_SNR)) for some, _ in stored])
-        ]
+    safety = next((study for study in scope.safety if (study.map, study.pair) == name), None)
+    stored = read_study(safety.settings.distances, safety.results).at if safety else {}
+    signals = {distance: some.samples for distance, some in stored.items()}
+    if safety and stored:
+        distance = min(stored, key=lambda d: abs(np.log(stored[d].outcomes.brightest.mean() / _SHOWN_SNR)))
         injected, title = _overhead(Injector(safety.study), distance), f"{safety.name} at {distance:g} Mpc"
         excerpts.append(excerpt(title, injected.pair, injected.pair.unshifted(), flag))
         pixels[title] = excerpts[-1].snr_xi[injected.inside][:, grid.usable]
@@ -90,8 +88,8 @@ def _snr_xi(pair: Pair, columns: Ints) -> Floats:
     return pair.pixels(columns, columns)[1][:, pair.grid.usable]
 
 
-def _off_source(results: Results, pair: Pair) -> Ints:
-    window = np.array(results.config.on_source or [])
+def _off_source(scope: PlannedScope, pair: Pair) -> Ints:
+    window = np.array(scope.left_out)
     on_source = pair.grid.overlapping(pair.i.index, window) | pair.grid.overlapping(pair.j.index, window)
     return np.flatnonzero(~on_source)
 

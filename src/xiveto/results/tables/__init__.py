@@ -7,94 +7,131 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from xiveto._version import FORMAT_VERSION
-from xiveto.config import Config
 from xiveto.io.tables import writing
-from xiveto.jobs.results import PlannedSearch, TablesJob
+from xiveto.jobs.results import PlannedScope, PlannedSearch, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
 from xiveto.results.tables import backgrounds, lines, signals, zero_lag
+from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
-from xiveto.results.tables.searched import Loss, Searched, lost_time, refuse_empty, searched
+from xiveto.results.tables.searched import Loss, ScopeTime, lost_time, refuse_empty
+from xiveto.results.tables.triggers import TriggerList
 from xiveto.studies.candidates import Candidate
 
 
 def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     """Write all tables, even the empty ones, so that none is left from another config; return the files."""
-    config, found, lost = job.config, searched(job), lost_time(job)
-    refuse_empty(found, lost, config.on_source if config.lags.zero_lag else None)
+    config, lost = job.config, lost_time(job.stored)
+    times = [ScopeTime(scope, config.pairs) for scope in job.scopes]
+    windows = "triggers" if config.triggers else "on_source" if config.on_source else None
+    for name in job.maps:
+        refuse_empty(times, name, windows if config.lags.zero_lag else None)
     paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
     (folder / "segments").mkdir(parents=True, exist_ok=True)
     constant = {"data": config.provenance, "format_version": FORMAT_VERSION}
+    kind = {"with_tracks": config.has_tracks, "with_triggers": bool(config.triggers)}
     with contextlib.ExitStack() as stack:
         writers = {
-            name: stack.enter_context(
-                writing(paths[name], columns_of(name, with_tracks=config.has_tracks), constant)
-            )
+            name: stack.enter_context(writing(paths[name], columns_of(name, **kind), constant))
             for name in TABLES
         }
-        for table, cells in itertools.chain(_rows(job, folder), _time_rows(config, found, lost)):
+        for table, cells in itertools.chain(_rows(job, times, folder), _lost_rows(lost)):
             writers[table](cells)
-    records = write_provenance(job, run_notes(job, found, lost), folder)
+    records = write_provenance(job, run_notes(job, times, lost), folder)
     return [*paths.values(), *records, *(folder / "segments").glob("[!.]*")]
 
 
-def _rows(job: TablesJob, folder: Path) -> Iterator[Row]:
-    studies = [signals.Injections(study) for study in job.safety]
-    for study in studies:
-        yield from study.safety_rows() if study.plan.is_main else ()
-
-    def place(search: PlannedSearch) -> tuple[str, str]:
-        return search.map, search.direction
-
-    for _, of_pairs in itertools.groupby(sorted(job.searches, key=place), place):
-        yield from _search_rows(job, list(of_pairs), studies)
-    for search in (search for search in job.searches if search.is_main):
-        yield from zero_lag.flagged_rows(search, folder / "segments", job.config.provenance)
+def _rows(job: TablesJob, times: list[ScopeTime], folder: Path) -> Iterator[Row]:
+    triggers = TriggerList(job.config)
+    for scope, time in zip(job.scopes, times, strict=True):
+        triggers.add_unsearched(scope)
+        yield from _ScopeTables(job, scope, time, triggers).rows(folder)
+    yield from triggers.rows()
     for tuning in job.tuning:
         yield from signals.tuning_rows(tuning)
     for name, planned in job.maps.items():
         yield from signals.false_glitch_rows(name, planned)
-        yield from lines.line_rows(name, planned.for_tracks) if planned.for_tracks else ()
+        yield from lines.line_rows(name, whitened) if (whitened := job.stored[name].for_tracks) else ()
 
 
-def _search_rows(
-    job: TablesJob, of_pairs: list[PlannedSearch], studies: list[signals.Injections]
-) -> Iterator[Row]:
-    lags = job.config.lags
-    noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * lags.zero_lag
-    for clustering in job.config.clustering:
+class _ScopeTables:
+    """The rows of one trigger, or of a run without triggers."""
+
+    def __init__(self, job: TablesJob, scope: PlannedScope, time: ScopeTime, triggers: TriggerList) -> None:
+        self._job, self._config, self._scope, self._time, self._triggers = (
+            job,
+            job.config,
+            scope,
+            time,
+            triggers,
+        )
+        self._name = scope.trigger.name if scope.trigger else ""
+        self._studies = [signals.Injections(study, self._name) for study in scope.safety]
+
+    def rows(self, folder: Path) -> Iterator[Row]:
+        for study in self._studies:
+            yield from study.safety_rows() if study.plan.is_main else ()
+
+        def place(search: PlannedSearch) -> tuple[str, str]:
+            return search.map, search.direction
+
+        for _, group in itertools.groupby(sorted(self._scope.searches, key=place), place):
+            of_pairs = list(group)
+            for clustering in self._config.clustering:
+                yield from self._clustering_rows(
+                    [s for s in of_pairs if clustering in s.gathered], clustering
+                )
+        for search in (search for search in self._scope.searches if search.is_main):
+            yield from zero_lag.flagged_rows(search, folder / "segments", self._config.provenance)
+        yield from self._window_rows()
+
+    def _clustering_rows(self, of_pairs: list[PlannedSearch], clustering: str) -> Iterator[Row]:
         found: dict[str, list[tuple[Candidate, Row]]] = defaultdict(list)
-        for search in (search for search in of_pairs if clustering in search.gathered):
+        for search in of_pairs:
             gathered = backgrounds.Gathered(search, clustering)
-            own = [
-                study
-                for study in studies
-                if (study.plan.map, study.plan.pair) == (search.map, search.pair)
-                and clustering in study.plan.clustering
-            ]
-            losses = {flag: max(study.worst_loss(flag) for study in own) for flag in search.flags if own}
-            first = search.is_main and clustering == min(search.gathered)
-            yield from backgrounds.background_rows(gathered, noises, with_livetime=first)
-            yield from backgrounds.comparison_rows(gathered, losses)
-            yield from backgrounds.quality_rows(gathered)
+            self._triggers.add(self._scope, gathered, self._time)
+            yield from self._search_rows(gathered)
             for flag in gathered.flags:
-                found[flag].extend(zero_lag.candidates(gathered, flag, job.vetoes))
-            for study in own:
-                if study.plan.direction == search.direction:
-                    yield from study.efficiency_rows(gathered)
-                    yield from study.track_rows(gathered) if clustering == min(search.gathered) else ()
+                found[flag].extend(zero_lag.candidates(gathered, flag, self._job.vetoes))
         for candidates in found.values():
-            yield from zero_lag.candidate_rows(candidates, job.config.detectors)
+            yield from zero_lag.candidate_rows(candidates, self._config.detectors)
+
+    def _search_rows(self, gathered: backgrounds.Gathered) -> Iterator[Row]:
+        search, lags = gathered.plan, self._config.lags
+        noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * lags.zero_lag
+        own = [
+            study
+            for study in self._studies
+            if (study.plan.map, study.plan.pair) == (search.map, search.pair)
+            and gathered.clustering in study.plan.clustering
+        ]
+        made, first = [study for study in own if study.outcomes], gathered.clustering == min(search.gathered)
+        losses = {flag: max(study.worst_loss(flag) for study in made) for flag in search.flags if made}
+        yield from backgrounds.background_rows(gathered, noises, with_livetime=search.is_main and first)
+        yield from backgrounds.comparison_rows(gathered, losses)
+        yield from backgrounds.quality_rows(gathered)
+        for study in (study for study in own if study.plan.direction == search.direction):
+            seconds = self._time.at_zero_lag(search.map, search.search.detectors)
+            yield from Limits(self._config, self._scope, study, gathered, seconds).rows()
+            if study.outcomes:
+                yield from study.efficiency_rows(gathered)
+                yield from study.track_rows(gathered) if first else ()
+
+    def _window_rows(self) -> Iterator[Row]:
+        if window := self._time.window:
+            shared = {
+                "trigger": self._name,
+                "start": window[0],
+                "end": window[1],
+                "seconds": self._time.length,
+            }
+            for item in self._time.found:
+                names, seconds = {"map": item.map, "pair": "".join(item.pair)}, item.seconds_within(window)
+                opened = seconds if self._config.lags.zero_lag else 0
+                yield row("on_source", names | shared, seconds_searchable=seconds, seconds_searched=opened)
 
 
-def _time_rows(config: Config, found: list[Searched], lost: list[Loss]) -> Iterator[Row]:
-    if config.on_source:
-        start, end = config.on_source
-        window = {"start": start, "end": end, "seconds": round(end - start, 4)}
-        for item in found:
-            names, seconds = {"map": item.map, "pair": "".join(item.pair)}, item.seconds_within((start, end))
-            opened = seconds if config.lags.zero_lag else 0
-            yield row("on_source", names | window, seconds_searchable=seconds, seconds_searched=opened)
+def _lost_rows(lost: list[Loss]) -> Iterator[Row]:
     for loss in lost:
         names = {"map": loss.map, "detector": loss.detector, "cause": loss.cause}
         for start, end in loss.spans:

@@ -11,6 +11,7 @@ from xiveto.io import store
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.results.schema import Row, row
+from xiveto.science.support.arrays import Floats
 from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
 from xiveto.stored.tracks import read_signals
 from xiveto.studies.background import Background
@@ -33,6 +34,7 @@ class Gathered:
         }
         self.flags = {NO_FLAG: 0} | {name: place + 1 for name, place in plan.flags.items()}
         self._tallies: Tallies = defaultdict(Tally)
+        self._backgrounds: dict[Variant, Background] = {}
         with store.opening(plan.gathered[clustering]) as file:
             add_tallies(file, self._tallies, len(plan.search.flags))
             self.of_tracks = isinstance(plan.search, TrackSearch)
@@ -41,9 +43,32 @@ class Gathered:
 
     def background(self, noise: str, flag: str, category: int = 0) -> Background:
         """Return a background, which is empty if that noise was not searched."""
-        tally = self._tallies.get(Variant(noise, self.flags[flag], category)) or Tally()
-        lags = 1 if noise == "zerolag" else tally.analysed / self.plan.points / max(self.plan.columns, 1)
-        return Background(tally, lags)
+        variant = Variant(noise, self.flags[flag], category)
+        if variant not in self._backgrounds:
+            tally = self._tallies[variant]
+            lags = 1 if noise == "zerolag" else tally.analysed / self.plan.points / max(self.plan.columns, 1)
+            self._backgrounds[variant] = Background(tally, lags)
+        return self._backgrounds[variant]
+
+    def loudest(self, flag: str) -> float:
+        """Return the greatest SNR at zero lag, or 0 if there is no cluster."""
+        place = self.flags[flag]
+        return float(
+            (self.signals[place]["snr"] if self.of_tracks else self.clusters[place].snr).max(initial=0)
+        )
+
+    def p_values(self, flag: str, snr: Floats) -> Floats:
+        """Return the p of one map. Beyond the loudest time shift, the bound is what one more would give.
+
+        A trigger's window always counts as one more, or the best of many triggers would seem too rare.
+        """
+        background = self.background("timeshift", flag)
+        reaching = background.reaching(snr)
+        return (
+            (reaching + 1) / (background.maps + 1)
+            if self.plan.parts
+            else np.maximum(reaching, 1) / background.maps
+        )
 
     def seconds(self, background: Background) -> tuple[float, float]:
         """Return the time analysed and the time left out, summed over lags and averaged over pointings."""

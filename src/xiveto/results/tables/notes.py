@@ -9,7 +9,7 @@ from xiveto.jobs.results import TablesJob
 from xiveto.plan.prospects import too_few
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.lines import band_costs
-from xiveto.results.tables.searched import Loss, Searched
+from xiveto.results.tables.searched import Loss, ScopeTime, Searched
 from xiveto.science.detectors.strain import could_be_strain
 from xiveto.science.paper.spectra import UNIT
 from xiveto.stored.ftmaps import read_asd
@@ -18,17 +18,22 @@ from xiveto.stored.ftmaps import read_asd
 _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
 
 
-def run_notes(job: TablesJob, found: list[Searched], lost: list[Loss]) -> list[str]:
+def run_notes(job: TablesJob, times: list[ScopeTime], lost: list[Loss]) -> list[str]:
     """Return the notes on the data, and then the plan's on the config."""
-    whitened = {name: plan.for_tracks for name, plan in job.maps.items() if plan.for_tracks}
+    whitened = {name: plan.for_tracks for name, plan in job.stored.items() if plan.for_tracks}
     lines = [note for name, some in whitened.items() for note in band_costs(name, some)]
-    return [*_searched(job, found), *_lags(job, found), *fault_notes(lost), *_units(job), *lines, *job.notes]
+    closed = (
+        []
+        if job.config.lags.zero_lag
+        else ["The box is closed: with lags.zero_lag false, no candidates were looked for."]
+    )
+    # Each trigger has its own such notes, in its table.
+    searched = [] if job.config.triggers else [*_searched(job, times[0].found), *_lags(job, times[0].found)]
+    return [*closed, *searched, *fault_notes(lost), *_units(job), *lines, *job.notes]
 
 
 def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
     window, is_open = job.config.on_source, job.config.lags.zero_lag
-    if not is_open:
-        yield "The box is closed: with lags.zero_lag false, no candidates were looked for."
     for item in found:
         name = f"{item.map}, {'-'.join(item.pair)}"
         if window:
@@ -44,7 +49,7 @@ def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
 def _lags(job: TablesJob, found: list[Searched]) -> Iterator[str]:
     asked, with_time = job.config.lags.count, {(item.map, item.pair) for item in found if item.spans}
     # Every direction and clustering has the same lags.
-    searches = {(plan.map, plan.search.detectors): plan for plan in job.searches if plan.is_main}
+    searches = {(plan.map, plan.search.detectors): plan for plan in job.scopes[0].searches if plan.is_main}
     for name, planned in job.maps.items():
         lags = min(
             Gathered(plan, next(iter(plan.gathered))).background("timeshift", NO_FLAG).lags
@@ -71,7 +76,7 @@ def fault_notes(lost: list[Loss]) -> Iterator[str]:
 
 def _units(job: TablesJob) -> Iterator[str]:
     odd: dict[str, float] = {}
-    for plan in job.maps.values():
+    for plan in job.stored.values():
         for detector, ftmaps in plan.ftmaps.items():
             for ftmap in ftmaps:
                 if not could_be_strain(asd := read_asd(ftmap.path) * UNIT):

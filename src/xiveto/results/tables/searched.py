@@ -1,18 +1,18 @@
 """What the strain really gave, holes included. A search of nothing is an error, not an empty table."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, segments
+from xiveto.io.segments import Segments, segments, within
 from xiveto.jobs.base import Spans
-from xiveto.jobs.results import StoredFtmap, TablesJob
+from xiveto.jobs.results import PlannedScope, StoredFtmap, StoredMap
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.whitening import stretches_with_neighbours
 from xiveto.stored.ftmaps import read_index, read_lost
+
+_ALWAYS = 0, 2**31
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Searched:
         return round(float(abs(self.spans & segments([span]))), 4)
 
 
-def lost_time(job: TablesJob) -> list[Loss]:
+def lost_time(maps: Mapping[str, StoredMap]) -> list[Loss]:
     """Return the losses that the plan knew of, and those that the ft-maps found."""
     lost: dict[tuple[str, str, str], Spans] = defaultdict(list)
-    for name, plan in job.maps.items():
+    for name, plan in maps.items():
         for detector, ftmaps in plan.ftmaps.items():
             for causes in (plan.lost[detector], *(read_lost(ftmap.path) for ftmap in ftmaps)):
                 for cause, spans in causes.items():
@@ -49,16 +49,42 @@ def lost_time(job: TablesJob) -> list[Loss]:
     return [Loss(*key, segments(spans)) for key, spans in sorted(lost.items())]
 
 
-def searched(job: TablesJob) -> list[Searched]:
-    """Return the time of every map and pair, even of those that have none."""
-    found = []
-    for name, plan in job.maps.items():
-        times = {
-            detector: segments(span for ftmap in ftmaps for span in _made(plan.grid, ftmap))
-            for detector, ftmaps in plan.ftmaps.items()
-        }
-        found += [Searched(name, (i, j), times[i] & times[j]) for i, j in job.config.pairs]
-    return found
+class ScopeTime:
+    """The time that one scope has `found` for every map and pair, even those with none."""
+
+    def __init__(self, scope: PlannedScope, pairs: Sequence[tuple[str, str]]) -> None:
+        self._scope, self.window, self.found = scope, scope.on_source, list[Searched]()
+        for name, plan in scope.maps.items():
+            times: dict[str, Segments] = defaultdict(segments)
+            for detector, ftmaps in plan.ftmaps.items():
+                times[detector] = segments(span for ftmap in ftmaps for span in _made(plan.grid, ftmap))
+            self.found += [Searched(name, (i, j), times[i] & times[j]) for i, j in pairs]
+
+    @property
+    def length(self) -> float:
+        """The seconds in the window."""
+        return round(self.window[1] - self.window[0], 4) if self.window else 0
+
+    def has_jobs(self, name: str) -> bool:
+        """Tell whether any strain was read for a map."""
+        return bool(self._scope.maps[name].ftmaps)
+
+    def at_zero_lag(self, name: str, pair: tuple[str, str] | None = None) -> float:
+        """Return the seconds that an open box searches in a map, with a pair or else with the best."""
+        own = (item for item in self.found if item.map == name and pair in (None, item.pair))
+        return max(item.seconds_within(self.window or _ALWAYS) for item in own)
+
+    def causes(self, name: str, *, in_window: bool = True) -> str:
+        """Say what a map's time was lost to."""
+        span = (in_window and self.window) or _ALWAYS
+        sizes = [
+            (float(abs(within(loss.spans, span))), loss) for loss in lost_time({name: self._scope.maps[name]})
+        ]
+        return "; ".join(
+            f"{loss.detector} lost {seconds:.6g} s to {loss.cause}"
+            for seconds, loss in sorted(sizes, key=lambda item: -item[0])
+            if seconds
+        )
 
 
 def _made(grid: Grid, ftmap: StoredFtmap) -> Iterator[tuple[float, float]]:
@@ -66,24 +92,15 @@ def _made(grid: Grid, ftmap: StoredFtmap) -> Iterator[tuple[float, float]]:
         yield grid.livetime_span(range(max(some.start, ftmap.first), min(some.stop, ftmap.stop)))
 
 
-def refuse_empty(found: list[Searched], lost: list[Loss], window: tuple[float, float] | None) -> None:
-    """Refuse a map in which no pair has any time, or any of a window that was to be searched."""
-    for name in dict.fromkeys(item.map for item in found):
-        of_map = [item for item in found if item.map == name]
-        if not any(item.spans for item in of_map):
-            raise InputError(f"data: 0 s could be searched in the map {name}: {_causes(name, lost, None)}")
-        if window and not any(item.seconds_within(window) for item in of_map):
-            raise InputError(
-                f"on_source: 0 s of its {window[1] - window[0]:.10g} s could be searched in the map {name}: "
-                f"{_causes(name, lost, window)}"
-            )
-
-
-def _causes(name: str, lost: list[Loss], window: tuple[float, float] | None) -> str:
-    within = segments([window or (0, np.inf)])
-    sizes = [(float(abs(loss.spans & within)), loss) for loss in lost if loss.map == name]
-    return "; ".join(
-        f"{loss.detector} lost {seconds:.6g} s to {loss.cause}"
-        for seconds, loss in sorted(sizes, key=lambda item: -item[0])
-        if seconds
-    )
+def refuse_empty(times: list[ScopeTime], name: str, key: str | None) -> None:
+    """Refuse a map in which no pair has any time, or any of the windows that the config's `key` gives."""
+    first = next(time for time in times if time.has_jobs(name))
+    if not any(item.spans for time in times for item in time.found if item.map == name):
+        raise InputError(
+            f"data: 0 s could be searched in the map {name}: {first.causes(name, in_window=False)}"
+        )
+    if key and not any(time.at_zero_lag(name) for time in times):
+        raise InputError(
+            f"{key}: 0 s of its {first.length:.10g} s could be searched in the map {name}: "
+            f"{first.causes(name)}"
+        )

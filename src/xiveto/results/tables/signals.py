@@ -1,5 +1,6 @@
 """The tables of injections: safety, efficiency, and threshold scans."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from xiveto.config import NO_FLAG
 from xiveto.jobs.results import PlannedMap, PlannedSafety, PlannedTuning
+from xiveto.jobs.studies import Signal
 from xiveto.results.schema import ARTEFACTS, LINES, Row, row
 from xiveto.results.tables.backgrounds import Gathered
-from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.simulation.strength import Strength, strength_of
+from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.flags import FalseGlitches
-from xiveto.stored.injections import read_injections
+from xiveto.stored.injections import read_study
 from xiveto.studies.intervals import Estimate, clopper_pearson, grouped_fraction
+from xiveto.studies.limits import Efficiency
 from xiveto.studies.safety import Outcomes, TrackOutcomes, half_found, reach
 
 
@@ -24,20 +28,34 @@ def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
     }
 
 
-class Injections:
-    """One study's outcomes, for each distance."""
+@functools.lru_cache(maxsize=64)  # every trigger asks again
+def _strength(signal: Signal, inclination: float | None) -> Strength:
+    return strength_of(signal.model.generate(), inclination)
 
-    def __init__(self, plan: PlannedSafety) -> None:
-        self.plan, self.distances = plan, plan.settings.distances
-        self.names = {"study": plan.name, "map": plan.map, "pair": plan.pair}
-        self.outcomes = [read_injections(paths)[0] for paths in plan.results]
+
+class Injections:
+    """One study's outcomes, for each distance. A trigger may have none, for the reason in `note`."""
+
+    def __init__(self, plan: PlannedSafety, trigger: str = "") -> None:
+        stored = read_study(plan.settings.distances, plan.results)
+        self.plan, self.distances, self.note = plan, list(stored.at), stored.fault or plan.note
+        self.names = {"trigger": trigger, "study": plan.name, "map": plan.map, "pair": plan.pair}
+        self.outcomes = [some.outcomes for some in stored.at.values()]
+        self.strength = _strength(plan.study.signal, plan.settings.inclination)
+
+    @property
+    def alike(self) -> bool:
+        """Whether all sources have one direction and orientation."""
+        settings, towards = self.plan.settings, self.plan.study.direction
+        return bool(towards and towards.is_point and None not in (settings.inclination, settings.psi))
+
+    def hrss(self, distance: float | None) -> float | None:
+        """Return the signal's h_rss at a distance."""
+        return self.strength.hrss_at(distance) if distance else None
 
     def _share(self, outcomes: Outcomes, hits: Ints, trials: Ints | None = None) -> Estimate:
         """Return a share of trials, or else of signals. Those from one direction rise and fall together."""
-        settings = self.plan.settings
-        towards = self.plan.study.direction
-        alike = towards and towards.is_point and None not in (settings.inclination, settings.psi)
-        groups = np.arange(len(hits)) if alike else outcomes.direction
+        groups = np.arange(len(hits)) if self.alike else outcomes.direction
         return grouped_fraction(np.bincount(groups, hits), np.bincount(groups, trials), len(hits))
 
     def worst_loss(self, flag: str, of: str = "columns") -> float:
@@ -72,13 +90,26 @@ class Injections:
         return [self._share(some, self._found(some, clustering, flag, threshold)) for some in self.outcomes]
 
     def _found(self, outcomes: Outcomes, clustering: str, flag: str, threshold: float) -> Bools:
-        method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
-        snr = outcomes.recovered[:, method, mask]
+        snr = self._snr(outcomes, clustering, flag)
         return np.asarray((snr >= threshold) & (snr > 0))
 
-    def reach(self, curve: list[Estimate], level: float) -> float | None:
-        """Return the distance at which an efficiency falls through a level."""
-        return reach(self.distances, [found.value for found in curve], level)
+    def _snr(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
+        method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
+        return outcomes.recovered[:, method, mask]
+
+    def recovered(self, clustering: str, flag: str) -> Floats:
+        """Return the SNR with which each signal is found, [distance, injection]."""
+        return np.array([self._snr(some, clustering, flag) for some in self.outcomes])
+
+    def reach(self, clustering: str, flag: str, threshold: float, level: float) -> float | None:
+        """Return the distance at which the efficiency falls through a level.
+
+        A study's own distances are too far apart to join the efficiencies by straight lines.
+        """
+        snr = self.recovered(clustering, flag)
+        if not self.plan.settings.distances:
+            return Efficiency.of(self.distances, snr, threshold).reach(level)
+        return reach(self.distances, ((snr >= threshold) & (snr > 0)).mean(axis=1).tolist(), level)
 
     def efficiency_rows(self, gathered: Gathered) -> Iterator[Row]:
         """Yield a row for each distance, against each background that resolves the study's p."""
@@ -89,6 +120,7 @@ class Injections:
             curve, snr_50 = self.efficiency(gathered.clustering, flag, threshold), None
             if isinstance(every := self.outcomes[0].join(self.outcomes), TrackOutcomes):
                 snr_50 = half_found(every.snr, self._found(every, gathered.clustering, flag, threshold))
+            half, most = (self.reach(gathered.clustering, flag, threshold, level) for level in (0.5, 0.9))
             for distance, some, found in zip(self.distances, self.outcomes, curve, strict=True):
                 yield row(
                     "efficiency",
@@ -97,8 +129,11 @@ class Injections:
                     threshold=threshold,
                     distance=distance,
                     injections=len(some),
-                    distance_50=self.reach(curve, 0.5),
-                    distance_90=self.reach(curve, 0.9),
+                    distance_50=half,
+                    distance_90=most,
+                    hrss=self.hrss(distance),
+                    hrss_50=self.hrss(half),
+                    hrss_90=self.hrss(most),
                     snr_50=snr_50,
                     **_with_intervals(efficiency=found),
                 )
@@ -141,7 +176,7 @@ def tuning_rows(tuning: PlannedTuning) -> Iterator[Row]:
         (s for s in allowed if snr[s] is not None), key=lambda s: (snr[s], loss[s], dead[s]), default=None
     )
     for setting, threshold in snr.items():
-        curve = [] if threshold is None else injections.efficiency(gathered.clustering, setting, threshold)
+        half = None if threshold is None else injections.reach(gathered.clustering, setting, threshold, 0.5)
         yield row(
             "tuning",
             injections.names | {"study": tuning.name, "flag": limits.flag, "setting": setting},
@@ -150,7 +185,7 @@ def tuning_rows(tuning: PlannedTuning) -> Iterator[Row]:
             gain=gathered.gain(setting, p_value),
             dead_time=dead.get(setting),
             signal_loss=loss[setting],
-            distance_50=injections.reach(curve, 0.5),
+            distance_50=half,
             allowed=setting in allowed,
             recommended=setting == best,
         )

@@ -22,6 +22,7 @@ from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
+from xiveto.studies.background import in_any_of
 from xiveto.studies.candidates import Candidate, PointedClusters, events
 
 
@@ -97,14 +98,13 @@ def candidates(
     p_value = far = p_low = p_high = p_search = np.full(len(found), np.nan)
     reaching = background.reaching(snr)
     if background.maps:
-        # Beyond the loudest time shift, what one more would have given is the bound.
-        p_value = np.maximum(reaching, 1) / background.maps
-        far = np.maximum(reaching, 1) / gathered.seconds(background)[0]
-        if gathered.of_tracks:
-            # A map counts only its best track. Those that it hides follow from Poisson's law.
+        p_value = gathered.p_values(flag, snr)
+        far = p_value * background.maps / gathered.seconds(background)[0]
+        if gathered.of_tracks or gathered.plan.parts:
+            # A map counts only its best cluster. Those that it hides follow from Poisson's law.
             far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
         p_low, p_high = background.interval(snr)
-        p_search = 1 - (1 - p_value) ** gathered.background("zerolag", flag).maps
+        p_search = in_any_of(p_value, gathered.plan.parts or gathered.background("zerolag", flag).maps)
     peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
     for n, category in reversed(list(enumerate(gathered.plan.categories))):
         for detector in search.detectors:

@@ -1,0 +1,109 @@
+"""The answer in a sentence: what was searched, whether anything stands out, and what is excluded."""
+
+from xiveto.config import Config
+from xiveto.results.reading import SEARCH, Frame, Results
+from xiveto.results.text import number, span_of_time
+from xiveto.studies.background import in_any_of
+
+STANDS_OUT = 0.01  # the p, after allowing for all that was searched
+_NAMED = 3  # directions, searches or studies, at most
+
+
+def answer(results: Results) -> str:
+    """Return the sentence with which the summary and the report begin."""
+    return f"{_searched(results)}: {_significance(results)}; {_excluded(results)}."
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _searched(results: Results) -> str:
+    config, livetime = results.config, results["livetime"]
+    low, high = min(m.band[0] for m in config.maps.values()), max(m.band[1] for m in config.maps.values())
+    real = "" if results.provenance.data.startswith("real") else "simulated "
+    data = f"{real}{_listed(list(config.detectors))} data"
+    if config.triggers:
+        count, total = results.ranked_triggers.trigger.nunique(), results["triggers"].trigger.nunique()
+        what = f"{data} round " + (f"{count} of {total} triggers" if total > 1 else str(results.lead))
+    elif config.on_source:
+        what = f"a window of {span_of_time(results['on_source'].seconds_searchable.max())} in {data}"
+    else:
+        seconds = (livetime.seconds / livetime.lags.where(livetime.lags > 0)).max()
+        what = f"{span_of_time(seconds)} of {data}" if seconds > 0 else data
+    verb = "Searched" if config.lags.zero_lag else "Time-shifted"
+    return f"{verb} {what}, in {low:g}–{high:g} Hz{_where(config)}"
+
+
+def _where(config: Config) -> str:
+    if config.whole_sky:
+        return ", over the whole sky"
+    if len(config.directions) > _NAMED:
+        return f", in {len(config.directions)} directions"
+    return f", towards {_listed(list(config.directions))}" if config.directions else ""
+
+
+def _significance(results: Results) -> str:
+    if not results.config.lags.zero_lag:
+        return "the box is closed"
+    candidates = results["candidates"][results["candidates"].flag == results.main_flag]
+    judged, unjudged = candidates.dropna(subset="p_search"), candidates[candidates.p_search.isna()]
+    if candidates.empty:
+        return "there is no candidate"
+    if judged.empty:
+        return "there is no background to tell whether anything stands out"
+    missed = _listed(list(unjudged.apply(results.label, axis=1).unique()[:_NAMED])) if len(unjudged) else ""
+    return _verdict(results, judged) + f", but there is no background for such as {missed}" * bool(missed)
+
+
+def _verdict(results: Results, candidates: Frame) -> str:
+    if results.config.triggers:
+        searches = results.ranked_triggers.dropna(subset="p_value")
+        things = "triggers" if searches.trigger.is_unique else "searches of triggers"
+    else:
+        searches, things = results["comparison"].drop_duplicates(SEARCH), "searches"
+    ranked = candidates.sort_values(["p_search", "snr"], ascending=[True, False], kind="stable")
+    ranked = ranked.assign(overall=in_any_of(ranked.p_search, len(searches)))
+    # One that beats a small background may be the rarest of all, whatever its bound.
+    notable = ranked[(ranked.overall <= STANDS_OUT) | ranked.is_bound]
+    best = (notable if len(notable) else ranked).iloc[0]
+    name = best.direction if results.config.triggers else f"a candidate at GPS {best.start:.0f}"
+    figures = f"p {'≤' if best.is_bound else '='} {number(best.p_search, '.2g')}"
+    figures += f", or {number(best.overall, '.2g')} among {len(searches)} {things}" * (len(searches) > 1)
+    figures += f"; {best.vetoed_by} vetoes it" * bool(best.vetoed_by)
+    if best.overall <= STANDS_OUT:
+        return f"{name} stands out ({figures})"
+    if best.is_bound:
+        return f"{name} is louder than all its time shifts, but more lags are needed to judge it ({figures})"
+    return f"nothing stands out (the best is {name}, with {figures})"
+
+
+def main_limits(results: Results) -> Frame:
+    """Return the limits under the main flag."""
+    table = results["limits"]
+    return table[(table.flag == results.main_flag) & (table.distance_90.notna() | table.rate_90.notna())]
+
+
+def _excluded(results: Results) -> str:
+    limits = main_limits(results)
+    if limits.empty:
+        return "no limit is set" + (
+            ", as tables/limits.csv explains" if results.config.safety else ", as there is no safety study"
+        )
+    studies = [_of_study(results, name, rows) for name, rows in limits.groupby("study", sort=False)]
+    if len(studies) > _NAMED:
+        studies[_NAMED:] = [f"{len(studies) - _NAMED} more in the table"]
+    return f"the {'' if results.config.lags.zero_lag else 'expected '}90% limits exclude {_listed(studies)}"
+
+
+def _of_study(results: Results, name: str, rows: Frame) -> str:
+    """Quote a study's first search: to pick the best of several afterwards would overstate the limit."""
+    searches = [rows for _, rows in rows.groupby(["map", "clustering", "pair"], sort=False)]
+    rows = searches[0]
+    text = (
+        f"{name} within {number(rows.distance_90.median())} Mpc"
+        + f" (the median of {len(rows)} triggers)" * (len(rows) > 1)
+    )
+    if rows.rate_90.notna().any():
+        text = f"{name} at over {number(rows.rate_90.iloc[0], '.2g')} per Mpc³ a year"
+    return text + f" in {results.label(rows.iloc[0].drop('direction'))}" * (len(searches) > 1)

@@ -1,0 +1,122 @@
+"""The table of limits: what the loudest cluster at zero lag excludes, or is expected to."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+from xiveto.config import Config
+from xiveto.jobs.results import PlannedScope
+from xiveto.results.schema import Row, row
+from xiveto.results.tables.backgrounds import Gathered
+from xiveto.results.tables.signals import Injections
+from xiveto.science.simulation.strength import isotropic_energy
+from xiveto.studies.intervals import clopper_pearson
+from xiveto.studies.limits import CONFIDENCE, Efficiency, rate_limit, without_chance
+
+_LEAST_INJECTIONS = 10  # fewer cannot show that 90% are found
+_CUT_SHORT = 0.05  # the efficiency at the furthest distance from which the volume lacks much
+
+
+@dataclass
+class _Limit:
+    """The columns of limits.csv that a study may be unable to fill."""
+
+    injections: int | None = None
+    distance_50: float | None = None
+    distance_90: float | None = None
+    distance_90_low: float | None = None
+    distance_90_high: float | None = None
+    frequency: float | None = None
+    hrss_90: float | None = None
+    fluence_90: float | None = None
+    energy_90: float | None = None
+    energy_distance: float | None = None
+    volume: float | None = None
+    rate_90: float | None = None
+
+
+class Limits:
+    """One study's limits in one search, which has so many `seconds` at zero lag."""
+
+    def __init__(
+        self, config: Config, scope: PlannedScope, study: Injections, gathered: Gathered, seconds: float
+    ) -> None:
+        self._config, self._scope, self._study, self._gathered = config, scope, study, gathered
+        self._seconds = seconds
+
+    def rows(self) -> Iterator[Row]:
+        """Yield a row for each flag."""
+        study, gathered = self._study, self._gathered
+        for flag in gathered.flags:
+            threshold, limit, notes = self._threshold(flag), _Limit(), [study.note]
+            seconds = self._seconds * (1 - (gathered.dead_time(flag) or 0))
+            if threshold is None:
+                notes.append("the background is too small to tell what is expected; raise lags.count")
+            elif not self._seconds:
+                notes.append("no time was searched")
+            elif study.outcomes and study.plan.sets_limit:
+                notes += self._fill(limit, flag, threshold, seconds)
+            yield row(
+                "limits",
+                gathered.names | study.names | asdict(limit),
+                flag=flag,
+                threshold=threshold,
+                is_expected=not self._config.lags.zero_lag,
+                seconds=round(seconds, 3),
+                note="; ".join(filter(None, notes)),
+            )
+
+    def _threshold(self, flag: str) -> float | None:
+        """Return the loudest SNR at zero lag; in a closed box, the median of what time shifts give for it."""
+        gathered = self._gathered
+        if self._config.lags.zero_lag:
+            return gathered.loudest(flag)
+        background = gathered.background("timeshift", flag)
+        if not (background.maps and self._seconds):
+            return None
+        maps = gathered.plan.parts or self._seconds * background.maps / gathered.seconds(background)[0]
+        p_value = 1 - 0.5 ** (1 / maps)
+        threshold, (_, reaching) = background.threshold(p_value), background.steps
+        return 0.0 if threshold and reaching[0] < p_value * background.maps else threshold
+
+    def _fill(self, limit: _Limit, flag: str, threshold: float, seconds: float) -> Iterator[str]:
+        """Fill in what the injections show, and yield notes on the rest."""
+        study, settings = self._study, self._study.plan.settings
+        snr = study.recovered(self._gathered.clustering, flag)
+        snr = snr if settings.distances else without_chance(snr, threshold)
+        limit.injections = snr.shape[1]
+        if limit.injections < _LEAST_INJECTIONS:
+            yield f"{limit.injections} injections are too few for a limit; raise the study's directions"
+            return
+        # If the detectors are less sensitive than is thought, every distance is shorter.
+        distances = [distance / (1 + self._config.calibration_error) for distance in study.distances]
+        efficiency = Efficiency.of(distances, snr, threshold)
+        limit.distance_50, limit.distance_90 = efficiency.reach(0.5), efficiency.reach(CONFIDENCE)
+        if limit.distance_90:
+            self._fill_strength(limit, limit.distance_90)
+            # Realisations of one source rise and fall together, unless all sources are alike.
+            shares = clopper_pearson(
+                CONFIDENCE, limit.injections / (1 if study.alike else settings.realisations)
+            )
+            limit.distance_90_high, limit.distance_90_low = (
+                efficiency.reach(float(share)) for share in shares
+            )
+        elif efficiency.found[-1] >= CONFIDENCE:
+            yield f"over 90% are found even at {study.distances[-1]:g} Mpc; add further distances"
+        else:
+            advice = "; add nearer distances, or give none" if settings.distances else ""
+            yield f"at most {100 * efficiency.found.max():.0f}% are found at any distance{advice}"
+        if self._config.data.source != "simulated" and settings.noise == "gaussian":
+            yield "in Gaussian noise; noise: timeshift uses the data"
+        if not self._scope.on_source and self._gathered.plan.search.direction.sky and efficiency.found.any():
+            limit.volume = efficiency.volume()
+            limit.rate_90 = rate_limit(limit.volume, seconds)
+            if settings.inclination is not None:
+                yield f"the rate is of sources at inclination {settings.inclination:g}°; set it to random"
+            if efficiency.found[-1] > _CUT_SHORT:
+                yield "the volume ends at the furthest distance, so the rate limit is weaker than it could be"
+
+    def _fill_strength(self, limit: _Limit, distance: float) -> None:
+        strength, known = self._study.strength, self._scope.trigger.distance if self._scope.trigger else None
+        limit.frequency, limit.hrss_90 = strength.frequency, strength.hrss_at(distance)
+        limit.fluence_90, limit.energy_distance = strength.fluence_at(distance), known or distance
+        limit.energy_90 = isotropic_energy(limit.fluence_90, limit.energy_distance)
