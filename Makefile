@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slow reach test-slurm test-install lint benchmark rule-graph lock
+.PHONY: run test test-slow reach limits test-slurm test-install lint benchmark rule-graph lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -35,6 +35,9 @@ rule-graph: .venv  ## Redraw docs/rules.svg; needs graphviz
 
 reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/reach.py
+
+limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/limits.py
 
 lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \

@@ -5,25 +5,20 @@ from time shifts of the same kind of noise without signals. All parts take about
 """
 
 import argparse
-import contextlib
-import importlib
 import os
 import re
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 from families import FAMILIES, RATE, Placed
 from gwpy.timeseries import TimeSeries
 from scipy import stats
+from workflow_runs import run_here
 
-from xiveto.config import load_config
-from xiveto.plan.build import build_plan
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.noise import GaussianStrain, NoiseCurve
 from xiveto.science.simulation.seeds import stream
@@ -67,19 +62,9 @@ class Bench:
             "candidates": 10_000,
             "false_glitches": {"days": 0},
         } | sections
-        folder, self.seconds = Path(tempfile.mkdtemp(dir=self.scratch)), 0.0
-        (folder / "config.yaml").write_text(yaml.safe_dump(config))
-        with contextlib.chdir(folder):
-            for job, _, _ in build_plan(load_config(["config.yaml"])).jobs.by_path.values():
-                began = time.process_time()
-                if job.stage != "report":
-                    importlib.import_module(f"xiveto.stages.{job.stage}").run(job)
-                self.seconds += (time.process_time() - began) * bool(job.stage == "tracks" and job.lags)
-
-        def table(name: str) -> pd.DataFrame:
-            rows = pd.read_csv(folder / f"results/tables/{name}.csv")
-            return rows[rows.flag == "xi"] if "flag" in rows else rows
-
+        lag_seconds: list[float] = []
+        table = run_here(config, self.scratch, lag_seconds=lag_seconds)
+        self.seconds = sum(lag_seconds)
         return table
 
     def threshold(self, table: Callable[[str], pd.DataFrame]) -> float:

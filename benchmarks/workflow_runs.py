@@ -1,6 +1,8 @@
 """Run the whole workflow, and read what it cost."""
 
+import contextlib
 import csv
+import importlib
 import os
 import re
 import resource
@@ -9,16 +11,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
+
+from xiveto.config import load_config
+from xiveto.plan.build import build_plan
 
 CHUNK = 32772  # seconds in a default chunk of 12 s maps
 START = 24902 * CHUNK
 RELEASE = "5281734"
+Tables = Callable[[str], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,35 @@ def search(seconds: float, lags: int, **sections: Any) -> dict[str, Any]:
         "lags": {"count": lags},
         "false_glitches": {"days": 0},
     } | sections
+
+
+def run_here(
+    config: dict[str, Any],
+    scratch: Path,
+    folder: Path | None = None,
+    *,
+    report: bool = False,
+    lag_seconds: list[float] | None = None,
+) -> Tables:
+    """Run the jobs that a folder lacks in this process, and return a reader of the rows for the flag xi.
+
+    `lag_seconds` gets the CPU time of each job of `tracks` that has lags.
+    """
+    place = folder or Path(tempfile.mkdtemp(dir=scratch))
+    (place / "config.yaml").write_text(yaml.safe_dump(config))
+    with contextlib.chdir(place):
+        for path, (job, _, _) in build_plan(load_config(["config.yaml"])).jobs.by_path.items():
+            began = time.process_time()
+            if not Path(path).exists() and (report or job.stage != "report"):
+                importlib.import_module(f"xiveto.stages.{job.stage}").run(job)
+            if lag_seconds is not None and job.stage == "tracks" and job.lags:
+                lag_seconds.append(time.process_time() - began)
+
+    def table(name: str) -> pd.DataFrame:
+        rows = pd.read_csv(place / f"results/tables/{name}.csv")
+        return rows[rows.flag == "xi"] if "flag" in rows else rows
+
+    return table
 
 
 def _released_source(scratch: Path) -> Path:
