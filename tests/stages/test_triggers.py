@@ -203,8 +203,8 @@ def test_a_magnetar_window_in_a_wide_band_has_whole_trials():
 @pytest.mark.parametrize(
     ("off_source", "words"),
     [
-        (75, "short is louder than all its time shifts"),
-        (8, "but there is no background for such as m / short"),
+        (40, "short is louder than all its time shifts"),
+        (8, "but some have no background, such as m / short"),
     ],
 )
 def test_the_answer_does_not_pass_over_a_loud_trigger_with_little_background(off_source, words):

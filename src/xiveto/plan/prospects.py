@@ -37,7 +37,10 @@ class Prospect:
         """Return how many of the lags fit."""
         shifts = _shifts(lags, self.grid, self.pair)
         own, lent = (
-            np.array([len(shifts.available(size, own=own)) for size in self.columns.tolist()], np.int64)
+            np.array(
+                [len(shifts.available(size, own=own and not self.trial)) for size in self.columns.tolist()],
+                np.int64,
+            )
             for own in (True, False)
         )
         available = own + lent.sum() - lent if lags.across_chunks else own
@@ -91,9 +94,10 @@ def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect
             touched = _touched(columns.shift(-origin), width)
             chunks = np.array([n for span in touched for n in range(*map(int, span))])
             if scope.trigger:
-                lengths = [lengths_of(within(off_source, (n * width, (n + 1) * width))) for n in chunks]
-                trial = Trials.fitting(on_source, lengths, _shifts(config.lags, grid, pair))
-                sizes, trials = np.array([(trial.ring(some), trial.among(some)) for some in lengths]).T
+                shifts = _shifts(config.lags, grid, pair)
+                off = [columns_in(within(off_source, (n * width, (n + 1) * width))) for n in chunks]
+                trial = Trials.fitting(on_source, off, shifts)
+                trials, sizes = np.array([trial.room(some, shifts) for some in off]).T
             else:
                 sizes, trial = _count_in(off_source, chunks, width), None
                 trials = _count_in(_touched(off_source, settings.columns), chunks, width // settings.columns)
@@ -102,9 +106,9 @@ def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect
             )
 
 
-def lengths_of(ranges: Segments) -> list[int]:
-    """Return the number of columns in each range."""
-    return [int(stop - first) for first, stop in ranges]
+def columns_in(ranges: Segments) -> Ints:
+    """Return every column of some ranges."""
+    return np.concatenate([np.arange(int(first), int(stop)) for first, stop in [(0, 0), *ranges]])
 
 
 def _touched(ranges: Segments, width: int) -> Segments:

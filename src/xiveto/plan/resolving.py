@@ -32,9 +32,11 @@ def lags_for(config: Config, p_value: float, prospect: Prospect) -> str:
             while not suffice(**changes):
                 needed = math.ceil(1.01 * needed)
             return f"that needs lags.count: {needed}{more}"
-    longer = "a longer trigger_defaults.off_source" if prospect.trial else "more data"
+    longer = "more off-source time" if prospect.trial else "more data"
     fitting = prospect.mean_lags(every)
-    return f"that needs {needed} lags, but only {fitting:.0f} fit; use {longer}, or a lower lags.step"
+    return (
+        f"that needs {needed} lags, but only {fitting:.0f} fit; use {longer}, or a lower lags.step or minimum"
+    )
 
 
 def refuse_unresolved_rates(config: Config, prospects: list[Prospect]) -> None:

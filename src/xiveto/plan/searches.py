@@ -25,11 +25,11 @@ from xiveto.jobs.search import (
 )
 from xiveto.plan.chunks import Chunking, PlannedChunk
 from xiveto.plan.jobs import Cost, Jobs, anonymous
-from xiveto.plan.prospects import lengths_of
+from xiveto.plan.prospects import columns_in
 from xiveto.plan.scopes import Scope
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.tracks.layout import Tracks
-from xiveto.studies.trials import Trials
+from xiveto.studies.trials import Room, Trials
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 # Seconds a pixel: to load or simulate, and whiten, both detectors; to point them; to flag one lag.
@@ -101,7 +101,7 @@ class SearchPlanner:
             return None
         window = self.scope.window_columns(self.chunking.grid)
         on_source = int(sum(abs(chunk.ranges & window) for chunk in self.chunks))
-        return Trials.fitting(on_source, self._stretches, self.shifts())
+        return Trials.fitting(on_source, list(map(columns_in, self._off_ranges)), self.shifts())
 
     @property
     def map_columns(self) -> int:
@@ -219,22 +219,27 @@ class SearchPlanner:
         return chunks
 
     @cached_property
-    def _stretches(self) -> list[list[int]]:
-        """The lengths of each chunk's stretches off source."""
+    def _off_ranges(self) -> list[Segments]:
         pairs = zip(self.chunks, self.off_source, strict=True)
-        return [lengths_of(chunk.ranges - segments(off.left_out)) for chunk, off in pairs]
+        return [chunk.ranges - segments(off.left_out) for chunk, off in pairs]
+
+    @cached_property
+    def _rooms(self) -> list[Room]:
+        return (
+            [self.trial.room(columns_in(some), self.shifts()) for some in self._off_ranges]
+            if self.trial
+            else []
+        )
 
     @cached_property
     def _sizes(self) -> list[int]:
         """The columns in each chunk's ring of lags."""
-        return [self.trial.ring(some) if self.trial else sum(some) for some in self._stretches]
+        return [room.ring for room in self._rooms] or [int(abs(some)) for some in self._off_ranges]
 
     @cached_property
     def _counted(self) -> list[int]:
         """The columns that each chunk has in its maps."""
-        return [
-            self.trial.among(some) * self.map_columns if self.trial else sum(some) for some in self._stretches
-        ]
+        return [room.trials * self.map_columns for room in self._rooms] or self._sizes
 
     @property
     def _extent(self) -> tuple[int, int | None]:
@@ -252,7 +257,7 @@ class SearchPlanner:
         room = per_job
         for step in range(len(chunks) if self.config.lags.across_chunks else 1):
             other = (place + step) % len(chunks)
-            available = min(left, len(shifts.available(sizes[other], own=not step)))
+            available = min(left, len(shifts.available(sizes[other], own=not (step or self.trial))))
             left -= available
             done = 0
             while done < available:

@@ -52,8 +52,10 @@ def _significance(results: Results) -> str:
         return "there is no candidate"
     if judged.empty:
         return "there is no background to tell whether anything stands out"
-    missed = _listed(list(unjudged.apply(results.label, axis=1).unique()[:_NAMED])) if len(unjudged) else ""
-    return _verdict(results, judged) + f", but there is no background for such as {missed}" * bool(missed)
+    if len(unjudged):
+        loudest = results.label(unjudged.loc[unjudged.snr.idxmax()])
+        return f"{_verdict(results, judged)}, but some have no background, such as {loudest}"
+    return _verdict(results, judged)
 
 
 def _verdict(results: Results, candidates: Frame) -> str:

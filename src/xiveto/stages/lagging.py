@@ -75,7 +75,7 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
         i = _load(job, job.chunk, 0, noise, index_i)
         for n, lags in enumerate(job.lags):
             index_j = off_source(lags.chunk, search.grid)
-            available = available_shifts(search, job.shifts, index_j, own=lags.chunk == job.chunk)
+            available = available_shifts(search, job.shifts, index_i, index_j, own=lags.chunk == job.chunk)
             wanted = available[lags.first : lags.first + lags.count]
             j = _load(job, lags.chunk, 1, noise, index_j)
             data = PairedChunks(search, pointings, i, j, lags.chunk.number)
@@ -93,16 +93,17 @@ def searched_in_i(search: Search, chunk: OffSourceChunk) -> Ints:
     return Trials(search.map_columns).laid_in(index) if search.whole_trials else index
 
 
-def available_shifts(search: Search, shifts: Shifts, index_j: Ints, *, own: bool) -> range:
+def available_shifts(search: Search, shifts: Shifts, index_i: Ints, index_j: Ints, *, own: bool) -> range:
     """Return the shifts that holes have left a chunk of J."""
-    ring = Trials(search.map_columns).starts_in(index_j) if search.whole_trials else index_j
-    return shifts.available(len(ring), own=own)
+    if search.whole_trials:
+        return shifts.available(Trials(search.map_columns).ring(index_i, index_j, shifts), own=False)
+    return shifts.available(len(index_j), own=own)
 
 
 def partners_of(search: Search, shifts: Shifts, index_i: Ints, index_j: Ints, wanted: range | Ints) -> Ints:
     """Return [lag, column of I]: a column of J, or −1 where a map is not searched."""
     if search.whole_trials:
-        return Trials(search.map_columns).partners(index_i, index_j, wanted, shifts.minimum)
+        return Trials(search.map_columns).partners(index_i, index_j, shifts, wanted)
     return shifts.partners(index_i, index_j, wanted, search.map_columns)
 
 

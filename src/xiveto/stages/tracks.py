@@ -84,7 +84,7 @@ class _Finder:
         i = self._off_source(own, 0, noise, off_source(own, self.grid))
         for lags in self.job.lags:
             index_j = off_source(lags.chunk, self.grid)
-            available = available_shifts(self.job.search, shifts, index_j, own=lags.chunk == own)
+            available = available_shifts(self.job.search, shifts, index_i, index_j, own=lags.chunk == own)
             wanted = scattered(available)[lags.first :][: lags.count]
             if len(wanted):
                 partners = partners_of(self.job.search, shifts, index_i, index_j, wanted)

@@ -18,6 +18,13 @@ _SHORTEST_PART = 16  # columns
 _WORTH_PARTING = 10  # lags
 
 
+class Room(NamedTuple):
+    """A chunk has so many `trials`, and a `ring` of so many columns to shift them along."""
+
+    trials: int
+    ring: int
+
+
 class Trials(NamedTuple):
     """Trials of so many `columns`; the window is as long as so many `parts` of that length."""
 
@@ -25,43 +32,50 @@ class Trials(NamedTuple):
     parts: int = 1
 
     @classmethod
-    def fitting(cls, window: int, chunks: Sequence[Sequence[int]], shifts: Shifts) -> "Trials":
+    def fitting(cls, window: int, chunks: Sequence[Ints], shifts: Shifts) -> "Trials":
         """Return trials as long as the window, or else its longest equal part that gives some lags.
 
-        `chunks` has the length of each chunk's off-source stretches.
+        `chunks` has each chunk's columns off source.
         """
 
         def lags(trials: Trials) -> int:
-            return max(len(shifts.available(trials.ring(lengths), own=True)) for lengths in chunks)
+            return max(trials.room(some, shifts).ring for some in chunks) // shifts.step
 
         if lags(whole := cls(window)):
             return whole
         parted = (cls(math.ceil(window / parts), parts) for parts in range(2, window // _SHORTEST_PART + 1))
         return next((trials for trials in parted if lags(trials) >= _WORTH_PARTING), whole)
 
-    def among(self, lengths: Sequence[int]) -> int:
-        """Count the trials that some stretches hold side by side."""
-        return sum((length + _BETWEEN) // (self.columns + _BETWEEN) for length in lengths)
-
-    def ring(self, lengths: Sequence[int]) -> int:
-        """Count the columns at which one could start. A lag moves J's start round these."""
-        return sum(max(0, length - self.columns + 1) for length in lengths)
+    def room(self, index: Ints, shifts: Shifts) -> Room:
+        """Return what a chunk's off-source columns give."""
+        laid = self.laid_in(index)
+        return Room(len(laid) // self.columns, self.ring(laid, index, shifts))
 
     def laid_in(self, index: Ints) -> Ints:
-        """Return the columns of the trials that `among` counts."""
-        stretches = np.split(index, np.flatnonzero(np.diff(index) > 1) + 1)
-        starts = (some[:: self.columns + _BETWEEN][: self.among([len(some)])] for some in stretches)
-        return np.ravel(np.add.outer(np.concatenate(list(starts)), np.arange(self.columns)))
+        """Return the columns of as many trials as fit side by side among some."""
+        starts = self._starts(index)
+        stretches = np.split(index[starts], np.flatnonzero(np.diff(index[starts]) > 1) + 1)
+        firsts = np.concatenate([some[:: self.columns + _BETWEEN] for some in stretches])
+        return np.ravel(np.add.outer(firsts, np.arange(self.columns)))
 
-    def starts_in(self, index: Ints) -> Ints:
-        """Return the places of the columns that `ring` counts."""
+    def ring(self, laid: Ints, index_j: Ints, shifts: Shifts) -> int:
+        """Count the starts in J that are open to every one of the `laid` trials, or 0 if there is none."""
+        starts, before, after = self._too_close(laid, index_j, shifts)
+        return int(len(starts) - (after - before).max()) if len(laid) else 0
+
+    def partners(self, laid: Ints, index_j: Ints, shifts: Shifts, wanted: range | Ints) -> Ints:
+        """Return [lag, column of the `laid` trials]: a column of J. Lags count along the `ring` from 0."""
+        starts, _, after = self._too_close(laid, index_j, shifts)
+        moved = starts[np.add.outer(wanted, after) % len(starts)]
+        return np.asarray(np.add.outer(moved, np.arange(self.columns)).reshape(len(moved), -1), np.int32)
+
+    def _starts(self, index: Ints) -> Ints:
+        """Return the places of the columns at which an unbroken trial can start."""
         lasts = index[self.columns - 1 :]
         return np.flatnonzero(lasts - index[: len(lasts)] == self.columns - 1)
 
-    def partners(self, laid: Ints, index_j: Ints, shifts: range | Ints, minimum: int) -> Ints:
-        """Return [lag, column of the `laid` trials]: a column of J, or −1 in a trial that comes too close."""
-        firsts, starts = laid[:: self.columns], self.starts_in(index_j)
-        moved = starts[np.add.outer(shifts, np.searchsorted(index_j[starts], firsts)) % len(starts)]
-        partners = np.add.outer(moved, np.arange(self.columns)).astype(np.int32)
-        partners[np.abs(index_j[moved] - firsts) < minimum] = -1
-        return np.asarray(partners.reshape(len(moved), -1))
+    def _too_close(self, laid: Ints, index_j: Ints, shifts: Shifts) -> tuple[Ints, Ints, Ints]:
+        """Return J's starts, and for each trial the first and stop of those within the least shift of it."""
+        starts, firsts = self._starts(index_j), laid[:: self.columns]
+        before = np.searchsorted(index_j[starts], firsts - shifts.minimum, side="right")
+        return starts, before, np.searchsorted(index_j[starts], firsts + shifts.minimum)
