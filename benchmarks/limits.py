@@ -27,7 +27,8 @@ METHODS = {
     "tracks": {"maps": {"m": {"segment": "auto", "band": [80, 280]}}},
     "density": {"maps": {"m": {"segment": 1, "band": [100, 250]}}},
 }
-SIGNAL, LENGTH, SPACING = "adi-b", 10, 50  # seconds that it lasts, and between two of them
+SIGNAL = "adi-b"
+STEADY = {"model": "half-sine-gaussian", "frequency": 150, "tau": 100}
 
 
 def _real(name: str) -> str:
@@ -57,6 +58,13 @@ class Blind:
         self.skymap = _real("skymaps/glg_healpix_all_bn180116026.fit") if place == "map" else ""
         trigger = {"time": START, "window": [0, self.seconds], "off_source": 1100}
         self.span, self.study = {}, {}
+        self.waveform, self.length, self.spacing = SIGNAL, 10, 50  # seconds that it lasts, and between two
+        if place == "steady":
+            self.waveform, self.length, self.spacing, self.seconds = STEADY, 200, 500, 500
+            trigger, self.study = (
+                {"time": START},
+                {"directions": 100, "distances": [800, 1000, 1200, 1450, 1800]},
+            )
         self.where = {
             "triggers": {"t": trigger | ({"skymap": self.skymap} if self.skymap else {"ra": 300, "dec": -20})}
         }
@@ -73,7 +81,7 @@ class Blind:
         if self.place == "sky":
             inclination = float(np.degrees(np.arccos(self.rng.uniform(-1, 1))))
             return _anywhere(self.rng) | {"inclination": inclination, "psi": self.rng.uniform(0, 180)}
-        if self.place == "point":
+        if not self.skymap:
             return {"ra": 300, "dec": -20}
         chances = fits.getdata(self.skymap, 1)["PROBABILITY"].ravel().astype(float)
         ra, dec = HEALPix(128, "nested").healpix_to_lonlat(
@@ -87,17 +95,26 @@ def coverage(scratch: Path, method: str, place: str, seed: int, count: int) -> I
     blind = Blind(place, seed)
     data = blind.span | {"glitches": True}
     safety = {
-        "s": {"waveform": SIGNAL, "seed": seed, **blind.study} | ({"direction": "d"} if blind.span else {})
+        "s": {"waveform": blind.waveform, "seed": seed, **blind.study}
+        | ({"direction": "d"} if blind.span else {})
     }
     limit = run_here(_config(method, 0, data | {"seed": seed}, **blind.where, safety=safety), scratch)(
         "limits"
     ).iloc[0]
     distances, found = {50: limit.distance_50, 90: limit.distance_90}, {50: [], 90: []}
     while len(found[90]) < count:
-        starts = np.arange(START + 10, START + blind.seconds - 30, SPACING)
-        hidden = [(float(t + blind.rng.uniform(0, 20)), (50, 90)[n % 2]) for n, t in enumerate(starts)]
+        starts = np.arange(START + 10, START + blind.seconds - 30, blind.spacing)
+        hidden = [
+            (float(t + blind.rng.uniform(0, 20)), (50, 90)[(n + len(found[50]) + len(found[90])) % 2])
+            for n, t in enumerate(starts)
+        ]
         injections = {
-            str(n): {"waveform": SIGNAL, "time": t, "distance": float(distances[share]), **blind.source()}
+            str(n): {
+                "waveform": blind.waveform,
+                "time": t,
+                "distance": float(distances[share]),
+                **blind.source(),
+            }
             for n, (t, share) in enumerate(hidden)
         }
         noise = data | {"seed": int(blind.rng.integers(10**9))}
@@ -105,8 +122,10 @@ def coverage(scratch: Path, method: str, place: str, seed: int, count: int) -> I
             "candidates"
         )
         seen = seen[seen.snr >= limit.threshold]
+        if place == "steady":
+            seen = seen[(seen.f_low < STEADY["frequency"] + 1) & (seen.f_high > STEADY["frequency"] - 1)]
         for t, share in hidden:
-            found[share].append(((seen.start < t + LENGTH) & (seen.end > t)).any())
+            found[share].append(((seen.start < t + blind.length) & (seen.end > t)).any())
     yield f"threshold {limit.threshold:.2f}, from {limit.injections} injections a distance"
     for share, hits in found.items():
         low, high = clopper_pearson(np.mean(hits), len(hits))
@@ -176,7 +195,7 @@ def planning(scratch: Path) -> Iterator[str]:
 def main() -> None:
     """Run all parts, or those that are named."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="point|map|sky|uniform|month|planning")
+    parser.add_argument("names", nargs="*", metavar="point|map|sky|steady|uniform|month|planning")
     parser.add_argument("--method", choices=METHODS, default="tracks")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=200, help="triggers, or hidden signals at each distance")
@@ -186,7 +205,7 @@ def main() -> None:
         parts = {
             **{
                 place: coverage(scratch, given.method, place, given.seed, given.count)
-                for place in ("point", "map", "sky")
+                for place in ("point", "map", "sky", "steady")
             },
             "uniform": uniform(scratch, given.method, given.seed, given.count),
             "month": month(scratch, given.seed),
