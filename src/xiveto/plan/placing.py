@@ -45,13 +45,13 @@ class Placer:
         """Spread the sources over the time that is searched, unless the study is fixed at one time."""
         scope, towards = self._planner.scope, self._direction
         if not towards:
-            note = "the search was told each source's direction; name the study's direction to get a limit"
+            note = "the search was told each source's direction: name the study's direction to get a limit"
             return Placed([self.at_one_time()], note, sets_limit=False)
         # The first release offered such studies, and put them at the start of the data.
         is_new = self._of_tracks or scope.on_source or towards.skymap or not settings.distances
         if settings.time or not is_new:
             study = self.at_one_time()
-            note = f"it holds at GPS {study.time:.0f}; leave out time and distances to cover all the data"
+            note = f"it holds at GPS {study.time:.0f}: leave out time and distances to cover all the data"
             return Placed([study], note)
         ranges = (
             range(int(first), int(stop)) for chunk in self._planner.chunks for first, stop in chunk.ranges

@@ -111,7 +111,7 @@ def top_limits(results: Results) -> Table:
 
 
 def _counted(rows: Frame, table: str, subject: str) -> Iterator[str]:
-    """Yield each kind of note in a table once, as its first row has it."""
+    """Yield each kind of note in a table once, as its first row has it. Semicolons part a row's notes."""
     parts = rows.assign(note=rows.note.str.split("; ")).explode("note")
     parts = parts[(parts.note != "") & (parts.note != "the box is closed")]
     for _, some in parts.groupby(parts.note.str.replace(r"[\d.]+", "", regex=True), sort=False):

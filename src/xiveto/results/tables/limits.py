@@ -50,7 +50,7 @@ class Limits:
             threshold, limit, notes = self._threshold(flag), _Limit(), [study.note]
             seconds = self._seconds * (1 - (gathered.dead_time(flag) or 0))
             if threshold is None:
-                notes.append("the background is too small to tell what is expected; raise lags.count")
+                notes.append("the background is too small to tell what is expected: raise lags.count")
             elif not self._seconds:
                 notes.append("no time was searched")
             elif study.outcomes and study.plan.sets_limit:
@@ -85,7 +85,7 @@ class Limits:
         snr = snr if settings.distances else without_chance(snr, threshold)
         limit.injections = snr.shape[1]
         if limit.injections < _LEAST_INJECTIONS:
-            yield f"{limit.injections} injections are too few for a limit; raise the study's directions"
+            yield f"{limit.injections} injections are too few for a limit: raise the study's directions"
             return
         # If the detectors are less sensitive than is thought, every distance is shorter.
         distances = [distance / (1 + self._config.calibration_error) for distance in study.distances]
@@ -101,17 +101,17 @@ class Limits:
                 efficiency.reach(float(share)) for share in shares
             )
         elif efficiency.found[-1] >= CONFIDENCE:
-            yield f"over 90% are found even at {study.distances[-1]:g} Mpc; add further distances"
+            yield f"over 90% are found even at {study.distances[-1]:g} Mpc: add further distances"
         else:
-            advice = "; add nearer distances, or give none" if settings.distances else ""
+            advice = ": add nearer distances, or give none" if settings.distances else ""
             yield f"at most {100 * efficiency.found.max():.0f}% are found at any distance{advice}"
         if self._config.data.source != "simulated" and settings.noise == "gaussian":
-            yield "in Gaussian noise; noise: timeshift uses the data"
+            yield "in Gaussian noise, where noise: timeshift would use the data"
         if not self._scope.on_source and self._gathered.plan.search.direction.sky and efficiency.found.any():
             limit.volume = efficiency.volume()
             limit.rate_90 = rate_limit(limit.volume, seconds)
             if settings.inclination is not None:
-                yield f"the rate is of sources at inclination {settings.inclination:g}°; set it to random"
+                yield f"the rate is of sources at inclination {settings.inclination:g}°: set it to random"
             if efficiency.found[-1] > _CUT_SHORT:
                 yield "the volume ends at the furthest distance, so the rate limit is weaker than it could be"
 
