@@ -9,9 +9,10 @@ from support.whitened import FLAT, GRID, RATE, T0, white
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.spectra import UNIT, filtered_spectra
 from xiveto.science.simulation.artefacts import Level, Lines
+from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import design_curve
 from xiveto.science.tracks.levelling import levelled
-from xiveto.science.tracks.whitening import noise_of
+from xiveto.science.tracks.whitening import noise_of, rough_noise_of
 from xiveto.sources.base import Simulation
 from xiveto.sources.simulated import SimulationReader
 
@@ -79,6 +80,13 @@ def test_lines_are_found_and_left_out_but_a_signal_of_1000_s_is_not():
     assert power[np.searchsorted(f, [60, 77.7, 120, 180])].max() < 0.5
     # All of the signal is still there: its height in 1 Hz, for its share of the time.
     assert power[np.abs(f - 222.2) < 0.5].mean() == pytest.approx(1000 * 994 / 3596, rel=0.55)
+
+
+def test_many_loud_glitches_are_no_line_in_short_columns():
+    strain = simulated(2400)
+    Glitches(rate=0.02, snr_min=300, index=3).add_to(strain, CURVE, 1, "H1")
+    noise = rough_noise_of(filtered_spectra(strain, GRID.whitening), GRID.whitening)
+    assert sum(line.high - line.low for line in noise.lines) < 5
 
 
 def test_a_wandering_line_is_left_out_whole_but_a_signal_that_crosses_a_line_is_not():

@@ -15,7 +15,7 @@ class WhitenJob(FtmapJob):
     """Whiten the chunk of columns `window`. The pieces count the whitening grid's, and reach further."""
 
     stage = "whiten"
-    revision = 2
+    revision = 3
 
     grid: TrackGrid
 

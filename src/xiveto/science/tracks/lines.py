@@ -9,11 +9,13 @@ from xiveto.science.support.arrays import Bools, Floats, runs
 
 # A signal that fills a third of the time doubles the median at most, however loud it is.
 _LEAST_HEIGHT = 2.0
-_BLOCKS = 8
+BLOCKS = 8
 _BINS_AT_ONCE = 64  # whose medians are taken, to stay in the CPU's cache
 _LONG = 2000  # seconds; a signal of 1000 s then cannot fill all but two blocks
 _FALSE_LINES = 1e-6  # of the bins of Gaussian noise
 _SKIRT = 0.02  # the chance in Gaussian noise of a bin that counts as part of the line beside it
+_SLIGHTLY_OFF = 1.1  # the smooth curve, and changes in the level, leave the noise a few per cent off
+_CLIP = 10.0  # times the noise; more power counts no further towards a weak line
 _MOMENT = 8  # columns in which a wandering line is taken to stand still
 _LEAST_MOMENTS = 24
 _WIDEST_WANDER = 20.0  # Hz; beyond it a line costs less band if it is left to the test for artefacts
@@ -71,7 +73,7 @@ def lines_in(power: Floats, frequencies: Floats, seconds: float) -> list[Line]:
     skirts = (power > least).sum(axis=0, dtype=np.int32) >= columns - columns // 2
     heights[skirts] = typical_power(power.compress(skirts, axis=1))
     peaks = heights > max(_LEAST_HEIGHT, _height_by_chance(columns, _FALSE_LINES))
-    if seconds >= _LONG and columns >= 2 * _BLOCKS:
+    if seconds >= _LONG and columns >= 2 * BLOCKS:
         peaks |= _lasting(power)
         heights[peaks] = typical_power(power.compress(peaks, axis=1))
     if seconds >= _LONG and columns >= _LEAST_MOMENTS * _MOMENT:
@@ -91,14 +93,21 @@ def lines_in(power: Floats, frequencies: Floats, seconds: float) -> list[Line]:
 
 
 def _lasting(power: Floats) -> Bools:
-    """Tell which bins are a little too loud in all but two blocks of time; this finds weaker lines."""
+    """Tell which bins are a little too loud for nearly all the time; this finds weaker lines."""
+    means = np.array([np.minimum(block, _CLIP).mean(axis=0) for block in np.array_split(power, BLOCKS)])
+    # Loud glitches raise the mean over a wide band, which is no line.
+    for some in np.array_split(means, max(1, means.shape[1] // _BINS_AT_ONCE), axis=1):
+        level = np.median(some, axis=1, keepdims=True)
+        some /= np.where(level > _SLIGHTLY_OFF, level, 1)  # noqa: PLW2901 - a view
+    return np.asarray(lasting_excess(means, len(power)) > _SLIGHTLY_OFF)
+
+
+def lasting_excess(means: Floats, columns: int, chance: float = _FALSE_LINES) -> Floats:
+    """Return the power that all but two of `BLOCKS` mean spectra reach, over what they do by a chance."""
     from scipy.special import betaincinv, gammainccinv
 
-    means = np.array([block.mean(axis=0) for block in np.array_split(power, _BLOCKS)])
-    count = 0.93 * len(power) / _BLOCKS
-    by_chance = gammainccinv(count, betaincinv(_BLOCKS - 2, 3, _FALSE_LINES)) / count
-    # The smooth curve, and changes in the level, leave the noise a few per cent off.
-    return np.asarray(_ranked(means, 2) > 1.1 * by_chance)
+    count = 0.93 * columns / BLOCKS
+    return np.asarray(_ranked(means, 2) / (gammainccinv(count, betaincinv(BLOCKS - 2, 3, chance)) / count))
 
 
 def _wandering(power: Floats) -> Iterator[tuple[slice, float]]:

@@ -127,11 +127,11 @@ def _running_mean(values: Floats, counted: Bools, reach: Floats) -> tuple[Floats
     return np.where(number > 0, (sums[stop] - sums[first]) / np.maximum(number, 1), 1), number
 
 
-def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
-    """Measure a detector's noise, and return it with the whitened strain."""
+def rough_noise_of(spectra: Spectra, grid: Grid) -> Noise:
+    """Measure a detector's noise curve, and those lines that the grid's own segment shows."""
     frequencies, columns = grid.frequencies, len(spectra.index)
     if not columns:
-        return Noise(grid, np.zeros(len(frequencies))), []
+        return Noise(grid, np.zeros(len(frequencies)))
     power = np.abs(spectra.values)
     # Any scale of strain must fit single precision when it is squared.
     scale = np.maximum(np.median(power[:: -(-columns // 64)], axis=0), 1e-35)
@@ -151,8 +151,12 @@ def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
         ratio, bins = _running_mean(mean, clear, np.maximum(least, share * frequencies) * WHITENING / 2)
         change, error = np.log(np.maximum(ratio, 1e-30)), np.sqrt(2 / (columns * np.maximum(bins, 2)))
         level *= np.exp(change * np.clip(np.abs(change) / error - doubt + (not doubt), 0, 1))
-    del power
-    noise = Noise(grid, np.sqrt(level), tuple(lines))
+    return Noise(grid, np.sqrt(level), tuple(lines))
+
+
+def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
+    """Measure a detector's noise, with its weaker lines too, and return it with the whitened strain."""
+    noise = rough_noise_of(spectra, grid)
     white = noise.whiten(spectra)
     for segment in _FINER:
         if weak := _weak_lines(white, Grid(segment, grid.band)):
