@@ -3,14 +3,16 @@
 import functools
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from xiveto.config.studies import WaveformModel
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.studies import Signal
 from xiveto.plan.outlook import Outlook
-from xiveto.science.simulation.waveforms import Model, Waveform
-from xiveto.science.simulation.waveforms.base import MAX_SAMPLES
+from xiveto.science.simulation.waveforms import Model, Wave, Waveform
+from xiveto.science.simulation.waveforms.base import LONG, MAX_SAMPLES
 from xiveto.sources.base import content_stamp
 
 _LEAST_IN_BAND = 1e-3  # of the energy; an abrupt start leaks less than this into any band
@@ -19,10 +21,10 @@ _NOTABLE = 0.05  # of the energy, above the Nyquist frequency
 
 
 @functools.lru_cache(maxsize=4)
-def _generate(model: Model, _content: str | None) -> Waveform:
+def _generate(model: Model, _content: str | None) -> Wave:
     waveform = model.generate()
     # A model checks this before it makes its samples; a file's spectrum is padded by a second.
-    if max(len(waveform.plus), waveform.rate) > MAX_SAMPLES:
+    if isinstance(waveform, Waveform) and max(len(waveform.plus), waveform.rate) > MAX_SAMPLES:
         raise ValueError(
             f"{len(waveform.plus)} samples at {waveform.rate:g} Hz are over the limit of {MAX_SAMPLES}, "
             "in all or in a second; times must be in seconds"
@@ -52,13 +54,22 @@ def _checked(
     if waveform.duration > longest:
         raise InputError(
             f"{key}.waveform: the signal lasts {waveform.duration:.4g} s, longer than the longest "
-            f"stretch of data, {longest:.6g} s; shorten it or add data"
+            f"stretch of data, {longest:.6g} s; shorten it, add data, or use long segments"
         )
     if all(waveform.share_in_band(*band) < _LEAST_IN_BAND for band in bands):
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)
         raise InputError(f"{key}.waveform: the signal lies outside {listing} Hz; change it or the band")
     # Rounded, so that the last digit of an integration cannot rename jobs.
-    return Signal(model, stamp, round(waveform.duration, 2))
+    return Signal(model, stamp, round(waveform.duration, 2), waveform.duration > LONG)
+
+
+@functools.lru_cache(maxsize=64)
+def band_of(signal: Signal, band: tuple[float, float]) -> tuple[float, float]:
+    """Return the part of a band that holds nearly all that a signal has there."""
+    f, plus, cross = _generate(signal.model, signal.stamp).spectra()
+    before = np.cumsum((plus**2 + cross**2) * ((f >= band[0]) & (f <= band[1])))
+    low, high = f[np.searchsorted(before, before[-1] * np.array([_LEAST_IN_BAND, 1 - _LEAST_IN_BAND]))]
+    return float(low), float(high)
 
 
 def signal_notes(outlook: Outlook) -> Iterator[str]:
@@ -75,7 +86,7 @@ def signal_notes(outlook: Outlook) -> Iterator[str]:
             yield from _missed_frequencies(f"{section}.{name}", waveform, maps, outlook)
 
 
-def _missed_frequencies(key: str, waveform: Waveform, maps: list[str], outlook: Outlook) -> Iterator[str]:
+def _missed_frequencies(key: str, waveform: Wave, maps: list[str], outlook: Outlook) -> Iterator[str]:
     bands = segments(outlook.config.maps[name].band for name in maps)
     if (share := sum(waveform.share_in_band(*band) for band in bands)) < _MOSTLY:
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)
@@ -83,7 +94,7 @@ def _missed_frequencies(key: str, waveform: Waveform, maps: list[str], outlook: 
     coverage = outlook.coverage
     rates = (coverage.inventories[name].slowest(as_array(time))[0] for name, time in coverage.shared.items())
     nyquist = min(rates) / 2
-    if waveform.rate / 2 > nyquist and (share := 1 - waveform.share_in_band(0, nyquist)) > _NOTABLE:
+    if (share := 1 - waveform.share_in_band(0, nyquist)) > _NOTABLE:
         yield (
             f"{key}.waveform: {100 * share:.0f}% of the signal's h_rss² is above the data's Nyquist "
             f"frequency, {nyquist:g} Hz, and is left out."

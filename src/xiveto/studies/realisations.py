@@ -16,7 +16,7 @@ from xiveto.science.paper.spectra import Spectra, transform
 from xiveto.science.paper.whitening import whiten
 from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.simulation.projection import Source, add_signal
-from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
 
 # Draws so many consecutive columns of noise for both detectors.
@@ -89,7 +89,7 @@ class Realisations:
     @classmethod
     def build(
         cls,
-        waveform: Waveform,
+        waveform: Wave,
         source: Source,
         detectors: tuple[str, str],
         grid: Grid,

@@ -12,7 +12,7 @@ from xiveto.science.flags import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import transform
 from xiveto.science.simulation.projection import Source, add_signal
-from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.tracks.flagging import flag_columns
 from xiveto.science.tracks.lagging import masks_of
@@ -74,7 +74,7 @@ class Injected:
 
     def __init__(
         self,
-        waveform: Waveform,
+        waveform: Wave,
         source: Source,
         detectors: tuple[str, str],
         noises: Sequence[Noise],

@@ -1,4 +1,8 @@
-"""What a detector records of a gravitational wave."""
+"""What a detector records of a gravitational wave.
+
+A waveform of up to `LONG` seconds is the one at the geocentre. A longer one is that at the solar system's
+barycentre, and the Earth's orbit shifts its frequency.
+"""
 
 import functools
 import math
@@ -7,14 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.science.detectors.geometry import Pointing, amplitudes
+from xiveto.science.detectors.orbit import GREATEST_SPEED, advance
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.simulation.waveforms.base import Waveform
-from xiveto.science.support.arrays import Floats
+from xiveto.science.simulation.waveforms.base import LONG, Tone, Wave, Waveform
+from xiveto.science.support.arrays import Complexes, Floats
 from xiveto.science.support.jit import kernel
 
 _TAPS, _PHASES = 32, 256  # the interpolation kernel: flat to 1e-4 up to 0.8 of Nyquist
 _KNOT = 1.0  # seconds between evaluations of the antenna pattern
-MARGIN = 0.25  # seconds around a signal that its delay and band-limiting can reach
+_TONE_KNOT = 0.25  # seconds in which a tone's phase is a parabola
+_MARGIN = 0.25  # seconds around a signal that its delay and band-limiting can reach
 
 
 @dataclass(frozen=True)
@@ -28,17 +34,68 @@ class Source:
     inclination: float = 0.0
     psi: float = 0.0
 
+    def span(self, duration: float) -> tuple[float, float]:
+        """Return the GPS time outside which no detector hears a wave of this length."""
+        return self.time - _MARGIN, self.time + duration * (1 + GREATEST_SPEED * (duration > LONG)) + _MARGIN
 
-def add_signal(strain: Strain, waveform: Waveform, source: Source, detector: str) -> None:
-    """Add a wave to strain, with sub-sample delays and the Earth's rotation."""
-    part = strain.crop(source.time - MARGIN, source.time + waveform.duration + MARGIN)
-    if not len(part.samples):
-        return
+    def advance(self, elapsed: Floats) -> Floats:
+        """Return how much earlier the orbit makes the wave arrive, some seconds after its start."""
+        return advance(self.ra, self.dec, self.time, elapsed)
+
+
+def add_signal(strain: Strain, waveform: Wave, source: Source, detector: str) -> None:
+    """Add a wave to strain, with sub-sample delays and the Earth's motion."""
+    part = strain.crop(*source.span(waveform.duration))
+    if len(part.samples) and isinstance(waveform, Tone):
+        _add_tone(part, waveform, source, detector)
+    elif len(part.samples) and isinstance(waveform, Waveform):
+        _add_samples(part, waveform, source, detector)
+
+
+def _add_tone(part: Strain, tone: Tone, source: Source, detector: str) -> None:
+    """Make only the piece of a tone that some strain holds. Knots are even in the source's own time."""
+    ends = np.array([part.start, part.end]) - source.time
+    count = math.ceil(tone.duration / _TONE_KNOT)
+    step = tone.duration / count
+    first, last = ((ends + source.advance(ends)) // step + [-1, 2]).clip(0, count)
+    emitted = step * np.arange(2 * first, 2 * last + 1) / 2
+    arrival = knots = emitted[::2]
+    for _ in range(3):
+        arrival = knots - source.advance(arrival)
+    pointing = Pointing(source.ra, source.dec, psi=source.psi)
+    plus, cross, delay = pointing.antenna(detector, source.time + arrival)
+    (a_plus, a_cross), phases = amplitudes(source.inclination), tone.phase(emitted)
+    heard = (a_plus * plus - 1j * a_cross * cross) * tone.amplitude(knots) / source.distance
+    if len(knots) > 1:
+        nyquists = np.gradient(phases)[::2] / (np.pi * part.rate * step / 2)
+        heard *= np.sin(np.pi / 2 * np.clip(10 * (1 - nyquists), 0, 1)) ** 2
+        _sweep(part.samples, (arrival + delay - ends[0]) * part.rate, phases, heard)
+
+
+@kernel
+def _sweep(out: Floats, places: Floats, phases: Floats, heard: Complexes) -> None:
+    """Add Re(heard·exp(iΦ)) between knots that lie at `places`; `phases` has the midpoints too."""
+    for knot in range(len(places) - 1):
+        first, width = max(0, math.ceil(places[knot])), places[knot + 1] - places[knot]
+        half, whole = phases[2 * knot + 1] - phases[2 * knot], phases[2 * knot + 2] - phases[2 * knot]
+        speed, bend, x = (4 * half - whole) / width, (2 * whole - 4 * half) / width**2, first - places[knot]
+        value = np.exp(1j * (phases[2 * knot] + x * (speed + x * bend)))
+        turn, faster = np.exp(1j * (speed + bend * (2 * x + 1))), np.exp(2j * bend)
+        change = (heard[knot + 1] - heard[knot]) / width
+        for n in range(first, min(len(out), math.ceil(places[knot + 1]))):
+            out[n] += ((heard[knot] + change * (n - places[knot])) * value).real
+            value *= turn
+            turn *= faster
+
+
+def _add_samples(part: Strain, waveform: Waveform, source: Source, detector: str) -> None:
     first = math.floor(part.start / _KNOT)
     knots = _KNOT * np.arange(first, math.ceil(part.end / _KNOT) + 2)
     plus, cross, delay = Pointing(source.ra, source.dec, psi=source.psi).antenna(detector, knots)
+    if waveform.duration > LONG:
+        delay = delay - source.advance(knots - source.time - delay)
     a_plus, a_cross = amplitudes(source.inclination)
-    h_plus, h_cross, lead = waveform.at_rate(strain.rate)
+    h_plus, h_cross, lead = waveform.at_rate(part.rate)
     _project(
         h_plus,
         h_cross,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.science.detectors.geometry import amplitudes
-from xiveto.science.simulation.waveforms.base import MPC, C, G, Waveform
+from xiveto.science.simulation.waveforms.base import MPC, C, G, Wave
 
 _MEAN_SQUARES = 7 / 15, 1 / 3  # of a₊ and a×, over all orientations
 _ERG_PER_CM2 = 1e3  # in one J/m²
@@ -32,7 +32,7 @@ class Strength:
         return self.fluence / distance**2
 
 
-def strength_of(waveform: Waveform, inclination: float | None) -> Strength:
+def strength_of(waveform: Wave, inclination: float | None) -> Strength:
     """Return the strength at an inclination in degrees, or for None its mean square over all."""
     f, *spectra = waveform.spectra()
     weights = _MEAN_SQUARES if inclination is None else np.square(amplitudes(inclination))

@@ -1,8 +1,9 @@
-"""A sampled waveform, and what every model of one provides."""
+"""Waveforms, as samples or as a formula, and what every model of one provides."""
 
 import math
-from abc import abstractmethod
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,11 +15,40 @@ C = 299_792_458.0
 SOLAR_MASS = 1.988409870698051e30
 MPC = 3.085677581491367e22
 MAX_SAMPLES = 2**26
+LONG = 1000.0  # seconds; a longer signal feels the Earth's orbit, and is not sampled if it has a formula
+_STEPS = 2**16  # in time, and bins in frequency, for the spectrum of a formula
+
+
+class Wave(ABC):
+    """h₊ and h× of a face-on source at 1 Mpc."""
+
+    @property
+    @abstractmethod
+    def duration(self) -> float:
+        """Seconds from the start to the end."""
+
+    @abstractmethod
+    def spectra(self) -> tuple[Floats, Floats, Floats]:
+        """Return even frequencies from zero, and the sizes of the Fourier transforms of h₊ and h× there."""
+
+    @abstractmethod
+    def first(self, seconds: float) -> "Wave":
+        """Return its first so many seconds."""
+
+    @abstractmethod
+    def tapered(self, seconds: float) -> "Wave":
+        """Return it with a Hann ramp of this length at each end."""
+
+    def share_in_band(self, low: float, high: float) -> float:
+        """Return the share of h_rss² between two frequencies."""
+        f, plus, cross = self.spectra()
+        power = plus**2 + cross**2
+        return float(np.sum(power * ((f >= low) & (f < high))) / np.sum(power))
 
 
 @dataclass(frozen=True)
-class Waveform:
-    """h₊ and h× of a face-on source at 1 Mpc."""
+class Waveform(Wave):
+    """A wave as samples."""
 
     plus: Floats
     cross: Floats
@@ -36,16 +66,21 @@ class Waveform:
         return math.sqrt(float(np.sum(self.plus**2 + self.cross**2)) / self.rate)
 
     def spectra(self) -> tuple[Floats, Floats, Floats]:
-        """Return frequencies from zero, and the sizes of the Fourier transforms of h₊ and h× there."""
+        """Transform the samples."""
         size = 1 << (len(self.plus) + round(self.rate)).bit_length()
         plus, cross = (np.abs(np.fft.rfft(h, size)) / self.rate for h in (self.plus, self.cross))
         return np.fft.rfftfreq(size, 1 / self.rate), plus, cross
 
-    def share_in_band(self, low: float, high: float) -> float:
-        """Return the share of h_rss² between two frequencies."""
-        f, plus, cross = self.spectra()
-        power = plus**2 + cross**2
-        return float(np.sum(power * ((f >= low) & (f < high))) / np.sum(power))
+    def first(self, seconds: float) -> "Waveform":
+        """Cut the samples."""
+        kept = round(seconds * self.rate)
+        return Waveform(self.plus[:kept], self.cross[:kept], self.rate)
+
+    def tapered(self, seconds: float) -> "Waveform":
+        """Scale the samples."""
+        n = np.arange(len(self.plus))
+        ramp = _ramp(np.minimum(n, n[::-1]) / (seconds * self.rate))
+        return Waveform(self.plus * ramp, self.cross * ramp, self.rate)
 
     def at_rate(self, rate: float) -> tuple[Floats, Floats, float]:
         """Return h₊ and h× band-limited to another rate, and the seconds of padding before them."""
@@ -65,22 +100,66 @@ class Waveform:
         return self._resampled[rate]
 
 
+@dataclass(frozen=True)
+class Tone(Wave):
+    """h₊ = h₀ cos Φ and h× = h₀ sin Φ, as functions of the `seconds` that it lasts.
+
+    Any piece of it can be made alone, so its length costs no memory. No frequency is above `highest`.
+    """
+
+    amplitude: Callable[[Floats], Floats]
+    phase: Callable[[Floats], Floats]
+    seconds: float
+    highest: float
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the start to the end."""
+        return self.seconds
+
+    def spectra(self) -> tuple[Floats, Floats, Floats]:
+        """Put the energy of each moment at that moment's frequency."""
+        edges, step = np.linspace(0, self.seconds, _STEPS + 1, retstep=True)
+        spacing = self.highest / _STEPS
+        bins = np.rint(np.diff(self.phase(edges)) / (2 * np.pi * step * spacing)).astype(np.int64)
+        energy = np.bincount(bins, self.amplitude(edges[1:] - step / 2) ** 2 * step, _STEPS + 1)
+        size = np.sqrt(energy / (4 * spacing))
+        return spacing * np.arange(len(size)), size, size
+
+    def first(self, seconds: float) -> "Tone":
+        """End it early."""
+        return replace(self, seconds=min(seconds, self.seconds))
+
+    def tapered(self, seconds: float) -> "Tone":
+        """Scale the amplitude."""
+        return replace(
+            self, amplitude=lambda t: self.amplitude(t) * _ramp(np.minimum(t, self.seconds - t) / seconds)
+        )
+
+    def sampled(self) -> Waveform:
+        """Return all of it as samples."""
+        t, rate = sample_times(self.seconds, self.highest)
+        return circular(self.amplitude(t), self.phase(t), rate)
+
+
+def _ramp(along: Floats) -> Floats:
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(along, 1)) ** 2)
+
+
 class Model(Settings):
     """The parameters of a waveform; `taper` is the length in seconds of a Hann ramp at each end."""
 
     taper: NotNegative = 0
 
     @abstractmethod
-    def _generate(self) -> Waveform: ...
+    def _generate(self) -> Wave: ...
 
-    def generate(self) -> Waveform:
+    def generate(self) -> Wave:
         """Return the waveform of a face-on source at 1 Mpc."""
         raw = self._generate()
-        if not self.taper:
-            return raw
-        n = np.arange(len(raw.plus))
-        ramp = np.sin(np.pi / 2 * np.minimum(np.minimum(n, n[::-1]) / (self.taper * raw.rate), 1))
-        return Waveform(raw.plus * ramp**2, raw.cross * ramp**2, raw.rate)
+        if isinstance(raw, Tone) and raw.duration <= LONG:
+            raw = raw.sampled()
+        return raw.tapered(self.taper) if self.taper else raw
 
 
 def sample_times(duration: float, highest: float) -> tuple[Floats, float]:

@@ -6,12 +6,16 @@ import numpy as np
 from pydantic import Field
 
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.simulation.waveforms.base import Model, Waveform, circular, sample_times
+from xiveto.science.simulation.waveforms.base import Model, Tone, Waveform, sample_times
+from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import Positive, Seed
 
 
 class _Generic(Model):
     amplitude: Positive = 1e-20
+
+    def _constant(self, t: Floats) -> Floats:
+        return np.full(len(t), self.amplitude)
 
 
 class Monochromatic(_Generic):
@@ -21,9 +25,8 @@ class Monochromatic(_Generic):
     frequency: Positive = 150
     duration: Positive = 20
 
-    def _generate(self) -> Waveform:
-        t, rate = sample_times(self.duration, self.frequency)
-        return circular(self.amplitude, 2 * np.pi * self.frequency * t, rate)
+    def _generate(self) -> Tone:
+        return Tone(self._constant, lambda t: 2 * np.pi * self.frequency * t, self.duration, self.frequency)
 
 
 class Chirp(_Generic):
@@ -34,11 +37,13 @@ class Chirp(_Generic):
     f_end: Positive = 220
     duration: Positive = 40
 
-    def _generate(self) -> Waveform:
-        t, rate = sample_times(self.duration, max(self.f_start, self.f_end))
+    def _phase(self, t: Floats) -> Floats:
         k = 1 if self.model == "linear-chirp" else 2
         sweep = (self.f_end - self.f_start) * (t / self.duration) ** k / (k + 1)
-        return circular(self.amplitude, 2 * np.pi * t * (self.f_start + sweep), rate)
+        return 2 * np.pi * t * (self.f_start + sweep)
+
+    def _generate(self) -> Tone:
+        return Tone(self._constant, self._phase, self.duration, max(self.f_start, self.f_end))
 
 
 class SineGaussian(_Generic):
@@ -48,11 +53,13 @@ class SineGaussian(_Generic):
     frequency: Positive = 150
     tau: Positive = 1
 
-    def _generate(self) -> Waveform:
-        t, rate = sample_times(8 * self.tau, self.frequency + 1 / self.tau)
-        t = t - 4 * self.tau
-        envelope = self.amplitude * np.exp(-((t / self.tau) ** 2))
-        return circular(envelope, 2 * np.pi * self.frequency * t, rate)
+    def _generate(self) -> Tone:
+        return Tone(
+            lambda t: self.amplitude * np.exp(-(((t - 4 * self.tau) / self.tau) ** 2)),
+            lambda t: 2 * np.pi * self.frequency * (t - 4 * self.tau),
+            8 * self.tau,
+            self.frequency + 1 / self.tau,
+        )
 
 
 class Decaying(_Generic):
@@ -62,11 +69,14 @@ class Decaying(_Generic):
     frequency: Positive = 150
     tau: Positive = 150
 
-    def _generate(self) -> Waveform:
+    def _generate(self) -> Tone:
         power, taus = (1, 3) if self.model == "ringdown" else (2, 2)
-        t, rate = sample_times(taus * self.tau, self.frequency + 1 / self.tau)
-        envelope = self.amplitude * np.exp(-((t / self.tau) ** power))
-        return circular(envelope, 2 * np.pi * self.frequency * t, rate)
+        return Tone(
+            lambda t: self.amplitude * np.exp(-((t / self.tau) ** power)),
+            lambda t: 2 * np.pi * self.frequency * t,
+            taus * self.tau,
+            self.frequency + 1 / self.tau,
+        )
 
 
 class WhiteNoise(_Generic):
@@ -99,9 +109,15 @@ class Magnetar(_Generic):
     braking_index: Annotated[Positive, Field(gt=1)] = 3
     duration: Positive = 60
 
-    def _generate(self) -> Waveform:
-        t, rate = sample_times(self.duration, self.frequency)
-        age, slope = np.log1p(t / self.tau), 1 / (1 - self.braking_index)
-        turns = age if slope == -1 else np.expm1((slope + 1) * age) / (slope + 1)
-        phase = 2 * np.pi * self.frequency * self.tau * turns
-        return circular(self.amplitude * np.exp(2 * slope * age), phase, rate)
+    def _generate(self) -> Tone:
+        slope = 1 / (1 - self.braking_index)
+
+        def amplitude(t: Floats) -> Floats:
+            return self.amplitude * np.exp(2 * slope * np.log1p(t / self.tau))
+
+        def phase(t: Floats) -> Floats:
+            age = np.log1p(t / self.tau)
+            turns = age if slope == -1 else np.expm1((slope + 1) * age) / (slope + 1)
+            return 2 * np.pi * self.frequency * self.tau * turns
+
+        return Tone(amplitude, phase, self.duration, self.frequency)

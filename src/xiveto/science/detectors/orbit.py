@@ -1,0 +1,38 @@
+"""The Earth's orbit, which shifts the frequency of a long signal by up to one part in 10⁴."""
+
+import functools
+
+import numpy as np
+
+from xiveto.science.support.arrays import Floats
+
+GREATEST_SPEED = 1.02e-4  # in units of c
+_ANCHOR = 4096  # seconds between uses of the ephemeris
+_AU, _DAY = 499.004783836, 86400.0  # seconds
+_GPS_EPOCH, _TT_AHEAD = 2444244.5, 51.184  # a Julian date, and seconds
+
+
+@functools.lru_cache(maxsize=4096)
+def _state(anchor: int) -> tuple[Floats, Floats]:
+    """Return the Earth's place from the solar system's barycentre, in light seconds, and its velocity."""
+    import erfa
+
+    state = erfa.epv00(_GPS_EPOCH, (anchor * _ANCHOR + _TT_AHEAD) / _DAY)[1]
+    return state["p"] * _AU, state["v"] * _AU / _DAY
+
+
+def advance(ra: float, dec: float, start: float, elapsed: Floats) -> Floats:
+    """Return the light seconds by which the Earth has come nearer to a source, since a GPS `start`."""
+    ra, dec = np.radians([ra, dec])
+    towards = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    first, before = divmod(start, _ANCHOR)
+    steps, x = np.divmod((before + np.append(elapsed, 0)) / _ANCHOR, 1)
+    steps, which = np.unique(steps, return_inverse=True)
+    states = np.array([[_state(int(first + step) + side) for side in (0, 1)] for step in steps]) @ towards
+    (here, speed), (there, later_speed) = states[which].transpose(1, 2, 0) * [[1], [_ANCHOR]]
+    # The cubic that has the ephemeris's places and speeds at both anchors.
+    way = there - here
+    places = here + x * (
+        speed + x * (3 * way - 2 * speed - later_speed + x * (speed + later_speed - 2 * way))
+    )
+    return np.asarray(places[:-1] - places[-1])
