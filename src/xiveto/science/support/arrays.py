@@ -19,6 +19,6 @@ def runs(mask: Bools) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def in_ranges(index: Ints, ranges: Sequence[tuple[int, int]]) -> Bools:
+def in_ranges(index: Ints, ranges: Sequence[tuple[float, float]]) -> Bools:
     """Tell which numbers lie in any of some sorted, disjoint (first, stop) ranges."""
     return np.asarray(np.searchsorted(np.ravel(ranges), index, side="right") % 2 == 1)

@@ -13,6 +13,7 @@ HALO = 512.0  # seconds of its neighbours that a chunk sees at zero lag: one of 
 CONTEXT = 3600.0  # seconds that tell lines from signals, where the data have so many
 MARGIN = 6.0  # seconds of noise, at least, on each side of an injection
 _LEAST_BINS = 4
+_SHORTEST_LONG = 4.0  # seconds
 _FADE = 1.0  # seconds at each end of whitened strain, in which it has under half its amplitude
 
 
@@ -25,6 +26,16 @@ class Tracks(Settings):
 def rate_for(band: tuple[float, float]) -> int:
     """Return the sample rate of whitened strain."""
     return int(2 ** math.ceil(math.log2(max(2 * band[1], 128))))
+
+
+def are_long(segments: tuple[float, ...]) -> bool:
+    """Tell whether some rising segments are for signals of hours or more, which `science.sweeps` follows."""
+    return bool(segments) and segments[0] >= _SHORTEST_LONG and segments[-1] > AUTO[-1]
+
+
+def is_long(grid: Grid) -> bool:
+    """Tell whether a grid has such segments."""
+    return isinstance(grid, TrackGrid) and are_long(grid.resolutions)
 
 
 def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[float, ...]:
@@ -63,7 +74,9 @@ class TrackGrid(Grid):
 
     @property
     def bytes_a_second(self) -> int:
-        """What one detector's whitened strain takes on disk."""
+        """What one detector's whitened strain takes on disk, or its pixels if the segments are long."""
+        if is_long(self):
+            return round(4.25 * len(self.resolutions) * (self.band[1] - self.band[0]))
         return 2 * rate_for(self.band)
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 
 from xiveto.science.detectors.geometry import EARTH_RATE, antenna, sidereal_time
 from xiveto.science.detectors.sky import Region
-from xiveto.science.support.arrays import Floats, Structs
+from xiveto.science.support.arrays import Complexes, Floats, Structs
 
 # J hears a source `delay` later, `gain` times as loud and turned by `phase`; `drift` is the change
 # in its delay in a second.
@@ -63,23 +63,28 @@ def sky_of(detectors: tuple[str, str], region: Region, start: float, end: float)
     )
 
 
+def amplitudes_heard(plus: Floats, cross: Floats, region: Region) -> Complexes:
+    """Return a₊F₊ − i a×F× for the sources on the last axis, at all orientations or the region's own."""
+    n = np.arange(plus.shape[-1])
+    cosine, angle = 2 * (n / _PLASTIC % 1) - 1, 2 * np.pi * (n / _PLASTIC**2 % 1)
+    if region.inclination is not None:
+        cosine[:], angle[:] = np.cos(np.radians(region.inclination)), 2 * np.radians(region.psi)
+    turned = (plus + 1j * cross) * np.exp(-1j * angle)
+    return np.asarray((1 + cosine**2) / 2 * turned.real - 1j * cosine * turned.imag)
+
+
 @functools.lru_cache(maxsize=64)
 def _sample(detectors: tuple[str, str], region: Region, time: float | None) -> Structs:
     """Draw sources of any orientation, or of the region's own, and more where they are heard best."""
-    n = np.arange(4 * COUNT)
-    ra, dec = region.directions(len(n))
+    ra, dec = region.directions(4 * COUNT)
     longitude, latitude = (
         np.radians(ra) - (sidereal_time(np.array([time]))[0] if time else 0),
         np.radians(dec),
     )
-    cosine, angle = 2 * (n / _PLASTIC % 1) - 1, 2 * np.pi * (n / _PLASTIC**2 % 1)
-    if region.inclination is not None:
-        cosine[:], angle[:] = np.cos(np.radians(region.inclination)), 2 * np.radians(region.psi)
     heard, arrival, later = [], [], []
     for name in detectors:
         plus, cross, arrives = antenna(name, longitude, latitude)
-        turned = (plus + 1j * cross) * np.exp(-1j * angle)
-        heard.append((1 + cosine**2) / 2 * turned.real - 1j * cosine * turned.imag)
+        heard.append(amplitudes_heard(plus, cross, region))
         arrival.append(arrives)
         later.append(antenna(name, longitude - EARTH_RATE, latitude)[2])
     weight = np.cumsum(np.hypot(np.abs(heard[0]), np.abs(heard[1])))
