@@ -19,7 +19,8 @@ RECORDED = {
     "inject": (1, 23.142265),
     "false_glitch": (1, 4.65814),
 }
-OF_TRACKS = {"whiten": (2, 58.580595), "tracks": (2, 217.200131)}
+OF_TRACKS = {"whiten": (3, 58.580595), "tracks": (2, 217.200131)}
+OF_SWEEPS = {"gate": (1, 588.323675), "lines": (1, 109.919746), "sweep": (1, 154.484498)}
 CONFIG = simulated(
     300,
     data={"glitches": {"rate": 0.05}},
@@ -41,7 +42,7 @@ def fingerprint(paths):
             for item in (file[name] for name in names):
                 if isinstance(item, h5py.Dataset) and item.dtype.kind != "O":
                     values = item["snr"] if item.dtype.names else item[()]
-                    total += np.log1p(np.log1p(np.abs(values.astype(complex))).sum())
+                    total += np.log1p(np.nansum(np.log1p(np.abs(values.astype(complex)))))
     return round(float(total), 6)
 
 
@@ -54,14 +55,20 @@ def test_each_stages_numbers_belong_to_its_revision():
     assert found == {stage: pytest.approx(entry, rel=1e-6) for stage, entry in RECORDED.items()}, advice
 
 
-@pytest.mark.xdist_group("tracks")
-def test_the_numbers_of_tracks_belong_to_their_revision():
+@pytest.mark.parametrize(
+    ("segments", "recorded"),
+    [
+        pytest.param([0.5, 2], OF_TRACKS, marks=pytest.mark.xdist_group("tracks")),
+        pytest.param([4, 20], OF_SWEEPS, marks=pytest.mark.xdist_group("sweeps")),
+    ],
+)
+def test_the_numbers_of_tracks_belong_to_their_revision(segments, recorded):
     results = run_here(
-        CONFIG | {"maps": {"m": {"segment": [0.5, 2], "band": [100, 250]}}, "clustering": {"tracks": {}}}
+        CONFIG | {"maps": {"m": {"segment": segments, "band": [100, 250]}}, "clustering": {"tracks": {}}}
     )
     found = {
-        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in OF_TRACKS
+        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in recorded
     }
-    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs.tracks, then record {found}"
+    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs, then record {found}"
     # Pixels are rounded to bytes, so another CPU's last digit can move a weak track.
-    assert found == {stage: pytest.approx(entry, rel=1e-3) for stage, entry in OF_TRACKS.items()}, advice
+    assert found == {stage: pytest.approx(entry, rel=1e-3) for stage, entry in recorded.items()}, advice

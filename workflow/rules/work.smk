@@ -6,6 +6,9 @@ FLAG = result("flag", "{pair}-{gps}-{kind}")
 CLUSTER = result("cluster", "{pair}-{gps}-{kind}")
 WHITEN = result("whiten", "{detector}-{gps}")
 TRACKS = result("tracks", "{pair}-{gps}-{kind}")
+GATE = result("gate", "{detector}-{gps}")
+LINES = result("lines", "{detector}-{gps}")
+SWEEP = result("sweep", "{pair}-{gps}-{kind}")
 GATHER = result("gather", "{pair}")
 INJECT = result("inject", "{pair}")
 FALSE_GLITCH = result("false_glitch", "gaussian")
@@ -88,6 +91,32 @@ use rule job as tracks with:
         log_of(TRACKS),
     group:
         JOBS.group
+
+
+# For long segments, gate one detector's glitches and transform it: a job for each detector, map and chunk.
+use rule job as gate with:
+    output:
+        result=GATE,
+    log:
+        log_of(GATE),
+    group:
+        JOBS.group
+
+
+# Find the lines that last through all those chunks: a job for each detector, map and sweep.
+use rule job as lines with:
+    output:
+        result=LINES,
+    log:
+        log_of(LINES),
+
+
+# Follow tracks through all of them: a job for each pair, map, direction, sweep and batch of lags.
+use rule job as sweep with:
+    output:
+        result=SWEEP,
+    log:
+        log_of(SWEEP),
 
 
 # Add up the chunks and batches: a job for each pair, map, direction and clustering.

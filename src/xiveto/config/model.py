@@ -164,11 +164,19 @@ class Config(Settings):
         for name, study in self.safety.items() if self.directions else ():
             direction, needed = study.direction or self.whole_sky, self.has_tracks or not study.distances
             _refer(f"safety.{name}.direction", direction, self.directions, needed=needed)
+        return self
+
+    @model_validator(mode="after")
+    def _tuning_fits(self) -> Self:
         for name, tuning in self.tuning.items():
             _refer(f"tuning.{name}.flag", tuning.flag, self.flags, needed=True)
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
             method = self.clustering[tuning.clustering or next(iter(self.clustering))]
+            if isinstance(method, Tracks) and self.map_of(self.safety[tuning.safety]).as_list().is_long:
+                raise BadKeyError(
+                    f"tuning.{name}.safety", "long segments cannot be tuned; list several flags"
+                )
             if self.map_of(self.safety[tuning.safety]).for_tracks and not isinstance(method, Tracks):
                 raise BadKeyError(
                     f"tuning.{name}.clustering", "the study's map has several resolutions; use tracks"

@@ -11,13 +11,15 @@ from xiveto.science.detectors.geometry import light_time
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
-from xiveto.science.tracks.layout import AUTO, TrackGrid, fitting
+from xiveto.science.tracks.layout import AUTO, TrackGrid, are_long, fitting, is_long, rate_for
 from xiveto.sources.timeline import Timeline
 
 _DEFAULT_SHIFT = 4  # windows of P′
 _TRACKS_SHIFT = 36.0  # seconds
 # The most seconds and pixels in a chunk. They keep a job under 1 GB, and one of tracks under 2 GB.
 _CHUNK, _TRACKS_CHUNK = (32768, 10_000_000), (4096, 2**24)
+_LONG_CHUNK = 16384, 2**24  # the most seconds and samples, with long segments
+_LONG_BAND, _LONG_BINS = 4, 2**16  # the least Hz, and the most bins
 MAX_MAP_PIXELS = 100_000_000
 
 
@@ -86,7 +88,7 @@ class Map(Settings):
             nearest = max(2, self.columns) * hop
             unit = "half a second, and a second" if self.for_tracks else "half a segment, and a segment"
             raise BadKeyError("duration", f"must be a multiple of {unit} or more; try {nearest:g}")
-        if self.columns * column * (self.band[1] - self.band[0]) > MAX_MAP_PIXELS:
+        if not self.is_long and self.columns * column * (self.band[1] - self.band[0]) > MAX_MAP_PIXELS:
             raise BadKeyError(
                 "duration", f"a map has over {MAX_MAP_PIXELS:.0e} pixels; shorten it or narrow the band"
             )
@@ -110,9 +112,20 @@ class Map(Settings):
             return fitting(AUTO, self.band)
         return self.segment if isinstance(self.segment, tuple) else (self.segment,)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether this has a list of long segments, for signals of hours or more."""
+        return self.for_tracks and are_long(self.resolutions)
+
     def check_resolutions(self) -> None:
-        """Refuse a segment that leaves too few bins in the band to follow a track."""
-        shortest = min(self.resolutions, default=AUTO[-1])
+        """Refuse a segment that leaves too few bins in the band to follow a track, or too many."""
+        shortest, width = min(self.resolutions, default=AUTO[-1]), self.band[1] - self.band[0]
+        most = _LONG_BINS / max(self.resolutions, default=1)
+        if are_long(self.resolutions) and not _LONG_BAND <= width <= most:
+            advice = "widen it" if width < _LONG_BAND else "split it into several maps"
+            raise BadKeyError(
+                "band", f"these long segments need a band {_LONG_BAND} to {most:g} Hz wide; {advice}"
+            )
         if not fitting((shortest,), self.band):
             raise BadKeyError(
                 "segment", f"{shortest:g} s gives the band too few bins for tracks; widen the band"
@@ -159,13 +172,17 @@ class Lags(Settings):
 
     def shifts(self, grid: Grid, detectors: tuple[str, str]) -> Shifts:
         """Return the shifts in columns."""
-        least = grid.segment + light_time(detectors)
+        segment = grid.resolutions[-1] if isinstance(grid, TrackGrid) and is_long(grid) else grid.segment
+        least = segment + light_time(detectors)
         if self.minimum and self.minimum < least:
-            raise ValueError(f"must exceed a segment plus the light travel time, {least:.4g} s")
+            raise ValueError(
+                f"must exceed a segment plus the light travel time, {least:.{4 + 2 * is_long(grid)}g} s"
+            )
         minimum = self.minimum or _DEFAULT_SHIFT * (grid.reach + 1) * grid.segment
         if isinstance(grid, TrackGrid):
             minimum = self.minimum or max(_TRACKS_SHIFT, 2 * grid.resolutions[-1])
-        in_seconds = minimum, self.step or grid.segment
+        # A finer step would only repeat the lags of the longest columns.
+        in_seconds = minimum, max(self.step or 0, segment / 2) if is_long(grid) else self.step or segment
         return Shifts(*(max(1, -int((1e-9 - seconds / grid.hop) // 1)) for seconds in in_seconds))
 
 
@@ -177,8 +194,11 @@ class Batch(Settings):
     directions: Count = 160
 
     def chunk_columns(self, settings: Map, *, of_trigger: bool = False) -> int:
-        """Return the columns in a chunk, which holds a whole number of maps; a trigger's may be shorter."""
+        """Return the columns in a chunk, which holds whole maps unless the segments are long."""
         seconds = self.chunk
+        if settings.is_long:
+            seconds = seconds or min(_LONG_CHUNK[0], _LONG_CHUNK[1] / rate_for(settings.band))
+            return max(1, round(2 * seconds / settings.column))
         if seconds is None:
             longest, pixels = _TRACKS_CHUNK if settings.for_tracks else _CHUNK
             affordable = int(pixels / (2 * (settings.band[1] - settings.band[0])))

@@ -17,7 +17,7 @@ from xiveto.jobs.search import Search
 from xiveto.jobs.studies import SignalInNoise
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks.layout import TrackGrid
+from xiveto.science.tracks.layout import TrackGrid, is_long
 
 Item = TypeVar("Item")
 
@@ -32,10 +32,16 @@ class StoredFtmap(NamedTuple):
 
 @dataclass(frozen=True)
 class Whitened:
-    """The whitened strain that `tracks` searches, by detector."""
+    """What `tracks` searches, by detector: whitened strain, or long columns and their `surveys`."""
 
     grid: TrackGrid
     chunks: dict[str, list[StoredFtmap]]
+    surveys: dict[str, list[StoredFtmap]]
+
+    @property
+    def with_lines(self) -> dict[str, list[StoredFtmap]]:
+        """Those of the two that hold the lines."""
+        return self.surveys if is_long(self.grid) else self.chunks
 
 
 @dataclass(frozen=True)
@@ -55,10 +61,14 @@ class StoredMap:
         """Return one entry of several scopes, whose chunks may overlap."""
         whitened = [part.for_tracks for part in parts if part.for_tracks]
         detectors = {detector for part in parts for detector in part.lost}
+        chunks, surveys = (
+            _joined(some.chunks for some in whitened),
+            _joined(some.surveys for some in whitened),
+        )
         return cls(
             parts[0].grid,
             _joined(part.ftmaps for part in parts),
-            Whitened(whitened[0].grid, _joined(some.chunks for some in whitened)) if whitened else None,
+            Whitened(whitened[0].grid, chunks, surveys) if whitened else None,
             {detector: _joined(part.lost[detector] for part in parts) for detector in sorted(detectors)},
         )
 
@@ -210,7 +220,8 @@ class TablesJob(Job):
     def ftmaps(self) -> list[str]:
         """Return the path of every ft-map, and of all whitened strain."""
         stored = [some.ftmaps for some in self.stored.values()]
-        stored += [some.for_tracks.chunks for some in self.stored.values() if some.for_tracks]
+        for whitened in filter(None, (some.for_tracks for some in self.stored.values())):
+            stored += [whitened.chunks, whitened.surveys]
         return list(dict.fromkeys(ftmap.path for some in stored for own in some.values() for ftmap in own))
 
 

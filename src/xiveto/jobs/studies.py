@@ -11,16 +11,20 @@ from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, OPTIONAL, Detectors, Job
 from xiveto.jobs.search import Directed
 from xiveto.science.paper.grid import Grid
-from xiveto.science.simulation.waveforms import AnyModel, Waveform
+from xiveto.science.simulation.waveforms import AnyModel, Wave
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A waveform and its length in seconds; `stamp` changes when its file does."""
+    """A waveform and its length in seconds; `stamp` changes when its file does.
+
+    The first release left out the Earth's orbit. `in_orbit` keeps its work on long signals from being reused.
+    """
 
     model: Annotated[AnyModel | Tabulated, Field(discriminator="model")]
     stamp: str | None
     duration: float
+    in_orbit: bool = field(default=False, metadata=OPTIONAL)
 
 
 class Curve(NamedTuple):
@@ -71,19 +75,22 @@ class SignalInNoise(Directed):
         """Mark the direction."""
         self._mark(self.direction, self.detectors, self.grid)
 
-    def waveform(self) -> Waveform:
+    def waveform(self) -> Wave:
         """Return what is injected."""
         whole = self.signal.model.generate()
-        kept = round(self.seconds * whole.rate) if self.seconds else None
-        return Waveform(whole.plus[:kept], whole.cross[:kept], whole.rate)
+        return whole.first(self.seconds) if self.seconds else whole
 
 
 @dataclass(frozen=True)
 class OwnRange:
-    """Distances that follow from the SNRs of a study's sources, in some noise and a span of GPS time."""
+    """Distances that follow from the SNRs of a study's sources, in some noise and a span of GPS time.
+
+    With long segments they may be `given`, as one job should still make each signal only once.
+    """
 
     noise: CurveNoise | ChunkNoise
     span: tuple[float, float]
+    given: tuple[float, ...] = field(default=(), metadata=OPTIONAL)
 
 
 class Epoch(NamedTuple):

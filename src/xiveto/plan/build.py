@@ -1,5 +1,6 @@
 """Plan a whole run. Every fault that headers and lists can show is found here, before any job."""
 
+import math
 from dataclasses import dataclass
 
 from xiveto._version import __version__
@@ -28,10 +29,11 @@ from xiveto.plan.scopes import Scope, why_unsearched
 from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal, signal_notes
 from xiveto.plan.studies import plan_false_glitches, plan_reconstruction, plan_safety, plan_tuning
+from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
-from xiveto.science.tracks.layout import TrackGrid
+from xiveto.science.tracks.layout import TrackGrid, is_long
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
             for pair in config.pairs
             if chunking.chunks[pair] and chunkings[0].chunks[pair]
         ]
+        planners = [p for p in planners if not isinstance(p, SweepPlanner) or p.ranges]
         scopes.append(_plan_scope(config, scope, cut, planners))
     # A config with either of these has only one scope.
     reconstructions = [
@@ -141,13 +144,15 @@ def _plan_scope(
             for name, forms in cut.items()
         }
         trigger = PlannedTrigger(target.name, target.time, target.distance, unsearched)
-    maps = {name: _stored_map(scope.coverage, forms) for name, forms in cut.items()}
+    maps = {name: _stored_map(scope, forms, _on_map(planners, name)) for name, forms in cut.items()}
     return PlannedScope(trigger, scope.on_source, as_array(scope.left_out).tolist(), maps, searches, safety)
 
 
 def _planner(plain: SearchPlanner) -> SearchPlanner:
     grid = plain.chunking.grid
-    return TracksPlanner(**vars(plain), grid=grid) if isinstance(grid, TrackGrid) else plain
+    if not isinstance(grid, TrackGrid):
+        return plain
+    return (SweepPlanner if is_long(grid) else TracksPlanner)(**vars(plain), grid=grid)
 
 
 def _stored(chunking: Chunking) -> dict[str, list[StoredFtmap]]:
@@ -158,12 +163,15 @@ def _stored(chunking: Chunking) -> dict[str, list[StoredFtmap]]:
     return {detector: sorted(some) for detector, some in ftmaps.items()}
 
 
-def _stored_map(coverage: Coverage, forms: list[Chunking]) -> StoredMap:
+def _stored_map(scope: Scope, forms: list[Chunking], planners: list[SearchPlanner]) -> StoredMap:
     chunking, last, lost = forms[0], forms[-1], {}
-    for detector, causes in coverage.lost.items():
+    for detector, causes in scope.seen_in(chunking.grid).coverage.lost.items():
         known = causes | {"edge of a stretch": chunking.edges[detector]}
         lost[detector] = {cause: as_array(spans).tolist() for cause, spans in known.items() if spans}
-    whitened = Whitened(last.grid, _stored(last)) if isinstance(last.grid, TrackGrid) else None
+    # With three detectors, the tables show each one's lines in the time of its first pair.
+    swept = [planner.surveys() for planner in reversed(planners) if isinstance(planner, SweepPlanner)]
+    surveys = dict(sorted({detector: own for some in swept for detector, own in some.items()}.items()))
+    whitened = Whitened(last.grid, _stored(last), surveys) if isinstance(last.grid, TrackGrid) else None
     return StoredMap(chunking.grid, _stored(chunking), whitened, lost)
 
 
@@ -186,10 +194,11 @@ def _advice_on_lags(outlook: Outlook, name: str) -> str:
 
 def _injections(config: Config, coverage: Coverage) -> list[AddedSignal]:
     shared = segments(span for spans in coverage.shared.values() for span in spans)
-    planned = []
+    planned, across_gaps = [], any(form.is_long for name in config.maps for form in config.forms_of(name))
+    longest = math.inf if across_gaps else max(map(abs, shared))
     for name, injection in config.injections.items():
         bands = [settings.band for settings in config.maps.values()]
-        signal = checked_signal(f"injections.{name}", injection.waveform, bands, max(map(abs, shared)))
+        signal = checked_signal(f"injections.{name}", injection.waveform, bands, longest)
         if not shared & segments([(injection.time, injection.time + signal.duration + 0.01)]):
             raise InputError(f"injections.{name}.time: there is no coincident data then; move the signal")
         planned.append(AddedSignal(signal, Source(**injection.model_dump(exclude={"waveform"}))))

@@ -11,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.config import Config
+from xiveto.config.model import FlagMethod
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.strain import HALO, AddedSignal, FtmapJob, Origin, Piece
+from xiveto.jobs.sweeps import GateJob
 from xiveto.jobs.tracks import WhitenJob
 from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Cost, Jobs
+from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.plan.scopes import Scope, Tiling
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
-from xiveto.science.simulation.projection import MARGIN
-from xiveto.science.tracks.layout import CONTEXT, TrackGrid, rate_for
+from xiveto.science.tracks.layout import CONTEXT, TrackGrid, is_long, rate_for
 
 # Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
 _SURROUNDINGS, _LEAST_SIDE = 1024, 32
@@ -42,12 +43,20 @@ class Form(NamedTuple):
     grid: Grid
     map_columns: int
     chunk_columns: int
+    flags: tuple[FlagMethod, ...]  # whose gates long segments need
 
 
 def forms_of(config: Config, name: str) -> list[Form]:
     """Return the forms of an entry of `maps`; the first is the main one."""
+    flags = anonymous(config.flags)[0]
     return [
-        Form(name, one.grid(), one.columns, config.batch.chunk_columns(one, of_trigger=bool(config.triggers)))
+        Form(
+            name,
+            one.grid(),
+            one.columns,
+            config.batch.chunk_columns(one, of_trigger=bool(config.triggers)),
+            flags,
+        )
         for one in config.forms_of(name)
     ]
 
@@ -65,7 +74,7 @@ class Chunking:
 
 def plan_map(config: Config, form: Form, scope: Scope, injections: list[AddedSignal], jobs: Jobs) -> Chunking:
     """Plan the ft-maps of one form of an entry of `maps`, or its whitened strain."""
-    name, grid, coverage = form.name, form.grid, scope.coverage
+    name, grid, coverage = form.name, form.grid, scope.seen_in(form.grid).coverage
     tiling, pairs = (
         scope.tiling(grid, form.chunk_columns),
         [p for p in config.pairs if scope.searches(p, grid)],
@@ -88,7 +97,7 @@ def plan_map(config: Config, form: Form, scope: Scope, injections: list[AddedSig
             for detector in pair:
                 if (detector, number) not in ftmaps:
                     ftmaps[detector, number] = _plan_ftmap(
-                        name, grid, detector, window, stretches[detector, number], coverage, injections, jobs
+                        form, detector, window, stretches[detector, number], coverage, injections, jobs
                     )
             both = ftmaps[pair[0], number], ftmaps[pair[1], number]
             chunks[pair].append(PlannedChunk(number, window, both, owned))
@@ -122,7 +131,7 @@ def _context(
     """Return the columns to whiten for a window: its own, and more if they are too few to tell its lines."""
     start, end = (column * grid.hop for column in window)
     own = segments(stretches) & segments([(start, end)])
-    side = max(HALO * grid.hop, CONTEXT - float(abs(own)))
+    side = max(HALO * grid.hop + is_long(grid) * grid.resolutions[-1], CONTEXT - float(abs(own)))
     columns = grid.whitening.columns_within(own[0][0] - side, own[-1][1] + side)
     return columns.start, columns.stop
 
@@ -138,8 +147,7 @@ def _piece(grid: Grid, wanted: tuple[int, int], start: float, end: float) -> Pie
 
 
 def _plan_ftmap(
-    name: str,
-    grid: Grid,
+    form: Form,
     detector: str,
     window: tuple[int, int],
     stretches: list[tuple[float, float]],
@@ -147,6 +155,7 @@ def _plan_ftmap(
     injections: list[AddedSignal],
     jobs: Jobs,
 ) -> str:
+    name, grid = form.name, form.grid
     transformed, wanted = grid, (window[0] - HALO, window[1] + HALO)
     if isinstance(grid, TrackGrid):
         transformed, wanted = grid.whitening, _context(grid, window, stretches)
@@ -168,14 +177,18 @@ def _plan_ftmap(
     signals = tuple(
         item
         for item in injections
-        if item.source.time - MARGIN < pieces[-1].end
-        and item.source.time + item.signal.duration + MARGIN > pieces[0].start
+        if (heard := item.source.span(item.signal.duration))[0] < pieces[-1].end
+        and heard[1] > pieces[0].start
     )
     rest = window, tuple(pieces), Origin(files, inventory.simulation), signals, tuple(surroundings)
     # An ft-map keeps its notched bins, so that a change to the notches does not rerun it.
     job = FtmapJob(detector, Grid(grid.segment, grid.band, grid.neighbours), *rest)
     if isinstance(grid, TrackGrid):
-        job = WhitenJob(detector, grid, *rest)
+        job = (
+            GateJob(detector, grid, *rest, flags=form.flags)
+            if is_long(grid)
+            else WhitenJob(detector, grid, *rest)
+        )
     for fetch in job.downloads():
         jobs.add(fetch, Cost(30, 0, 8 * rate * (fetch.file.end - fetch.file.start)))
     pixels = sum(piece.stop - piece.first for piece in pieces) * len(transformed.bins)
@@ -187,4 +200,10 @@ def _plan_ftmap(
         kept = min(samples / rate, (window[1] - window[0]) * grid.hop)
         white = samples / rate * rate_for(grid.band)
         cost = Cost(cost.seconds + 2e-7 * white, cost.memory + 8 * white, grid.bytes_a_second * kept)
+        if is_long(grid):
+            variants = len(form.flags) + 1
+            seconds = variants * (1.5e-7 * white + 2e-8 * cost.disk)
+            cost = Cost(
+                cost.seconds + seconds, cost.memory + 40 * white + variants * cost.disk, variants * cost.disk
+            )
     return jobs.add(job, cost, f"map {name}")

@@ -33,7 +33,9 @@ def space_for_ftmaps(outlook: Outlook, folder: Path) -> Space:
     place, needed = _existing(folder / WORK), outlook.ftmap_bytes()
     free = shutil.disk_usage(place).free
     if needed > free:
-        stored = [path for stage in ("ftmap", "whiten") for path in (folder / WORK).glob(f"{stage}/*/*.h5")]
+        stored = [
+            path for stage in ("ftmap", "whiten", "gate") for path in (folder / WORK).glob(f"{stage}/*/*.h5")
+        ]
         needed -= sum(path.stat().st_size for path in stored)
     return Space(place, needed, free)
 

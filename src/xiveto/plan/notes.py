@@ -15,7 +15,7 @@ from xiveto.plan.listings import Listing, timelines
 from xiveto.plan.outlook import Outlook
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import Settings
-from xiveto.science.tracks.layout import Tracks
+from xiveto.science.tracks.layout import AUTO, Tracks, is_long
 
 
 def config_notes(outlook: Outlook) -> list[str]:
@@ -101,6 +101,13 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
     for name, settings in config.maps.items():
         if settings.for_tracks and others:
             yield f"maps.{name} has a list of resolutions, so it is not searched with {others}."
+        if settings.for_tracks and settings.resolutions[-1] > AUTO[-1] and not settings.is_long:
+            yield f"maps.{name}.segment: tracks stop at gaps; for signals of hours, start at 4 s or more."
+        if (count := max((len(p.columns) for p in outlook.of_map(name) if is_long(p.grid)), default=0)) > 1:
+            yield (
+                f"maps.{name}: the time is searched in {count} sweeps, and a weak signal must be found "
+                "within one; a narrower band has longer ones."
+            )
         longest = max((abs(span) for p in outlook.of_map(name) for span in p.analysable), default=0)
         if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
             yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
@@ -127,6 +134,10 @@ def _idle_settings(config: Config) -> Iterator[str]:
     random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days and gridded)
     yield from _idle("lags.", lags, "step", no_lags)
     yield from _idle("lags.", lags, "across_chunks", no_lags)
+    all_long = all(settings.is_long for settings in config.maps.values())
+    yield from _idle(
+        "lags.", lags, "across_chunks", all_long and "long segments shift all their chunks as one"
+    )
     yield from _idle("batch.", batch, "lags", no_lags)
     yield from _idle("batch.", batch, "directions", not config.safety and "there is no safety study")
     yield from _idle("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false")

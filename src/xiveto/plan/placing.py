@@ -10,6 +10,7 @@ from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, SignalInNoise
 from xiveto.plan.chunks import PlannedChunk
 from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal
+from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.tracks.layout import MARGIN, WHITENING
 from xiveto.studies.realisations import columns_needed
@@ -36,7 +37,8 @@ class Placer:
         self._planner, self._key, self._settings, self._grid = planner, key, settings, planner.chunking.grid
         self._direction = planner.scope.directions[direction] if direction else None
         self._stretches = planner.scope.coverage.coincident(planner.pair)
-        longest = math.inf if planner.scope.trigger else max(float(abs(s)) for s in self._stretches)
+        unbounded = planner.scope.trigger or isinstance(planner, SweepPlanner)
+        longest = math.inf if unbounded else max(float(abs(s)) for s in self._stretches)
         self._signal = checked_signal(key, settings.waveform, [self._grid.band], longest)
         self.seconds = self._signal.duration  # that are injected
         self._of_tracks, self._shifted = isinstance(planner, TracksPlanner), settings.noise == "timeshift"
@@ -145,3 +147,43 @@ class Placer:
             return ChunkNoise(chunk.ftmaps, None)
         left_out = self._planner.off_source[self._planner.chunks.index(chunk)].left_out
         return ChunkNoise(chunk.ftmaps, self._planner.shifts().minimum, left_out * clear)
+
+
+class SweepPlacer(Placer):
+    """Places a study on long segments, whose signal may span gaps. Its epochs are those of the `sweeps`."""
+
+    def __init__(self, planner: SweepPlanner, key: str, settings: Safety, direction: str | None) -> None:
+        super().__init__(planner, key, settings, direction)
+        numbers = range(len(planner.sweeps))
+        if time := settings.time:
+            column = time / self._grid.hop
+            numbers = range(
+                n := next((n for n in numbers if planner.sweeps[n].window[1] > column), numbers[-1]), n + 1
+            )
+        numbers = numbers[:: -(-len(numbers) // min(_EPOCHS, settings.directions))]
+        self.sweeps = [planner.sweeps[n] for n in numbers]
+        self._searched = [
+            segments(self._grid.livetime_span(range(*map(int, r))) for r in planner.ranges[n])
+            for n in numbers
+        ]
+
+    def placed(self, settings: Safety) -> Placed:
+        """Start the sources in the searched time, early enough to end within their sweep."""
+        notes, epochs = [], []
+        room = min(spans[-1][1] - (settings.time or spans[0][0]) for spans in self._searched) - _LEEWAY
+        if room <= 0:
+            raise InputError(f"{self._key}.time: no time is searched after it; move it, or remove it")
+        if room < self.seconds:
+            notes.append(
+                f"the signal's {self.seconds:g} s outlast the sweep, so only its first {room:.0f} s count"
+            )
+            self.seconds = room
+        for spans in self._searched:
+            starts = within(spans, (spans[0][0], spans[-1][1] - self.seconds))
+            if settings.time:
+                starts = segments([(settings.time, settings.time + _LEEWAY)])
+                notes.append(f"it holds at GPS {settings.time:.0f}: leave out time to cover all the data")
+            chunk = self._nearest(self._planner.chunks, time_at(as_array(spans), 0.5))
+            noise = ChunkNoise(chunk.ftmaps, self._planner.shifts().minimum if self._shifted else None)
+            epochs.append(self._study(noise, starts[0][0], starts))
+        return Placed(epochs, "; ".join(notes))

@@ -13,16 +13,18 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.scopes import Scope
+from xiveto.plan.sweeping import sweeps_in
 from xiveto.science.detectors.geometry import light_time
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.arrays import Ints
+from xiveto.science.tracks.layout import is_long
 from xiveto.studies.trials import Trials
 
 
 @dataclass(frozen=True)
 class Prospect:
-    """One scope, map and pair, if the strain has no holes."""
+    """One scope, map and pair, if the strain has no holes. With long segments, sweeps stand for chunks."""
 
     scope: Scope
     map: str
@@ -35,15 +37,15 @@ class Prospect:
 
     def lags_by_chunk(self, lags: Lags) -> Ints:
         """Return how many of the lags fit."""
-        shifts = _shifts(lags, self.grid, self.pair)
+        shifts, laid = _shifts(lags, self.grid, self.pair), self.trial and not is_long(self.grid)
         own, lent = (
             np.array(
-                [len(shifts.available(size, own=own and not self.trial)) for size in self.columns.tolist()],
+                [len(shifts.available(size, own=own and not laid)) for size in self.columns.tolist()],
                 np.int64,
             )
             for own in (True, False)
         )
-        available = own + lent.sum() - lent if lags.across_chunks else own
+        available = own + lent.sum() - lent if lags.across_chunks and not is_long(self.grid) else own
         return np.asarray(np.minimum(available, lags.count) * (self.trials > 0))
 
     def mean_lags(self, lags: Lags) -> float:
@@ -85,15 +87,18 @@ def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect
     grid, most = settings.grid(), config.batch.chunk_columns(settings, of_trigger=bool(config.triggers))
     for scope in scopes:
         for pair in (pair for pair in config.pairs if scope.searches(pair, grid)):
-            ranges = [some for span in scope.coverage.coincident(pair) if (some := grid.analysable(*span))]
+            stretches = scope.seen_in(grid).coverage.coincident(pair)
+            ranges = [some for span in stretches if (some := grid.analysable(*span))]
             origin, width = scope.tiling(grid, most)
             Jobs().allow(sum(map(len, ranges)) / width)
             columns = segments((some.start, some.stop) for some in ranges)
             off_source = (columns - scope.left_out_columns(grid)).shift(-origin)
             on_source = int(abs(columns & scope.window_columns(grid)))
-            touched = _touched(columns.shift(-origin), width)
+            touched = _touched(segments(columns).shift(-origin), width)
             chunks = np.array([n for span in touched for n in range(*map(int, span))])
-            if scope.trigger:
+            if is_long(grid):
+                sizes, trials, trial = _of_sweeps(scope, sweeps_in(scope, grid, columns), settings.columns)
+            elif scope.trigger:
                 shifts = _shifts(config.lags, grid, pair)
                 off = [columns_in(within(off_source, (n * width, (n + 1) * width))) for n in chunks]
                 trial = Trials.fitting(on_source, off, shifts)
@@ -104,6 +109,13 @@ def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect
             yield Prospect(
                 scope, name, pair, grid, segments(map(grid.livetime_span, ranges)), sizes, trials, trial
             )
+
+
+def _of_sweeps(scope: Scope, sweeps: list[Segments], map_columns: int) -> tuple[Ints, Ints, Trials | None]:
+    sizes = np.array([abs(ranges) for ranges in sweeps], np.int64)
+    if scope.trigger:
+        return sizes, np.ones_like(sizes), Trials(int(sizes.max()), len(sizes))
+    return sizes, np.array([abs(_touched(ranges, map_columns)) for ranges in sweeps], np.int64), None
 
 
 def columns_in(ranges: Segments) -> Ints:
@@ -140,7 +152,7 @@ def more_lags(config: Config, prospects: list[Prospect]) -> str:
 
     now, options = fitting(), []
     # One minimum serves every map, so it is a multiple of the longest segment.
-    unit = max(settings.column for settings in config.maps.values())
+    unit = max(m.resolutions[-1] if m.is_long else m.column for m in config.maps.values())
     least = math.ceil(1 + max(map(light_time, config.pairs)) / unit)
     if (most := fitting(minimum=least * unit)) > now:
         # The greatest that does as well: a short shift keeps a long signal in the background.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xiveto.config import Config
@@ -13,10 +13,12 @@ from xiveto.io.segments import Segments, segments, within
 from xiveto.plan.coverage import ALONE, Coverage, survey
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import BadKeyError
+from xiveto.science.tracks.layout import is_long
 
 # Off-source seconds on each side, unless they are given. A window of up to 1000 s then fits one chunk of
 # `tracks`, and a signal that fills any window is too short to be taken for a line.
 _OFF_SOURCE, _OFF_SOURCE_WINDOWS = 1536, 1.5
+_AFTER = 16  # seconds after a window that whitening needs
 
 
 class Tiling(NamedTuple):
@@ -44,6 +46,17 @@ class Scope:
     on_source: tuple[float, float] | None
     left_out: Segments
     coverage: Coverage
+
+    def seen_in(self, grid: Grid) -> "Scope":
+        """Return it as a map needs it. With long segments, a window is its own background.
+
+        Their lines are then judged by the time before it, up to half its length.
+        """
+        if not (is_long(grid) and self.on_source):
+            return self
+        start, end = self.on_source
+        coverage = self.coverage.within((math.floor(start - (end - start) / 2), math.ceil(end) + _AFTER))
+        return replace(self, left_out=segments(), coverage=coverage)
 
     def tiling(self, grid: Grid, most: int) -> Tiling:
         """Return chunks that are fixed in GPS time, or a trigger's own, which no other trigger changes."""

@@ -1,6 +1,7 @@
 """Plan injections, threshold scans, and the measurement of the false glitch rate."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import ValidationError
@@ -12,10 +13,12 @@ from xiveto.errors import InputError
 from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.jobs.strain import HALO
 from xiveto.jobs.studies import ChunkNoise, Epoch, FalseGlitchJob, InjectJob, OwnRange, SignalInNoise
+from xiveto.jobs.sweeps import InjectSweepJob, Sweep
 from xiveto.jobs.tracks import InjectTracksJob
 from xiveto.plan.jobs import Cost, Jobs, anonymous
-from xiveto.plan.placing import Placer
+from xiveto.plan.placing import Placer, SweepPlacer
 from xiveto.plan.searches import SearchPlanner
+from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner, seconds_a_lag, seconds_to_prepare
 from xiveto.science.paper.grid import Grid
 from xiveto.science.tracks.layout import CONTEXT, MARGIN, WHITENING, TrackGrid
@@ -25,6 +28,7 @@ from xiveto.studies.realisations import columns_needed
 _UNIT_PIXELS = 2**22  # of Gaussian noise made at once
 _UNITS_A_JOB = 128
 _LINE_SHARE = 1 / 3  # of the time; a frequency that is loud for longer may count as a line
+_SWEEP_JOB = 200  # seconds of CPU, in a job that injects long signals
 _PROJECTING = 3e-4  # seconds of CPU for each second of a signal, from each direction
 
 
@@ -55,10 +59,15 @@ def plan_safety(
         direction = towards = settings.direction or config.whole_sky or direction
     if isinstance(planner, TracksPlanner):
         methods, method_places = (), dict.fromkeys(planner.own(clustering), 0)
-    placer = Placer(planner, f"safety.{name}", settings, towards)
+    given = f"safety.{name}", settings, towards
+    placer = SweepPlacer(planner, *given) if isinstance(planner, SweepPlanner) else Placer(planner, *given)
+    sweeps = placer.sweeps if isinstance(placer, SweepPlacer) else []
     epochs, note, sets_limit = placer.placed(settings)
-    distances = settings.distances or [_own_range(epochs)]
-    results = [list(_inject(planner, name, epochs, distance, distinct, methods)) for distance in distances]
+    own = _own_range(epochs, settings.distances or ())
+    distances = [own] if sweeps or not settings.distances else settings.distances
+    results = [
+        list(_inject(planner, name, epochs, sweeps, distance, distinct, methods)) for distance in distances
+    ]
     return PlannedSafety(
         name,
         planner.map,
@@ -74,17 +83,20 @@ def plan_safety(
     )
 
 
-def _own_range(epochs: list[SignalInNoise]) -> OwnRange:
+def _own_range(epochs: list[SignalInNoise], given: tuple[float, ...]) -> OwnRange:
     last = epochs[-1]
-    return OwnRange(
-        epochs[len(epochs) // 2].noise, (epochs[0].time, last.starts[-1][1] if last.starts else last.time)
-    )
+    span = epochs[0].time, last.starts[-1][1] if last.starts else last.time
+    return OwnRange(epochs[len(epochs) // 2].noise, span, given)
 
 
 def _line_note(planner: SearchPlanner, duration: float) -> str:
     """Injections are added after the lines are found, so they cannot show what a real signal would lose."""
     seconds = min(CONTEXT, float(abs(planner.scope.coverage.coincident(planner.pair))))
-    if not isinstance(planner, TracksPlanner) or duration < _LINE_SHARE * seconds:
+    if (
+        not isinstance(planner, TracksPlanner)
+        or isinstance(planner, SweepPlanner)
+        or duration < _LINE_SHARE * seconds
+    ):
         return ""
     return (
         f"if steady, a signal of {duration:g} s in {seconds:g} s of data may be taken for a line, and missed"
@@ -95,6 +107,7 @@ def _inject(
     planner: SearchPlanner,
     name: str,
     epochs: list[SignalInNoise],
+    sweeps: list[Sweep],
     distance: float | OwnRange,
     flags: tuple[FlagMethod, ...],
     methods: tuple[PixelClustering, ...],
@@ -102,24 +115,28 @@ def _inject(
     """Add the jobs of one distance or range, and yield their paths."""
     settings, trigger = planner.config.safety[name], planner.scope.trigger
     sources = settings.directions, settings.realisations, settings.inclination, settings.psi
-    each, size = (
-        _injection_cost(planner, epochs[0], flags, methods),
-        planner.config.batch.directions * len(epochs),
-    )
-    distances = ranging.COUNT if isinstance(distance, OwnRange) else 1
+    each, size = _injection_cost(planner, epochs[0], flags, methods), planner.config.batch.directions
+    distances = (len(distance.given) or ranging.COUNT) if isinstance(distance, OwnRange) else 1
+    projecting = _PROJECTING * epochs[0].signal.duration
+    if isinstance(planner, SweepPlanner):
+        projecting = planner.seconds_to_project(epochs[0])
+        size = min(
+            size, math.ceil(_SWEEP_JOB / (projecting + distances * settings.realisations * each.seconds))
+        )
+    size *= len(epochs)
     names = f"map {planner.map}, study {name}" + (f", trigger {trigger.name}" if trigger else "")
     for (number, study), first in itertools.product(enumerate(epochs), range(0, settings.directions, size)):
         batch = first, min(settings.directions, first + size)
         given = study, flags, methods, *sources, distance, batch, Epoch(number, len(epochs)), bool(trigger)
-        job = (
-            InjectTracksJob(*given, grid=planner.grid)
-            if isinstance(planner, TracksPlanner)
-            else InjectJob(*given)
-        )
+        job = InjectJob(*given)
+        if isinstance(planner, SweepPlanner):
+            job = InjectSweepJob(*given, grid=planner.grid, sweep=sweeps[number])
+        elif isinstance(planner, TracksPlanner):
+            job = InjectTracksJob(*given, grid=planner.grid)
         if count := len(job.numbers()):
             injections = count * distances * settings.realisations
             projections = count * (1 if isinstance(planner, TracksPlanner) else distances)
-            seconds = injections * each.seconds + projections * _PROJECTING * study.signal.duration
+            seconds = injections * each.seconds + projections * projecting
             yield planner.jobs.add(job, Cost(seconds, each.memory, 2e4 * distances + 100 * injections), names)
 
 
@@ -129,6 +146,8 @@ def _injection_cost(
     flags: Sequence[FlagMethod],
     methods: Sequence[PixelClustering],
 ) -> Cost:
+    if isinstance(planner, SweepPlanner):
+        return planner.injection_cost(study)
     memory = 8e8 if isinstance(study.noise, ChunkNoise) else 3e8
     if isinstance(planner, TracksPlanner):
         grid = planner.grid

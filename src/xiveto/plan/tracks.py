@@ -69,11 +69,8 @@ class TracksPlanner(SearchPlanner):
         full: bool,
     ) -> PlannedSearch:
         """Add the jobs; unless `full`, only those of the time shifts, without data-quality vetoes."""
-        config, grid, (distinct, places) = self.config, self.grid, anonymous(flags)
-        search = TrackSearch(
-            self.pair, grid, self.map_columns, self.scope.directions[direction], distinct, bool(self.trial)
-        )
-        categories: list[str] = list(config.quality) if full else []
+        config, grid, search = self.config, self.grid, self._search(direction, flags)
+        distinct, categories = search.flags, config.quality if full else {}
         variants = (len(distinct) + 1) * (len(categories) + 1)
         names = f"map {self.map}, direction {direction}" + ("" if full else ", scan")
         vetoes = {chunk.number: self._vetoes(chunk) for chunk in self.chunks if categories}
@@ -94,20 +91,33 @@ class TracksPlanner(SearchPlanner):
             cost = Cost(len(job.noises) * work, memory, variants * (6e4 if lags else 30 * own))
             covered = f"{names}, " + (f"lags {lags[0]}–{lags[-1]}" if lags else "zero lag")
             (background if lags else zero_lag).append(self.jobs.add(job, cost, covered))
-        shape = (
-            len(distinct),
-            len(categories),
-            1,
-            grid.hop,
-            self._zero_lag_columns,
-            config.candidates,
-            self.pair,
+        return self._gathered(direction, search, flags, clustering, background, zero_lag, full=full)
+
+    def _search(self, direction: str, flags: Mapping[str, FlagMethod]) -> TrackSearch:
+        towards, distinct = self.scope.directions[direction], anonymous(flags)[0]
+        return TrackSearch(self.pair, self.grid, self.map_columns, towards, distinct, bool(self.trial))
+
+    def _gathered(
+        self,
+        direction: str,
+        search: TrackSearch,
+        flags: Mapping[str, FlagMethod],
+        clustering: Mapping[str, ClusteringMethod],
+        background: list[str],
+        zero_lag: list[str],
+        *,
+        full: bool,
+    ) -> PlannedSearch:
+        """Add the job that gathers the results of the others."""
+        categories: list[str] = list(self.config.quality) if full else []
+        shape = len(search.flags), len(categories), 1, self.grid.hop, self._zero_lag_columns
+        gather = GatherTracksJob(
+            tuple(background), tuple(zero_lag), *shape, self.config.candidates, self.pair
         )
-        gather = GatherTracksJob(tuple(background), tuple(zero_lag), *shape)
-        path = self.jobs.add(
-            gather, Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants), f"{names}, tracks"
-        )
-        gathered = dict.fromkeys(self.own(clustering), path)
+        variants = (len(search.flags) + 1) * (len(categories) + 1)
+        names = f"map {self.map}, direction {direction}{'' if full else ', scan'}, tracks"
+        path = self.jobs.add(gather, Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants), names)
+        gathered, places = dict.fromkeys(self.own(clustering), path), anonymous(flags)[1]
         return PlannedSearch(
             self.map, direction, search, *self._extent, places, categories, zero_lag, gathered, self.is_main
         )

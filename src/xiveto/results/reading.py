@@ -5,15 +5,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from xiveto.config import NO_FLAG
 from xiveto.io.tables import read_table
 from xiveto.io.values import RESOLVED
+from xiveto.plan.jobs import anonymous
 from xiveto.results.provenance import Provenance
 from xiveto.results.schema import NAMES
+from xiveto.science.support.arrays import Floats
 
 Frame: TypeAlias = Any  # a pandas DataFrame
 SEARCH = ["map", "direction", "clustering", "pair"]  # the columns that name a search
 _TOP = 3
+
+
+def track_of(row: Any) -> tuple[Floats, Floats]:
+    """Return the GPS times and the frequencies along the track in a row of candidates.csv."""
+    offsets, frequencies = np.array([point.split(":") for point in row.track.split()], dtype=float).T
+    return row.start + offsets, frequencies
 
 
 class Results:
@@ -33,6 +43,10 @@ class Results:
         if name not in self._tables:
             self._tables[name] = read_table(self.folder / "tables" / f"{name}.csv", NAMES)
         return self._tables[name]
+
+    def flag_number(self, name: str) -> int:
+        """Return the number by which stored work knows a flag; 0 is none."""
+        return 0 if name == NO_FLAG else anonymous(self.config.flags)[1][name] + 1
 
     @cached_property
     def ranked_triggers(self) -> Frame:

@@ -11,17 +11,18 @@ from xiveto.errors import InputError
 from xiveto.io import store
 from xiveto.io.segments import time_at
 from xiveto.jobs.studies import InjectJob, OwnRange
+from xiveto.jobs.sweeps import InjectSweepJob
 from xiveto.jobs.tracks import InjectTracksJob
 from xiveto.science.detectors.sky import even_directions
 from xiveto.science.flags import Xi
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats
 from xiveto.stored.injections import AtDistance, put_fault, put_injections, put_range
 from xiveto.stored.injector import Injector, asds_of
-from xiveto.studies.ranging import distances_for, network_snrs
+from xiveto.studies.ranging import distances_for, long_snrs, network_snrs
 from xiveto.studies.realisations import NoRoomError, columns_needed
 from xiveto.studies.safety import CutPoints, Outcomes, TrackOutcomes, cut_points, measure
 
@@ -77,15 +78,18 @@ def _noises(job: InjectJob, direction: int) -> list[np.random.Generator]:
     return [stream("injection noise", job.study.seed, direction, n) for n in range(job.realisations)]
 
 
-def _distances(job: InjectJob, waveform: Waveform, loud: float) -> list[float]:
+def _distances(job: InjectJob, waveform: Wave, loud: float) -> list[float]:
     """Return the job's distances. All jobs of a study find the same range."""
     if not isinstance(own := job.distance, OwnRange):
         return [own]
+    if own.given:
+        return list(own.given)
     grid = job.grid.whitening if isinstance(job, InjectTracksJob) else job.study.grid
     asds = [asd * UNIT for asd in asds_of(own.noise, grid, job.study.detectors)]
     draws = _sources(job, range(_RANGING_SOURCES), _RANGING_SOURCES, np.array([own.span]))
     sources = [draw.source for draw in draws]
-    return distances_for(network_snrs(waveform, sources, job.study.detectors, grid.frequencies, asds), loud)
+    snrs_of = long_snrs if isinstance(job, InjectSweepJob) else network_snrs
+    return distances_for(snrs_of(waveform, sources, job.study.detectors, grid.frequencies, asds), loud)
 
 
 def _for_pixels(job: InjectJob) -> dict[float, AtDistance]:
@@ -110,9 +114,10 @@ def _pixels_at(job: InjectJob, injector: Injector, distance: float) -> AtDistanc
 
 
 def _for_tracks(job: InjectTracksJob) -> dict[float, AtDistance]:
+    from xiveto.stored.sweep_injector import SweepInjector
     from xiveto.stored.track_injector import TrackInjector
 
-    injector = TrackInjector(job.study, job.grid)
+    injector = SweepInjector(job) if isinstance(job, InjectSweepJob) else TrackInjector(job.study, job.grid)
     distances = _distances(job, injector.waveform, _LOUD_FOR_TRACKS)
     # Chirplets are fixed in GPS time, so a signal must meet the longest of them at any phase.
     by_source = (

@@ -1,12 +1,13 @@
 """Choose a study's distances from its sources' SNRs, so that no threshold is needed and none changes them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from xiveto.science.detectors.geometry import amplitudes, antenna, sidereal_time
 from xiveto.science.simulation.projection import Source
-from xiveto.science.simulation.waveforms import Waveform
+from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats
 
 # The network SNR of the best-heard source at the furthest distance, where none can be found.
@@ -14,11 +15,13 @@ FAINTEST = 5
 _WEAK = 0.05  # the quantile of sources that must be loud at the near end of the fine steps
 _FINE = 12
 _COARSE = np.cumprod([1.5, 2, 2.5, 3.5, 5])  # nearer still, for a window that holds a loud cluster
+_DAY, _TURNS = 86164, 8  # seconds, and the times in them at which a long signal's SNR is judged
+_COHERENT = 2000  # seconds, from which the SNR that a signal needs rises as the fourth root of its length
 COUNT = _FINE + len(_COARSE)
 
 
 def network_snrs(
-    waveform: Waveform,
+    waveform: Wave,
     sources: Sequence[Source],
     detectors: Sequence[str],
     frequencies: Floats,
@@ -37,6 +40,20 @@ def network_snrs(
         turned = (plus + 1j * cross) * np.exp(-2j * np.radians(psi))
         squares += (a_plus * turned.real) ** 2 * in_plus + (a_cross * turned.imag) ** 2 * in_cross
     return np.sqrt(squares)
+
+
+def long_snrs(
+    waveform: Wave,
+    sources: Sequence[Source],
+    detectors: Sequence[str],
+    frequencies: Floats,
+    asds: Sequence[Floats],
+) -> Floats:
+    """Return the SNRs of short signals that are as easily found. The Earth turns while a long one lasts."""
+    elapsed = np.linspace(0, min(waveform.duration, _DAY), _TURNS, endpoint=False)
+    moved = [replace(source, time=source.time + seconds) for source in sources for seconds in elapsed]
+    snrs = network_snrs(waveform, moved, detectors, frequencies, asds).reshape(len(sources), -1)
+    return np.asarray(np.sqrt(np.mean(snrs**2, axis=1)) / max(1, waveform.duration / _COHERENT) ** 0.25)
 
 
 def distances_for(snrs: Floats, loud: float) -> list[float]:

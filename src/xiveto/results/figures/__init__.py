@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from xiveto.jobs.results import PlannedScope, PlannedSearch, ReportJob
 from xiveto.jobs.tracks import TrackSearch
-from xiveto.results.figures import curves, limits, tracks
+from xiveto.results.figures import curves, limits, sweeps, tracks
 from xiveto.results.figures.candidates import candidate
 from xiveto.results.figures.examples import examples, reconstruction
 from xiveto.results.figures.excerpts import PairFtmaps
 from xiveto.results.figures.figure import Exhibit, use_style
 from xiveto.results.reading import Results
-from xiveto.science.tracks.layout import Tracks
+from xiveto.science.tracks.layout import Tracks, is_long
 
 
 def _ftmaps(scope: PlannedScope, plan: PlannedSearch) -> PairFtmaps:
@@ -32,7 +32,7 @@ def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
             pointing = search.search.pointings()[row.pointing]
             yield candidate(results, rank, row, pointing, _ftmaps(scope, search), flag, method)
         elif whitened := scope.maps[row["map"]].for_tracks:
-            yield tracks.candidate(results, rank, row, whitened)
+            yield (sweeps if is_long(whitened.grid) else tracks).candidate(results, rank, row, whitened)
     for draw in (curves.backgrounds, curves.quality, curves.safety, curves.efficiency, curves.tuning):
         yield from draw(results)
     yield from (tracks.lines(name, some.for_tracks) for name, some in plan.stored.items() if some.for_tracks)

@@ -6,10 +6,11 @@ import numpy as np
 
 from xiveto.jobs.results import Whitened
 from xiveto.results.figures.figure import Axes, Exhibit, colour, legend, log_axis, panels
-from xiveto.results.reading import Results
+from xiveto.results.reading import Results, track_of
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.support.arrays import Complexes, Floats
+from xiveto.science.tracks.layout import is_long
 from xiveto.science.tracks.transforms import white_spectra
 from xiveto.stored.whitened import read_noise, read_recording
 
@@ -25,7 +26,8 @@ def candidate(results: Results, rank: int, row: Any, whitened: Whitened) -> Exhi
     low, high = whitened.grid.band
     grid = Grid(row.segment, (max(low, row.f_low - slack), min(high, row.f_high + slack)))
     a, b = (_pixels(whitened, detector, grid, span) for detector in detectors)
-    offsets, frequencies = np.array([point.split(":") for point in row.track.split()], dtype=float).T
+    times, frequencies = track_of(row)
+    offsets = times - row.start
     b = b * np.exp(2j * np.pi * grid.frequencies * row.delay)
     # The phase between the detectors is the one that the pixels on the track have.
     centres = grid.centres(np.array(grid.columns_within(*span))) - row.start
@@ -80,8 +82,8 @@ def _draw(axes: Axes, power: Floats, grid: Grid, span: tuple[float, float], brig
 
 def lines(name: str, whitened: Whitened) -> Exhibit:
     """Draw each detector's smooth noise curve, with the lines that stand over it."""
-    figure, all_axes = panels(len(whitened.chunks), height=3.6)
-    for axes, (detector, chunks) in zip(all_axes, whitened.chunks.items(), strict=True):
+    figure, all_axes = panels(len(whitened.with_lines), height=3.6)
+    for axes, (detector, chunks) in zip(all_axes, whitened.with_lines.items(), strict=True):
         noises = [read_noise(chunk.path, whitened.grid) for chunk in chunks[:: -(-len(chunks) // _CURVES)]]
         for n, noise in enumerate(noise for noise in noises if noise.asd.any()):
             axes.plot(
@@ -117,4 +119,9 @@ def lines(name: str, whitened: Whitened) -> Exhibit:
         f"The smooth noise curve that whitens the strain, for up to {_CURVES} chunks, and the lines that "
         "were found in each. A signal is not seen at their frequencies."
     )
+    if is_long(whitened.grid):
+        caption = (
+            "The smooth noise curve, and the lines that last through the searched time. A signal counts at "
+            "their frequencies only if it is as steady as they are, and follows the sky."
+        )
     return Exhibit("Lines", ("lines", name), caption, figure)

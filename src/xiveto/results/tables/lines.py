@@ -12,7 +12,7 @@ from xiveto.stored.whitened import read_noise
 def line_rows(name: str, whitened: Whitened) -> Iterator[Row]:
     """Yield each line of each detector and chunk. A part of the band that two share counts for the lower."""
     grid = whitened.grid
-    for detector, chunks in whitened.chunks.items():
+    for detector, chunks in whitened.with_lines.items():
         for chunk in chunks:
             index, left = read_index(chunk.path), segments([grid.band])
             for line in read_noise(chunk.path, grid).lines if len(index) else ():
@@ -35,10 +35,10 @@ def line_rows(name: str, whitened: Whitened) -> Iterator[Row]:
 
 def band_costs(name: str, whitened: Whitened) -> Iterator[str]:
     """Yield for each detector the share of the band that its lines took, averaged over time."""
-    taken = dict.fromkeys(whitened.chunks, 0.0)
+    taken = dict.fromkeys(whitened.with_lines, 0.0)
     for _, cells in line_rows(name, whitened):
         taken[str(cells["detector"])] += float(cells["seconds"]) * float(cells["band_share"])  # type: ignore[arg-type]
-    for detector, chunks in whitened.chunks.items():
+    for detector, chunks in whitened.with_lines.items():
         seconds = sum(len(read_index(chunk.path)) for chunk in chunks) * whitened.grid.hop
         if taken[detector]:
             share = taken[detector] / seconds
