@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slow reach limits test-slurm test-install lint benchmark rule-graph lock
+.PHONY: run test test-slow reach limits long test-slurm test-install lint benchmark rule-graph lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -38,6 +38,9 @@ reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
 
 limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py
+
+long: .venv  ## The figures of docs/long.md
+	$(BIN)/python benchmarks/long.py
 
 lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
