@@ -153,6 +153,7 @@ def test_a_trigger_is_its_own_background_and_ends_in_a_limit():
     [
         ({"maps": {"m": {"segment": [16, 128], "band": [60, 62]}}}, "4 to 512 Hz wide; widen it"),
         ({"maps": {"m": {"segment": [16, 1024], "band": [30, 120]}}}, "4 to 64 Hz wide; split it"),
+        ({"on_source": [START + 100, START + 200]}, "these long segments need over 160 s to search"),
         (
             {"lags": {"minimum": 100}},
             "lags.minimum: must exceed a segment plus the light travel time, 128.01 s",

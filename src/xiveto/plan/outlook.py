@@ -14,7 +14,7 @@ from xiveto.plan.listings import Listing, listings
 from xiveto.plan.noise import check_curves
 from xiveto.plan.prospects import Prospect, foresee
 from xiveto.plan.resolving import refuse_unresolved_rates
-from xiveto.plan.scopes import Scope, scopes_of, why_unsearched
+from xiveto.plan.scopes import Scope, least_seconds, scopes_of, why_unsearched
 from xiveto.plan.searches import lags_a_job
 from xiveto.plan.tracks import lags_a_tracks_job
 from xiveto.science.tracks.layout import TrackGrid, Tracks
@@ -65,6 +65,7 @@ def look_ahead(config: Config) -> Outlook:
         _refuse_unsearched(outlook)
     else:
         Jobs().allow(least_jobs(outlook))
+    _refuse_too_short(outlook)
     refuse_unresolved_rates(config, outlook.prospects)
     return outlook
 
@@ -76,6 +77,15 @@ def _refuse_unsearched(outlook: Outlook) -> None:
             why = why_unsearched(config, scope, config.pairs[0])
             raise InputError(
                 f"triggers: none can be searched in the map {name}; for {next(iter(scope.directions))}, {why}"
+            )
+
+
+def _refuse_too_short(outlook: Outlook) -> None:
+    for name in outlook.config.maps:
+        if (prospects := outlook.of_map(name)) and not any(len(prospect.columns) for prospect in prospects):
+            raise InputError(
+                f"maps.{name}.segment: these long segments need over {least_seconds(prospects[0].grid):g} s "
+                "to search; shorten them, or search more time"
             )
 
 

@@ -114,7 +114,7 @@ def _of_map(config: Config, name: str, scopes: list[Scope]) -> Iterator[Prospect
 def _of_sweeps(scope: Scope, sweeps: list[Segments], map_columns: int) -> tuple[Ints, Ints, Trials | None]:
     sizes = np.array([abs(ranges) for ranges in sweeps], np.int64)
     if scope.trigger:
-        return sizes, np.ones_like(sizes), Trials(int(sizes.max()), len(sizes))
+        return sizes, np.ones_like(sizes), Trials(int(sizes.max(initial=0)), len(sizes))
     return sizes, np.array([abs(_touched(ranges, map_columns)) for ranges in sweeps], np.int64), None
 
 

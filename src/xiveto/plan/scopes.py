@@ -13,11 +13,12 @@ from xiveto.io.segments import Segments, segments, within
 from xiveto.plan.coverage import ALONE, Coverage, survey
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import BadKeyError
-from xiveto.science.tracks.layout import is_long
+from xiveto.science.tracks.layout import TrackGrid, is_long
 
 # Off-source seconds on each side, unless they are given. A window of up to 1000 s then fits one chunk of
 # `tracks`, and a signal that fills any window is too short to be taken for a line.
 _OFF_SOURCE, _OFF_SOURCE_WINDOWS = 1536, 1.5
+_LEAST_SEGMENTS = 5
 _AFTER = 16  # seconds after a window that whitening needs
 
 
@@ -78,7 +79,12 @@ class Scope:
         if not self.trigger:
             return True
         spans = (grid.livetime_span(grid.analysable(*span)) for span in self.coverage.coincident(pair))
-        return bool(within(segments(spans), self.trigger.window))
+        return float(abs(within(segments(spans), self.trigger.window))) > least_seconds(grid)
+
+
+def least_seconds(grid: Grid) -> float:
+    """Return the time that a search must exceed. With long segments, less holds no track."""
+    return _LEAST_SEGMENTS * grid.resolutions[0] if isinstance(grid, TrackGrid) and is_long(grid) else 0
 
 
 def _columns(grid: Grid, spans: Segments) -> Segments:
@@ -122,5 +128,6 @@ def why_unsearched(config: Config, scope: Scope, pair: tuple[str, str]) -> str:
             cause = max(lost, key=lost.__getitem__) if any(lost.values()) else "outside data.segments"
             causes.append(f"{detector} has no data in its window ({cause})")
     if not causes and within(coverage.coincident(pair), window):
-        return "the coincident data in its window are too near the end of a stretch"
+        too_short = ", or too short for long segments" * any(m.is_long for m in config.maps.values())
+        return f"the coincident data in its window are too near the end of a stretch{too_short}"
     return "; ".join(causes) or f"{' and '.join(pair)} are never on together in its window"

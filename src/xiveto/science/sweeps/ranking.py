@@ -129,12 +129,14 @@ def _best_run(gains: Floats) -> tuple[int, int]:
 
 def _fading(beyond: _Along) -> int:
     """Count the columns beyond one end in which the signal goes on more faintly."""
-    if not len(beyond):
-        return 0
-    count = np.cumsum(beyond.variance > 0).clip(1)
-    likelihoods = _likelihood(np.cumsum(beyond.x), np.cumsum(beyond.variance), count)
-    best = int(likelihoods.argmax()) + 1
-    return best + _fading(beyond[best:]) if likelihoods[best - 1] > _FADING else 0
+    kept = 0
+    while len(rest := beyond[kept:]):
+        count = np.cumsum(rest.variance > 0).clip(1)
+        likelihoods = _likelihood(np.cumsum(rest.x), np.cumsum(rest.variance), count)
+        if not likelihoods.max() > _FADING:
+            break
+        kept += int(likelihoods.argmax()) + 1
+    return kept
 
 
 def _likelihood(total: Floats, variance: Floats, count: Floats) -> Floats:
