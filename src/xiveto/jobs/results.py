@@ -239,7 +239,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 5
+    revision = 6
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

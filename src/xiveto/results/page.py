@@ -1,21 +1,16 @@
 """The report: one page that needs no other file."""
 
-import base64
-import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from xiveto.io.atomic import write_bytes
-from xiveto.io.names import slug
 from xiveto.results import summary
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.latex import limits_table
 from xiveto.results.reading import Frame, Results
+from xiveto.results.rendering import Picture, picture_of, render
 from xiveto.results.summary import resolved_p
 from xiveto.results.text import Table, number, percent, tabulate
 
@@ -31,35 +26,25 @@ _SECTIONS = (
     "The flag at work",
     "Livetime",
 )
-_LINES_SHOWN = 8
+_LINES_SHOWN, _CANDIDATES = 8, 20
 _ROWS = 50  # of a table that has some for each trigger
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
 def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
     """Write report.html, each figure as a file too, summary.txt and limits.tex; return the files."""
-    folder, data = results.folder, results.provenance.data
-    figures: dict[str, list[dict[str, str]]] = {section: [] for section in _SECTIONS}
+    folder, figures = results.folder, {section: list[Picture]() for section in _SECTIONS}
     (folder / "figures").mkdir(exist_ok=True)
     for exhibit in exhibits:
-        if data != "real":
-            exhibit.figure.suptitle(f"Data: {data}", x=0.995, ha="right", fontsize=8, color="#666666")
-        picture, name = io.BytesIO(), f"{slug(*exhibit.name)}.png"
-        # The font lacks some scripts; the caption and the tables still show such names.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            exhibit.figure.savefig(picture, format="png")
-        exhibit.figure.clear()
-        write_bytes(folder / "figures" / name, picture.getvalue())
-        encoded = base64.b64encode(picture.getvalue()).decode()
-        figures[exhibit.section].append({"file": name, "caption": exhibit.caption, "png": encoded})
+        figures[exhibit.section].append(picture := picture_of(exhibit, results.provenance.data))
+        write_bytes(folder / "figures" / picture.file, picture.png)
     tables: dict[str, dict[str, Table]] = {section: {} for section in _SECTIONS}
     for section, title, table in _tables(results):
         tables[section] |= {title: table} if table.rows else {}
     sections = [{"title": title, "figures": figures[title], "tables": tables[title]} for title in _SECTIONS]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("xiveto.results", "."), autoescape=True)
     packages = results.provenance.packages
-    page = environment.get_template("page.html").render(
+    page = render(
+        "page.html",
         provenance=results.provenance,
         answer=answer(results),
         leading=summary.leading_tables(results),
@@ -111,6 +96,9 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     yield "Triggers", _first("Notes on triggers", noted), table
     if (limits := main_limits(results)).trigger.nunique() > summary.TRIGGERS_SHOWN:
         yield "Limits", _first("Limits, as in limits.tex", limits), summary.limits(results, limits[:_ROWS])
+    if len(listed := results.top_candidates(_CANDIDATES)) > len(results.top_candidates()):
+        title = f"The first {len(listed)} candidates; xiveto show makes a page for any of them"
+        yield "Candidates", title, summary.candidates(results, listed)
     columns: dict[str, Callable[[Any], str]] = {
         "Search": results.label,
         "Pairs": lambda r: r.pairs,

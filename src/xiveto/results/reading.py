@@ -1,23 +1,27 @@
 """The tables of a finished run, read back for the figures, the page and the terminal."""
 
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from xiveto._version import FORMAT_VERSION
 from xiveto.config import NO_FLAG
+from xiveto.errors import InputError
 from xiveto.io.tables import read_table
 from xiveto.io.values import RESOLVED
 from xiveto.plan.jobs import anonymous
 from xiveto.results.provenance import Provenance
-from xiveto.results.schema import NAMES
+from xiveto.results.schema import LATER, NAMES, columns_of
 from xiveto.science.support.arrays import Floats
 
 Frame: TypeAlias = Any  # a pandas DataFrame
 SEARCH = ["map", "direction", "clustering", "pair"]  # the columns that name a search
-_TOP = 3
+_TOP, _CHOICES = 3, 12
+_SEEN = 0.1  # the p, for a whole search, at which it has found a candidate too
 
 
 def track_of(row: Any) -> tuple[Floats, Floats]:
@@ -30,7 +34,18 @@ class Results:
     """A results folder. Examples and top candidates use its `main_flag`: the paper's, if it is there."""
 
     def __init__(self, folder: Path) -> None:
-        record = json.loads((folder / "provenance.json").read_bytes())
+        try:
+            record = json.loads((folder / "provenance.json").read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(
+                f"{folder} holds no finished run; give the folder that has report.html, or run a config"
+            ) from None
+        except ValueError:
+            raise InputError(f"{folder / 'provenance.json'} is damaged; run the config again") from None
+        if (version := record.get("format_version")) != FORMAT_VERSION:
+            raise InputError(
+                f"{folder}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
+            )
         self.folder, self.provenance = folder, Provenance.model_validate(record, context=RESOLVED)
         self.config = config = self.provenance.config
         self.main_flag = min(
@@ -39,9 +54,12 @@ class Results:
         self._tables: dict[str, Frame] = {}
 
     def __getitem__(self, name: str) -> Frame:
-        """Return a table."""
+        """Return a table; one that the run's release did not have is empty."""
+        import pandas as pd
+
         if name not in self._tables:
-            self._tables[name] = read_table(self.folder / "tables" / f"{name}.csv", NAMES)
+            path, empty = self.folder / "tables" / f"{name}.csv", pd.DataFrame(columns=columns_of(name))
+            self._tables[name] = empty if name in LATER and not path.exists() else read_table(path, NAMES)
         return self._tables[name]
 
     def flag_number(self, name: str) -> int:
@@ -71,7 +89,7 @@ class Results:
 
     @cached_property
     def _several(self) -> set[str]:
-        return {name for name in SEARCH if self["comparison"][name].nunique() > 1}
+        return {name for name in SEARCH if len(set(self["comparison"][name])) > 1}
 
     def label(self, row: Any) -> str:
         """Name a row's search, by only those of its parts that the run has several of."""
@@ -79,16 +97,54 @@ class Results:
             row[name] for name in SEARCH if name == "map" or (name in self._several and name in row)
         )
 
-    def top_candidates(self) -> Frame:
-        """Return the most significant candidates under the main flag, each event once."""
-        table = self["candidates"]
-        ranked = table[table.flag == self.main_flag].sort_values(
-            ["p_search" if self.config.triggers else "p_value", "snr"], ascending=[True, False], kind="stable"
+    def ranked_candidates(self, wanted: Mapping[str, str] | None = None) -> Frame:
+        """Return the candidates, most significant first, under the main flag unless another is `wanted`."""
+        rarity = "p_search" if self.config.triggers else "p_value"
+        return self.among("candidates", wanted).sort_values(
+            [rarity, "snr"], ascending=[True, False], kind="stable"
         )
-        chosen: list[Any] = []
+
+    def among(self, name: str, wanted: Mapping[str, str] | None = None) -> Frame:
+        """Return a table's rows that have the `wanted` names, and by default the main flag."""
+        table = self[name]
+        for column, value in {"flag": self.main_flag, **(wanted or {})}.items():
+            table = table[table[column] == value]
+        return table
+
+    def searches(self, wanted: Mapping[str, str]) -> Frame:
+        """Return a row for each search that has the `wanted` names, which must exist."""
+        table = self["comparison"]
+        for column, value in wanted.items():
+            if value not in (choices := list(table[column].unique())):
+                listing = ", ".join(choices[:_CHOICES]) + ", …" * (len(choices) > _CHOICES)
+                raise InputError(f"{column}: {value} is not among the choices; use one of: {listing}")
+            table = table[table[column] == value]
+        return self.among("comparison", wanted)
+
+    def finders(self, row: Any) -> list[str]:
+        """Name a candidate's search, and the others that found it too."""
+        rows = self.ranked_candidates({"flag": row.flag})
+        rows = rows[(rows.start < row.end) & (rows.end > row.start) & (rows.p_search < _SEEN)]
+        others = (self.label(other) for _, other in rows.iterrows() if _is_same(row, other))
+        return list(dict.fromkeys([self.label(row), *others]))
+
+    def top_candidates(self, count: int = _TOP, wanted: Mapping[str, str] | None = None) -> Frame:
+        """Return the first of those. A signal that several searches found counts once."""
+        ranked, chosen = self.ranked_candidates(wanted), list[Any]()
         for row in ranked.itertuples():
-            if len(chosen) == _TOP:
+            if len(chosen) == count:
                 break
-            if not any(row.start < other.end and row.end > other.start for other in chosen):
+            if not any(_is_same(row, other) for other in chosen):
                 chosen.append(row)
-        return table.loc[[row.Index for row in chosen]]
+        return ranked.loc[[row.Index for row in chosen]]
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if all(getattr(one, name) == getattr(other, name) for name in SEARCH):
+        return False
+    return bool(
+        one.start < other.end
+        and one.end > other.start
+        and one.f_low < other.f_high
+        and one.f_high > other.f_low
+    )

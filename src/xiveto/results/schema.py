@@ -43,6 +43,8 @@ TABLES = {
 WITH_TRACKS = {"candidates": ("segment", "track"), "efficiency": ("snr_50",)}
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
+# The tables that the first release did not write.
+LATER = ("on_source", "lines", "triggers", "limits")
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.

@@ -7,7 +7,7 @@ from typing import Any
 
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.reading import Frame, Results
-from xiveto.results.text import Table, number, percent, tabulate
+from xiveto.results.text import Table, number, percent, span_of_time, tabulate
 
 TRIGGERS_SHOWN = 5
 LIMIT_HEADINGS = {
@@ -28,7 +28,7 @@ def resolved_p(row: Any) -> str:
 
 def headline(results: Results) -> Table:
     """Return what each flag gains and costs."""
-    return tabulate(
+    table = tabulate(
         results.shown("comparison"),
         {
             "Search": results.label,
@@ -42,23 +42,25 @@ def headline(results: Results) -> Table:
             "Worst signal loss": lambda r: percent(r.signal_loss),
         },
     )
+    return table if results.config.lags.gaussian else table.without("In Gaussian")
 
 
-def top_candidates(results: Results) -> Table:
-    """Return the most significant candidates."""
+def candidates(results: Results, rows: Frame) -> Table:
+    """Return the most significant candidates, with the numbers by which `xiveto show` knows them."""
+    vetoed = {"Vetoed by": lambda r: r.vetoed_by or "–"} if results.config.quality else {}
     return tabulate(
-        results.top_candidates(),
+        rows.assign(place=range(1, len(rows) + 1)),
         {
-            "Search": results.label,
-            "Flag": lambda r: r.flag,
+            "No.": lambda r: str(r.place),
+            "Found by": lambda r: ", ".join(results.finders(r)),
             "GPS start": lambda r: f"{r.start:.15g}",
-            "Length": lambda r: f"{r.end - r.start:g} s",
-            "Band": lambda r: f"{r.f_low:g}–{r.f_high:g} Hz",
+            "Length": lambda r: span_of_time(r.end - r.start),
+            "Band": lambda r: f"{r.f_low:.5g}–{r.f_high:.5g} Hz",
             "SNR": lambda r: number(r.snr, ".1f"),
-            "p, a map": lambda r: "< " * r.is_bound + number(r.p_value, ".2g"),
             "FAR [Hz]": lambda r: "< " * r.is_bound + number(r.far, ".2g"),
             "p, whole search": lambda r: "< " * r.is_bound + number(r.p_search, ".2g"),
-        },
+        }
+        | vetoed,
     )
 
 
@@ -150,7 +152,7 @@ def leading_tables(results: Results) -> dict[str, Table]:
     lead = f", for {results.lead}" if results.lead else ""
     tables = {
         "Top triggers": top_triggers(results),
-        "Top candidates": top_candidates(results),
+        "Top candidates": candidates(results, results.top_candidates()),
         kind + first: top_limits(results),
         f"What each flag gains and costs{lead}": headline(results),
     }

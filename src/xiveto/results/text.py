@@ -13,6 +13,12 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
 
+    def without(self, heading: str) -> "Table":
+        """Return it with one column left out."""
+        n = self.headings.index(heading)
+        headings, *rows = (row[:n] + row[n + 1 :] for row in (self.headings, *self.rows))
+        return Table(headings, rows)
+
 
 def tabulate(frame: Frame, columns: Mapping[str, Callable[[Any], str]]) -> Table:
     """Return a table in which each heading's function makes its cell from a row of the frame."""

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+
+from xiveto.results.text import Table
 
 Axes: TypeAlias = Any
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
@@ -13,14 +15,24 @@ COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SNR_XI = "SNR_Ξ"
 
 
+class Heading(NamedTuple):
+    """What stands before a group of figures."""
+
+    title: str
+    text: str
+    table: Table
+
+
 @dataclass(frozen=True)
 class Exhibit:
-    """`name` is made of the parts of its file name."""
+    """`name` is made of the parts of its file name. Panels stand side by side on a wide page."""
 
     section: str
     name: tuple[str, ...]
     caption: str
     figure: Figure
+    is_panel: bool = False
+    heading: Heading | None = None
 
 
 def use_style() -> None:
@@ -61,7 +73,7 @@ def log_axis(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
-    decades = math.log10(high / low) if low > 0 else 9
+    decades = math.log10(high) - math.log10(low) if low > 0 else 9
     axis.set_major_locator(
         LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 4, 5, 7))
     )

@@ -63,7 +63,8 @@ def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: st
     axes.grid(visible=False)
 
 
-def _both(axes: Sequence[Axes], excerpt: Excerpt) -> None:
+def side_by_side(axes: Sequence[Axes], excerpt: Excerpt) -> None:
+    """Draw SNR and SNR_Ξ."""
     _draw(axes[0], excerpt, excerpt.snr, "SNR", excerpt.title)
     _draw(axes[1], excerpt, excerpt.snr_xi, SNR_XI, excerpt.title)
 
@@ -72,14 +73,14 @@ def maps(excerpts: Sequence[Excerpt]) -> Figure:
     """Return SNR and SNR_Ξ side by side, a row an excerpt."""
     figure, axes = panels(2 * len(excerpts), height=2.9)
     for n, excerpt in enumerate(excerpts):
-        _both(axes[2 * n :], excerpt)
+        side_by_side(axes[2 * n :], excerpt)
     return figure
 
 
 def tracks(excerpt: Excerpt, found: Mapping[str, Pixels]) -> Figure:
     """Return the maps, and below them each set of clustered pixels alone."""
     figure, axes = panels(2 + len(found), height=3.1)
-    _both(axes, excerpt)
+    side_by_side(axes, excerpt)
     for panel, (title, pixels) in zip(axes[2:], found.items(), strict=True):
         values = np.full(excerpt.snr.shape, np.nan)
         values[pixels.column, pixels.bin] = excerpt.snr[pixels.column, pixels.bin]

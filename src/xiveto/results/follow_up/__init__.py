@@ -1,0 +1,28 @@
+"""One candidate, time shift or time, in detail.
+
+`subjects` says what is looked at, with `refinding` for what the tables do not hold. `scenes` has its pixels,
+`panels` draws them, and `facts` says what the flags, lines and categories know of that time.
+"""
+
+from collections.abc import Iterator
+
+from xiveto.results.archive import Archive
+from xiveto.results.figures.figure import Exhibit, Heading
+from xiveto.results.follow_up import clusters, panels
+from xiveto.results.follow_up.facts import facts_of
+from xiveto.results.follow_up.scenes import scene_of
+from xiveto.results.follow_up.subjects import Subject
+from xiveto.results.reading import Results
+
+
+def exhibits_of(subject: Subject, results: Results, archive: Archive) -> Iterator[Exhibit]:
+    """Yield a subject's panels; the first brings its heading and its facts."""
+    heading = Heading(subject.title, subject.summary, facts_of(subject, results, archive))
+    for n, panel in enumerate(panels.draw(scene_of(subject))):
+        name = (*subject.name, *panel.name)
+        yield Exhibit(
+            "Candidates", name, panel.caption, panel.figure, is_panel=True, heading=None if n else heading
+        )
+    if subject.cluster:
+        flag = results.config.flags.get(subject.search.flag)
+        yield clusters.cluster(subject.name, subject.title, subject.cluster, flag)

@@ -1,0 +1,105 @@
+"""Search a piece of the stored data again, for the shape of a cluster or a track that no table holds."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.config.directions import Direction
+from xiveto.jobs.results import Whitened
+from xiveto.jobs.sweeps import Sweep
+from xiveto.results.figures.excerpts import PairFtmaps, stretch_around
+from xiveto.results.pixels import StoredPixels
+from xiveto.science.clustering import Clustering, Pixels, summarise
+from xiveto.science.detectors.geometry import Pointing
+from xiveto.science.flags import Flag
+from xiveto.science.paper.pair import Pair
+from xiveto.science.support.arrays import Structs
+from xiveto.science.sweeps.hearing import hearing_of
+from xiveto.science.sweeps.merging import merged, signals_of
+from xiveto.science.sweeps.pairing import Pairing
+from xiveto.science.sweeps.search import Sweeper
+from xiveto.science.tracks.layout import HALO, TrackGrid
+from xiveto.stored.sweeps import counted_columns, long_grids, read_layers, read_surveys
+from xiveto.studies.one_search import signals_in
+from xiveto.studies.safety import flag_masks
+
+
+class Reclustered(NamedTuple):
+    """A piece of a map: its clusters without a flag, and the one under the flag that was looked for."""
+
+    pair: Pair
+    unflagged: Pixels
+    own: Pixels
+    snr: float
+
+
+def cluster_at(
+    ftmaps: PairFtmaps,
+    pointing: Pointing,
+    columns: range,
+    peak: int,
+    shift: int,
+    snr: float,
+    flag: Flag | None,
+    method: Clustering,
+) -> Reclustered:
+    """Return the cluster with its peak in a column. Of several, it is the one nearest to an SNR."""
+    pair = ftmaps.pair(pointing, columns.start, columns.stop, shift)
+    near = stretch_around(
+        pair, min(int(np.searchsorted(pair.i.index, peak)), len(pair.i.index) - 1), len(pair.i.index)
+    )
+    pair = ftmaps.pair(pointing, pair.i.index[near[0]], pair.i.index[near[-1]] + 1, shift)
+    unflagged, flagged = next(method.find(pair, pair.unshifted()[None], flag_masks(pair, [None, flag])[None]))
+    clusters = summarise(flagged)
+    own = min(
+        np.unique(flagged.label[pair.i.index[flagged.column] == peak]),
+        key=lambda n: (pair.i.index[clusters.peak[n]] != peak, abs(clusters.snr[n] - snr)),
+        default=-1,
+    )
+    return Reclustered(
+        pair, unflagged, flagged.take(flagged.label == own), clusters.snr[own] if own >= 0 else 0
+    )
+
+
+def shifted_tracks(
+    pixels: StoredPixels,
+    grid: TrackGrid,
+    detectors: tuple[str, str],
+    direction: Direction,
+    times: tuple[float, float],
+    flag: Flag | None,
+) -> Structs:
+    """Return the signals round two times, one in each detector."""
+    reach, offset = HALO / 2, round(2 * (times[1] - times[0])) / 2
+    span = np.floor(times[0] - reach), np.ceil(times[0] + reach)
+    i, j = (
+        pixels.recording(detectors[0], span),
+        pixels.recording(detectors[1], (span[0] + offset, span[1] + offset)),
+    )
+    parts = [replace(part, start=part.start - offset) for part in (j.white.crop(*some) for some in j.sound)]
+    return signals_in(i, j.of(parts, j.noise, grid, span), grid, detectors, direction.region, flag)
+
+
+def shifted_sweep(
+    pixels: StoredPixels,
+    whitened: Whitened,
+    detectors: tuple[str, str],
+    direction: Direction,
+    times: tuple[float, float],
+) -> tuple[Structs, float]:
+    """Return the signals of the whole lag that pairs two times, and its share of the ring."""
+    grid, columns = whitened.grid, np.rint(np.array(times) / whitened.grid.hop) - 1
+    in_i, in_j = (
+        min(whitened.surveys[name], key=lambda s: max(s.first - columns[0], columns[0] - s.stop))
+        for name in detectors
+    )
+    span, hearing = grid.livetime_span(range(in_i.first, in_i.stop)), hearing_of(detectors, direction.region)
+    chunks = tuple(pixels.paths(detectors[0], span)), tuple(pixels.paths(detectors[1], span))
+    sweep = Sweep(0, (in_i.first, in_i.stop), chunks, (in_i.path, in_j.path))
+    index = counted_columns(chunks, sweep.window)
+    share, tracks = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1), []
+    for layer in long_grids(grid):
+        i, j = read_layers(chunks, pixels.flag, layer, span)
+        tracks += Sweeper(Pairing(i, j, read_surveys(sweep, layer.segment), hearing, span)).tracks(share)
+    return signals_of(merged(tracks), hearing.position), share

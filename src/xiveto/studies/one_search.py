@@ -1,0 +1,28 @@
+"""Search two short recordings for tracks, outside the workflow."""
+
+from xiveto.science.detectors.sky import Region
+from xiveto.science.flags import Flag
+from xiveto.science.support.arrays import Structs
+from xiveto.science.tracks.flagging import flag_columns
+from xiveto.science.tracks.lagging import masks_of
+from xiveto.science.tracks.layout import TrackGrid
+from xiveto.science.tracks.recording import Recording
+from xiveto.science.tracks.search import Prepared, Search
+from xiveto.science.tracks.seeds import Overlap
+from xiveto.science.tracks.sky import sky_of
+
+
+def signals_in(
+    i: Recording, j: Recording, grid: TrackGrid, detectors: tuple[str, str], region: Region, flag: Flag | None
+) -> Structs:
+    """Return the signals under a flag, best first, in recordings of the same span."""
+    shared = ((max(a, c), min(b, d)) for a, b in i.sound for c, d in j.sound)
+    overlaps, flags = (
+        [Overlap(start, end, 0.0) for start, end in shared if start < end],
+        [flag] if flag else [],
+    )
+    sky = sky_of(detectors, region, i.white.start, i.white.end)
+    search = Search(Prepared.of(i, grid), Prepared.of(j, grid), sky)
+    (flagged,) = flag_columns(i, j, grid.layers, sky, flags, [overlaps])
+    masks = masks_of(search.i, flagged, len(flags), overlaps, [])
+    return search.signals((overlap[:2] for overlap in overlaps), masks)[-1]
