@@ -3,24 +3,25 @@
 The names in `__all__`, the command line, the config and the tables are public; the modules are not.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from xiveto._version import __version__
 from xiveto.errors import InputError
 
 if TYPE_CHECKING:
+    from xiveto.finished import Run, load
     from xiveto.notebook import Maps, analyse
 
-__all__ = ["InputError", "Maps", "__version__", "analyse"]
+__all__ = ["InputError", "Maps", "Run", "__version__", "analyse", "load"]
+_HOMES = {"Maps": "notebook", "analyse": "notebook", "Run": "finished", "load": "finished"}
 
 
 def __getattr__(name: str) -> Any:
     """Import the notebook interface on first use, so that jobs start without it."""
-    if name not in ("Maps", "analyse"):
+    if name not in _HOMES:
         raise AttributeError(f"module 'xiveto' has no attribute {name!r}")
-    from xiveto import notebook
-
-    return getattr(notebook, name)
+    return getattr(importlib.import_module(f"xiveto.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,6 @@
 """Analyse two time series in a notebook, with the code that the workflow runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,53 +9,24 @@ from pydantic import Field, ValidationError
 from xiveto.config import NO_FLAG
 from xiveto.config.directions import Direction
 from xiveto.config.faults import explain
-from xiveto.config.model import FlagMethod
+from xiveto.config.model import ClusteringMethod, FlagMethod
 from xiveto.config.search import Map
 from xiveto.errors import InputError
 from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector
+from xiveto.results.maps import CLUSTER_COLUMNS, Maps, clusters_in, maps_of
 from xiveto.science.detectors.holes import Hole, split_at_holes
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten, with_neighbours
-from xiveto.science.support.arrays import Bools, Floats
 from xiveto.science.support.settings import Settings
-from xiveto.studies.safety import flag_masks
+from xiveto.science.tracks.layout import AUTO, TrackGrid, Tracks, fitting
 
 __all__ = ["Maps", "analyse"]
 
 _ROUNDING = 1e-6  # seconds, in a GPS time
-
-
-@dataclass(frozen=True)
-class Maps:
-    """The result of `analyse`. Notched bins, and columns lost to a gap, are NaN.
-
-    Attributes
-    ----------
-    snr, snr_xi
-        SNR and SNR_Ξ as gwpy Spectrograms, time × frequency.
-    y, sigma, xi
-        Y, σ and Ξ as gwpy Spectrograms, in strain²/Hz.
-    times
-        The GPS time at which each column's segment starts.
-    ratio_i, ratio_j
-        R in the first and the second detector.
-    flagged
-        Whether the flag removes each column.
-    """
-
-    snr: Any
-    snr_xi: Any
-    y: Any
-    sigma: Any
-    xi: Any
-    times: Floats
-    ratio_i: Floats
-    ratio_j: Floats
-    flagged: Bools
 
 
 class _Arguments(Settings):
@@ -64,6 +34,7 @@ class _Arguments(Settings):
     pixels: Map
     direction: Direction
     flag: FlagMethod | None
+    clustering: ClusteringMethod | None
 
 
 def analyse(
@@ -80,8 +51,9 @@ def analyse(
     notches: Sequence[Any] | str = (),
     inclination: float | None = None,
     psi: float = 0,
+    clustering: str | Mapping[str, Any] | None = "density",
 ) -> Maps:
-    """Make the ft-maps of two detectors' strain, and flag their glitches.
+    """Make the ft-maps of two detectors' strain, flag their glitches, and find their clusters.
 
     Angles, durations and frequencies may also be astropy quantities.
 
@@ -99,14 +71,15 @@ def analyse(
         The name of a method, a mapping like an entry of the config's `flags`, or None.
     inclination, psi
         Degrees. An inclination selects the polarised filter.
+    clustering
+        The name of a method, a mapping like an entry of the config's `clustering`, or None.
+        `tracks` searches every resolution, whatever the `segment` of the maps.
 
     Raises
     ------
     InputError
         If a setting is impossible, or the series share too little time for one column.
     """
-    from gwpy.spectrogram import Spectrogram
-
     given = {
         "detectors": list(detectors),
         "pixels": {
@@ -120,6 +93,7 @@ def analyse(
             for key, angle in {"ra": ra, "dec": dec, "inclination": inclination, "psi": psi}.items()
         },
         "flag": None if flag in (None, NO_FLAG) else {"method": flag} if isinstance(flag, str) else flag,
+        "clustering": {"method": clustering} if isinstance(clustering, str) else clustering,
     }
     try:
         arguments = _Arguments.model_validate(given)
@@ -139,31 +113,37 @@ def analyse(
         )
     response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
     pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
-    lag, times = pair.unshifted(), np.arange(index[0], index[-1] + 1) * grid.hop
+    if isinstance(method := arguments.clustering, Tracks):
+        return maps_of(pair, arguments.flag, _tracks((strain_i, strain_j), arguments))
+    try:
+        tuned = method.tuned_for(grid) if method else None
+    except ValueError as error:
+        raise InputError(f"clustering: {error}") from None
+    return maps_of(pair, arguments.flag, clusters_in(pair, arguments.flag, tuned) if tuned else None)
 
-    def spread(values: Floats, blank: Any = np.nan) -> Floats:
-        full = np.full((len(times), *values.shape[1:]), blank)
-        full[index - index[0]] = values
-        return full
 
-    def picture(values: Floats, name: str, unit: str = "") -> Any:
-        values = spread(np.where(grid.usable, values, np.nan))
-        return Spectrogram(
-            values, unit, t0=times[0], dt=grid.hop, f0=grid.frequencies[0], df=1 / grid.segment, name=name
-        )
+def _tracks(series: tuple[Any, Any], arguments: _Arguments) -> Any:
+    """Search at every resolution that fits the band, as `segment: auto` does."""
+    import pandas as pd
 
-    (snr, snr_xi), sigma = pair.pixels(lag, lag), pair.sigma(lag, lag)
-    return Maps(
-        picture(snr, "SNR"),
-        picture(snr_xi, "SNR_Xi"),
-        picture(snr * sigma, "Y", "1/Hz"),
-        picture(sigma, "sigma", "1/Hz"),
-        picture(pair.xi(lag, lag), "Xi", "1/Hz"),
-        times,
-        spread(pair.i.ratio),
-        spread(pair.j.ratio),
-        spread(flag_masks(pair, [arguments.flag])[0], blank=False),
-    )
+    from xiveto.science.tracks.recording import Recording
+    from xiveto.science.tracks.whitening import noise_of
+    from xiveto.studies.one_search import signals_in
+
+    names, plain = (arguments.detectors[0], arguments.detectors[1]), arguments.pixels.grid()
+    if not (resolutions := fitting(AUTO, plain.band)):
+        raise InputError("band: it is too narrow for tracks; widen it")
+    grid = TrackGrid.of(plain, resolutions)
+    sides = [
+        noise_of(_spectra(one, name, grid.whitening)[0], grid.whitening)
+        for one, name in zip(series, names, strict=True)
+    ]
+    if not all(white for _, white in sides):
+        raise InputError(f"tracks needs a sound stretch of {grid.shortest_stretch:g} s in each series")
+    span = max(white[0].start for _, white in sides), min(white[-1].end for _, white in sides)
+    i, j = (Recording.of(white, noise, grid, span) for noise, white in sides)
+    signals = signals_in(i, j, grid, names, arguments.direction.region, arguments.flag)
+    return pd.DataFrame({name: signals[name] for name in CLUSTER_COLUMNS}).astype({"pixels": int})
 
 
 def _number(value: Any, unit: str, key: str) -> Any:

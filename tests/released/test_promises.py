@@ -12,6 +12,8 @@ import pandas as pd
 from support.running import run_counting
 from support.surface import public_names
 
+import xiveto
+from xiveto.cli import main
 from xiveto.io import store
 
 HERE = Path(__file__).parent
@@ -38,6 +40,18 @@ def test_every_stored_result_opens_whole():
             for item in (file[name] for name in names):
                 if isinstance(item, h5py.Dataset) and item.shape:
                     assert item[()].shape == item.shape
+
+
+def test_the_released_run_loads_and_is_shown_as_it_is():
+    results = unpack("run")
+    run = xiveto.load(results)
+    for path in results.glob("tables/*.csv"):
+        assert run[path.stem].shape == pd.read_csv(path).shape
+    assert run.limits.empty
+    best = run.candidates.query("flag == 'xi'").iloc[0]
+    maps = run.maps(best.start, best.end, pair=best.pair)
+    assert maps.times[(maps.snr.value > 2.5).any(axis=1)][[0, -1]].tolist() == [best.start, best.end - 1]
+    assert main(["show", "1", "-d", "run"]) == main(["show", "--shift", "1", "-d", "run"]) == 0
 
 
 def test_stored_work_is_reused_and_gives_the_released_tables():
