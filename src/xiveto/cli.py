@@ -1,19 +1,17 @@
-"""The command `xiveto`."""
+"""The command `xiveto`: its words, and its one line for any fault."""
 
 import argparse
-import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
 
+from xiveto import commands
 from xiveto._version import __version__
 from xiveto.errors import InputError
-from xiveto.launch import run_snakemake, workflow_folder
 from xiveto.stages.running import FAILED
 
-if TYPE_CHECKING:
-    from xiveto.plan.build import Plan
+KINDS = "paper", "trigger", "all-sky"
+_NAMES = "map", "direction", "clustering", "pair", "flag"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,102 +20,121 @@ def _parser() -> argparse.ArgumentParser:
         description="Search for long gravitational-wave transients, and flag the glitches that fake them.",
     )
     parser.add_argument("--version", action="version", version=f"xiveto {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    init = commands.add_parser("init", help="write a commented config to start from")
+    add = parser.add_subparsers(dest="command", required=True).add_parser
+    init = add("init", help="write a commented config that runs on simulated data")
     init.add_argument("folder", type=Path, metavar="DIR")
-    check = commands.add_parser(
-        "check", help="validate a config; print what was understood, and what it costs"
+    init.add_argument(
+        "--kind",
+        choices=KINDS,
+        default="paper",
+        help="the paper's study of the flag (the default), the follow-up of a trigger, or an observing run",
     )
+    check = add("check", help="validate a config; print what was understood, and what it costs")
     check.add_argument("config", type=Path, metavar="CONFIG")
-    run = commands.add_parser("run", help="run the workflow; write results/ in the current folder")
+    run = add(
+        "run",
+        help="run the workflow; write results/ in the current folder",
+        epilog="Options may stand before CONFIG too. Snakemake's log goes to results/logs/snakemake.log.",
+    )
     run.add_argument("config", type=Path, metavar="CONFIG")
     run.add_argument(
         "snakemake",
         nargs=argparse.REMAINDER,
-        help="arguments for Snakemake, such as --cores 4 or --profile slurm",
+        help="any of Snakemake's options, such as --cores 4, --profile slurm, -n for a dry run, -d DIR to "
+        "work in another folder, or --verbose to see its log",
     )
+    show = add("show", help="make a page for one candidate, loud time shift or time")
+    subject = show.add_mutually_exclusive_group()
+    subject.add_argument(
+        "candidate",
+        type=int,
+        nargs="?",
+        metavar="N",
+        help="the N-th candidate, as the report numbers them; by default the first",
+    )
+    subject.add_argument("--shift", type=int, metavar="N", help="the N-th loudest time shift")
+    subject.add_argument("--time", metavar="GPS", help="any time that was searched, in GPS or UTC")
+    for name in _NAMES:
+        aliases = ["--trigger"] * (name == "direction")
+        show.add_argument(f"--{name}", *aliases, metavar="NAME", help=f"look only at this {name}")
+    clean = add("clean", help="delete the stored work that a config does not use")
+    clean.add_argument(
+        "config",
+        type=Path,
+        nargs="?",
+        metavar="CONFIG",
+        help="by default the one that was run last, as it now is",
+    )
+    clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would be deleted")
+    clean.add_argument("-y", "--yes", action="store_true", help="do not ask, even on a terminal")
+    for command in (show, clean):
+        command.add_argument(
+            "-d", "--directory", type=Path, default=Path(), metavar="DIR", help="the folder that has results/"
+        )
     return parser
+
+
+def _config_first(words: list[str]) -> list[str]:
+    """Move the config of `run` before any options. Only Snakemake knows which of those take a value."""
+    if words[:1] != ["run"] or len(words) < 3 or not words[1].startswith("-"):
+        return words
+
+    def likelihood(n: int) -> tuple[bool, ...]:
+        word = Path(words[n])
+        return not words[n].startswith("-"), word.suffix.lower() in (".yaml", ".yml"), word.is_file()
+
+    place = max(reversed(range(1, len(words))), key=likelihood)
+    return (
+        words if words[place].startswith("-") else ["run", words[place], *words[1:place], *words[place + 1 :]]
+    )
+
+
+def _show(arguments: argparse.Namespace) -> int:
+    from pydantic import TypeAdapter, ValidationError
+
+    from xiveto.io.values import Time
+    from xiveto.showing import show
+
+    try:
+        time = None if arguments.time is None else TypeAdapter(Time).validate_python(arguments.time)
+    except ValidationError:
+        raise InputError(
+            f"--time: {arguments.time} is no GPS time, nor UTC like 2015-09-14 09:50:45"
+        ) from None
+    wanted = {name: getattr(arguments, name) for name in _NAMES if getattr(arguments, name)}
+    page = show(
+        arguments.directory / "results",
+        wanted,
+        candidate=arguments.candidate,
+        shift=arguments.shift,
+        time=time,
+    )
+    print(f"Page: {page.absolute()}")
+    return 0
+
+
+def _do(arguments: argparse.Namespace) -> int:
+    if arguments.command == "init":
+        return commands.init(arguments.folder, arguments.kind)
+    if arguments.command == "check":
+        return commands.check(arguments.config)
+    if arguments.command == "run":
+        return commands.run(arguments.config, arguments.snakemake)
+    if arguments.command == "show":
+        return _show(arguments)
+    ask = sys.stdin.isatty() and sys.stdout.isatty() and not arguments.yes
+    return commands.clean(arguments.config, arguments.directory, dry_run=arguments.dry_run, ask=ask)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_config_first(list(sys.argv[1:] if argv is None else argv)))
     try:
-        if arguments.command == "init":
-            return _init(arguments.folder)
-        if arguments.command == "check":
-            _plan(arguments.config, Path(), sys.stdout, in_full=True)
-            return 0
-        return _run(arguments.config, arguments.snakemake)
+        return _do(arguments)
     except InputError as error:
         print(f"{FAILED}{error}", file=sys.stderr)
     except OSError as error:
         print(f"{FAILED}{error.filename or Path.cwd()}: {error.strerror or error}", file=sys.stderr)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, EOFError):
         return 130
     return 1
-
-
-def _init(folder: Path) -> int:
-    target = folder / "config.yaml"
-    if target.exists():
-        raise InputError(f"{target} exists already; choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    target.write_bytes((workflow_folder() / "config/template.yaml").read_bytes())
-    print(f"Wrote {target}. It runs as it is, on simulated data: in that folder, xiveto run config.yaml")
-    return 0
-
-
-def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan":
-    """Plan a run in a folder, and print its warnings and notes; `in_full`, also all that was understood."""
-    from xiveto import overview
-    from xiveto.config import load_config
-    from xiveto.plan.build import plan_jobs
-    from xiveto.plan.disk import space_for_ftmaps, space_for_jobs
-    from xiveto.plan.outlook import look_ahead
-
-    def say(lines: Iterable[str], prefix: str = "") -> None:
-        for line in lines:
-            print(prefix + line, file=stream, flush=True)
-
-    outlook = look_ahead(load_config([config]))
-    # At once: a run that is far too large is also slow to plan.
-    least = space_for_ftmaps(outlook, folder)
-    if not least.suffices:
-        say([overview.disk_warning(least)], "Warning: ")
-    plan = plan_jobs(outlook)
-    spaces = space_for_jobs(plan, folder)
-    if in_full:
-        say(overview.describe(plan, spaces))
-    unsaid = spaces if least.suffices else spaces[1:]
-    say([overview.disk_warning(space) for space in unsaid if not space.suffices], "Warning: ")
-    say(overview.shortfalls(outlook), "Warning: ")
-    say(plan.notes, "Note: ")
-    return plan
-
-
-def _run(config: Path, passed: list[str]) -> int:
-    from xiveto.jobs.base import RESULTS
-    from xiveto.plan.saving import save_plan
-
-    ours = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    ours.add_argument("-d", "--directory", type=Path)
-    ours.add_argument("--config", "--configfile", "--configfiles", "-C", nargs="+")
-    taken, rest = ours.parse_known_args(passed)
-    if taken.config:
-        raise InputError("xiveto run takes its settings from CONFIG alone; put these there")
-    # Standard output is Snakemake's, for such as --dag.
-    plan = _plan(config, taken.directory or Path(), sys.stderr, in_full=False)
-    if taken.directory:
-        taken.directory.mkdir(parents=True, exist_ok=True)
-        os.chdir(taken.directory)
-    status = run_snakemake(save_plan(plan), rest, ["xiveto", "run", str(config), *passed])
-    # After a dry run, the summary may be that of another config.
-    if not status and all(
-        Path(path).exists() for path in (plan.tables, plan.report, f"{RESULTS}/summary.txt")
-    ):
-        print("\n" + Path(RESULTS, "summary.txt").read_text(encoding="utf-8"))
-        print(
-            f"Report: {Path(RESULTS, 'report.html').absolute()}\nTables: {Path(RESULTS, 'tables').absolute()}"
-        )
-    return status

@@ -1,5 +1,6 @@
 """Start Snakemake on a plan, and answer its questions about the jobs."""
 
+import argparse
 import contextlib
 import importlib.util
 import json
@@ -9,9 +10,8 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
 from xiveto.io.folders import cache_home, claim_folder
 from xiveto.plan.index import Index
+from xiveto.progress.estimate import Due, Estimate
+from xiveto.progress.events import VARIABLE
 from xiveto.stages.handover import ADDRESS
 from xiveto.stages.running import FAILED, RUNNING
 from xiveto.stages.warm import warm_process
@@ -27,7 +29,20 @@ PLAN_KEY = "xiveto_plan"
 LOGS = "results/logs"
 CLUSTER_PROFILES = ("slurm", "htcondor")
 # With these Snakemake only looks, which it may do beside another run.
-_LOOKING = {"-n", "-np", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--summary", "-S"}
+_LOOKING = {
+    "-n",
+    "-np",
+    "--dry-run",
+    "--dryrun",
+    "--dag",
+    "--rulegraph",
+    "--filegraph",
+    "--summary",
+    "-S",
+    "-h",
+    "--help",
+}
+_LONGEST_CAUSE = 400  # characters
 _STOP_SECONDS = 120  # for Snakemake to cancel its jobs, after which it is killed
 # The HTCondor bindings warn, on import, on every machine that has no HTCondor.
 _NO_CONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG"
@@ -88,17 +103,61 @@ def _with_profile(arguments: Sequence[str]) -> list[str]:
     return ["--workflow-profile", "none" if "--profile" in words else str(profiles / "default"), *words]
 
 
-def run_snakemake(plan: Path, arguments: Sequence[str], command: Sequence[str]) -> int:
-    """Run the workflow; if it fails, end with the cause. `command` is how the user would run it again."""
-    began = time.time()
-    if _LOOKING.intersection(arguments):
-        status = _wait_for(_command_line(plan, arguments), keeping=())
-    else:
-        with claim_folder() as lock:
-            status = _wait_for(_command_line(_own_copy(plan), arguments), keeping=(lock,))
-    if status and status != -signal.SIGTERM:
+def only_looks(arguments: Sequence[str]) -> bool:
+    """Tell whether Snakemake is asked for a dry run, or some such."""
+    return bool(_LOOKING.intersection(arguments))
+
+
+def run_snakemake(
+    plan: Path, due: Mapping[str, Due], arguments: Sequence[str], command: Sequence[str]
+) -> int:
+    """Run the jobs that are `due`; on a failure, end with the cause. `command` would run them again."""
+    from xiveto.progress.display import Display
+
+    if only_looks(arguments):
+        return _exit_status(_wait_for(_command_line("snakemake", plan, arguments)))
+    began, log, events = time.time(), Path(LOGS, "snakemake.log"), plan.with_suffix(".events")
+    verbose, quiet = "--verbose" in arguments, bool({"-q", "--quiet"}.intersection(arguments))
+    with claim_folder() as lock:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        events.write_bytes(b"")
+        line = _command_line("xiveto.progress.plugin", _own_copy(plan), arguments)
+        estimate = Estimate(due, _cores(arguments))
+        with (
+            log.open("wb") as errors,
+            Display(estimate, events, log, verbose=verbose, quiet=quiet) as display,
+        ):
+            variables = {VARIABLE: str(events.absolute())}
+            status = _wait_for(line, display.update, variables, pass_fds=(lock,), stderr=errors)
+        events.unlink(missing_ok=True)
+    if status == -signal.SIGINT:
+        print("Stopped. The same command goes on from here.", file=sys.stderr)
+    elif status and status != -signal.SIGTERM:
         _explain_failure(began, command)
+        # Snakemake's own faults, such as an unknown option.
+        said = display.errors or log.read_text("utf-8", "replace").splitlines()[-1:]
+        raise InputError(
+            f"Snakemake failed: {' '.join(' '.join(said[:1]).split())[:_LONGEST_CAUSE]} (log: {log})"
+        )
+    elif not (status or display.had_jobs or verbose):
+        # It was asked for something else, such as --report, and its log is the answer.
+        print(log.read_text("utf-8", "replace"), end="", file=sys.stderr)
+    return _exit_status(status)
+
+
+def _exit_status(status: int) -> int:
     return status if status >= 0 else 128 - status
+
+
+def _cores(arguments: Sequence[str]) -> int | None:
+    """Return how many jobs will run at once, unless that is up to a batch system."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for names in (("-c", "--cores", "-j", "--jobs"), ("--profile", "--executor", "-e")):
+        parser.add_argument(*names, nargs="?")
+    given = parser.parse_known_args(arguments)[0]
+    if given.profile not in (None, "default", "local"):
+        return None
+    return int(given.cores) if str(given.cores).isdigit() else os.cpu_count()
 
 
 def _own_copy(plan: Path) -> Path:
@@ -111,29 +170,37 @@ def _own_copy(plan: Path) -> Path:
     return own
 
 
-def _command_line(plan: Path, arguments: Sequence[str]) -> list[str]:
+def _command_line(module: str, plan: Path, arguments: Sequence[str]) -> list[str]:
     pointer = plan.with_suffix(".json")
     write_bytes(pointer, json.dumps({PLAN_KEY: str(plan.absolute())}).encode())
     files = "--configfile", str(pointer), "--snakefile", str(workflow_folder() / "Snakefile")
-    return [sys.executable, "-m", "snakemake", *files, *_with_profile(arguments)]
+    return [sys.executable, "-m", module, *files, *_with_profile(arguments)]
 
 
-def _wait_for(line: Sequence[str], keeping: Sequence[int]) -> int:
-    """Run Snakemake, which inherits the descriptors in `keeping`; a signal that ends it is negative."""
+def _wait_for(
+    line: Sequence[str],
+    meanwhile: Callable[[], None] = lambda: None,
+    variables: Mapping[str, str] | None = None,
+    **streams: Any,
+) -> int:
+    """Run Snakemake with some more variables and `Popen`'s `streams`; a signal that ends it is negative."""
     quiet = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), _NO_CONDOR_WARNING]))
     cache = str(cache_home("snakemake").parent)
     environment = os.environ | {"PYTHONWARNINGS": quiet, "XDG_CACHE_HOME": cache}
-    stopping = threading.Event()
+    signals: list[int] = []
     with contextlib.ExitStack() as undo:
         # Ctrl-C reaches Snakemake too, which needs time to cancel its jobs.
-        handlers = {signal.SIGINT: lambda *_: None, signal.SIGTERM: lambda *_: stopping.set()}
-        for number, handler in handlers.items():
-            undo.callback(signal.signal, number, signal.signal(number, handler))
-        environment |= undo.enter_context(warm_process(environment))
-        snakemake = undo.enter_context(subprocess.Popen(line, env=environment, pass_fds=keeping))  # noqa: S603
-        while not stopping.is_set():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            undo.callback(
+                signal.signal, number, signal.signal(number, lambda caught, _: signals.append(caught))
+            )
+        environment |= undo.enter_context(warm_process(environment)) | dict(variables or {})
+        snakemake = undo.enter_context(subprocess.Popen(line, env=environment, **streams))  # noqa: S603
+        while signal.SIGTERM not in signals:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                return snakemake.wait(0.2)
+                status = snakemake.wait(0.2)
+                return -signal.SIGINT if status and signals else status
+            meanwhile()
         # After a SIGTERM, Snakemake would wait for every queued job; after Ctrl-C it cancels them.
         snakemake.send_signal(signal.SIGINT)
         try:

@@ -58,7 +58,7 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     )
     for space in spaces:
         verdict = "enough" if space.suffices else "not enough"
-        yield f"Free disk: {_size(space.free)} in {space.folder}, which is {verdict}"
+        yield f"Free disk: {size_of(space.free)} in {space.folder}, which is {verdict}"
 
 
 def _listing(listing: Listing) -> str:
@@ -128,14 +128,17 @@ def _hours(seconds: float) -> str:
     return f"{float(f'{seconds / 3600:.2g}'):g}"
 
 
-def _size(size: float) -> str:
-    return f"{size / 1e12:.1f} TB" if size >= 1e12 else f"{size / 1e9:.3g} GB"
+def size_of(size: float) -> str:
+    """Format a number of bytes."""
+    if size >= 1e12:
+        return f"{size / 1e12:.1f} TB"
+    return f"{size / 1e9:.3g} GB" if size >= 1e8 else f"{size / 1e6:.3g} MB"
 
 
 def disk_warning(space: Space) -> str:
     """Say that the disk is too small."""
     return (
-        f"about {_size(space.needed)} of results exceed the free disk, {_size(space.free)} in "
+        f"about {size_of(space.needed)} of results exceed the free disk, {size_of(space.free)} in "
         f"{space.folder}; check data.start and data.end, or run on a larger disk."
     )
 

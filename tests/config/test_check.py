@@ -44,7 +44,7 @@ def test_each_list_is_summed_up(check):
     assert "Note" not in printed
 
 
-@pytest.mark.parametrize("name", ["config", "template"])
+@pytest.mark.parametrize("name", ["config", "init/paper", "init/trigger", "init/all-sky"])
 def test_an_ordinary_config_has_no_note(check, name):
     assert not re.search("Note|Warning", check((ROOT / f"config/{name}.yaml").read_text()))
 

@@ -155,7 +155,7 @@ def test_a_fault_is_one_line_that_starts_with_its_key(sections, line):
         plan_of(simulated(**sections))
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted((ROOT / "config").rglob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_are_valid_and_survive_being_resolved(path):
     config = load_config([path])
     assert load_config([write_config(config.model_dump(mode="json"))]) == config

@@ -1,10 +1,10 @@
-# A xiveto config. As it stands it searches an hour of simulated data:
+# The study of Prestegard et al., on an hour of simulated data: what does the glitch flag gain, and is it safe?
 #
 #     xiveto check config.yaml    # says what it understood, and what the run will cost
 #     xiveto run config.yaml
 #
 # Times are GPS or UTC, frequencies Hz, angles degrees or sexagesimal, distances Mpc.
-# Paths are relative to this file. Only detectors, data, maps, and directions or triggers, are required.
+# Paths are relative to this file.
 
 detectors: [H1, L1]
 
@@ -47,10 +47,6 @@ directions:
   # anywhere: {sky: all}
   # box: {skymap: glg_healpix_all.fit, credible: 0.95}
 
-# To follow up triggers, replace directions with these, or with the path of a table.
-# triggers:
-#   burst: {time: 1126258400, window: [-2, 500], ra: 120, dec: 35, radius: 3}
-
 lags:
   count: 100            # time shifts; the smallest p is about 1 / (count × maps)
   zero_lag: true        # false keeps the box closed
@@ -68,8 +64,8 @@ clustering:
   # tracks: {method: tracks}
 
 # Is the flag safe for your signal, how far is the signal seen, and what is excluded?
-# safety:
-#   adi: {waveform: adi, map: adi-1s, direction: grb}
+safety:
+  adi: {waveform: adi, map: adi-1s, direction: grb, directions: 40}
 # calibration_error: 0.1
 
 # For --profile slurm or --profile htcondor.
