@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slow reach limits long test-slurm test-install lint benchmark rule-graph lock
+.PHONY: run test test-slow reach limits long test-slurm test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -33,6 +33,12 @@ benchmark: .venv
 rule-graph: .venv  ## Redraw docs/rules.svg; needs graphviz
 	$(BIN)/python docs/draw_rules.py
 
+figure: .venv  ## Redraw the README's figure
+	$(BIN)/python docs/draw_figure.py
+
+schema: .venv  ## Refresh the config's JSON schema
+	$(BIN)/python -m xiveto.config.json_schema > config/xiveto.schema.json
+
 reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/reach.py
 
@@ -55,4 +61,6 @@ lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --require-hashes --no-deps -r envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@echo "Compiling the search, once; this takes a minute or two."
+	@$(BIN)/python -m xiveto.precompile
 	@touch $@

@@ -1,14 +1,15 @@
-# The demo: four hours of simulated, glitchy initial LIGO noise, with one signal hidden in it.
-# `xiveto init` writes a config with every section explained.
+# The demo: an hour of simulated, glitchy initial LIGO noise, with two signals hidden in it.
+# `xiveto init` writes a config to start your own search from.
 detectors: [H1, L1]
 
 data:
   source: simulated
   start: 816065700
-  end: 816080100
+  end: 816069300
   seed: 1
   noise: iligo
   glitches: true
+  sample_rate: 1024
 
 maps:
   adi-1s: {segment: 1, band: [100, 250], duration: 12}
@@ -16,21 +17,28 @@ maps:
 directions:
   grb: {ra: 55, dec: 40}
 
-lags: {count: 200, zero_lag: true}
+lags: {count: 240, gaussian: false}
 
 flags:
   xi: {method: xi, fraction: 0.027, ratio: 2}
-  coherent: {method: coherent}
+  coherent: {}
 
 clustering:
-  density: {method: density}
+  density: {}           # the paper's method, which glitches fool unless they are flagged
+  tracks: {}
 
 injections:
-  hidden: {waveform: adi, ra: 55, dec: 40, distance: 35, time: 816072000}
+  # Both methods find this one.
+  loud: {waveform: adi, ra: 55, dec: 40, distance: 35, time: 816066500}
+  # This one is too faint in any pixel, so only `tracks` finds it.
+  faint:
+    waveform: {model: linear-chirp, f_start: 170, f_end: 164, duration: 100, taper: 2}
+    ra: 55
+    dec: 40
+    distance: 220
+    time: 816068000
 
 safety:
-  adi:
-    waveform: adi
-    distances: [2, 5, 10, 15, 20, 28, 38, 55, 80]
-    directions: 78
-    realisations: 4
+  adi: {waveform: adi, direction: grb, directions: 12}
+
+false_glitches: {days: 0.1}

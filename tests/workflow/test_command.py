@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,6 +69,8 @@ def test_check_plans_s5_from_the_real_lists(data, capsys, tmp_path, start, end, 
 
 def test_init_writes_a_config_that_checks_and_never_overwrites(capsys):
     assert main(["init", "new folder"]) == main(["check", "new folder/config.yaml"]) == 0
+    assert "$schema=xiveto.schema.json" in Path("new folder/config.yaml").read_text().splitlines()[0]
+    assert json.loads(Path("new folder/xiveto.schema.json").read_text())["title"] == "xiveto config"
     assert main(["init", "new folder"]) == main(["check", "absent.yaml"]) == 1
     assert capsys.readouterr().err.splitlines() == [
         "xiveto: error: new folder/config.yaml exists already; choose another folder",
@@ -94,14 +97,16 @@ def test_plain_snakemake_reports_a_bad_config_in_one_line():
     assert "Traceback" not in done.stderr
 
 
-def test_the_demo_finds_its_hidden_signal(tmp_path):
+@pytest.mark.xdist_group("tracks")
+def test_the_demo_shows_the_flag_at_work_and_a_signal_that_only_tracks_finds(tmp_path):
     results = run_here((ROOT / "config/config.yaml").read_text(), tmp_path)
-    for flag in ("xi", "coherent"):
-        assert table(results, "candidates", flag=flag).start[0] == pytest.approx(816072000, abs=5, rel=0)
-    assert (table(results, "comparison").gain[1:] > 2).all()
+    for method, starts in (("density", [816066500]), ("tracks", [816066500, 816068000])):
+        rows = table(results, "candidates", flag="xi", clustering=method)
+        assert sorted(rows[rows.p_search < 0.05].start) == pytest.approx(starts, abs=15, rel=0)
+    assert table(results, "comparison", flag="xi", clustering="density").gain[0] > 2
 
 
-@pytest.mark.parametrize("stage", ["ftmap", "flag", "cluster", "gather", "inject", "false_glitch"])
+@pytest.mark.parametrize("stage", ["ftmap", "flag", "cluster", "gather", "inject", "false_glitch", "sweep"])
 def test_jobs_start_without_the_slow_imports(stage):
     script = f"import sys, xiveto.stages.{stage}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
