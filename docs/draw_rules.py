@@ -1,4 +1,4 @@
-"""Draw rules.svg: Snakemake's rule graph for the demo with `tracks` added, and each rule's fan-out."""
+"""Draw rules.svg: Snakemake's rule graph for the demo with long segments added, and each rule's fan-out."""
 
 import re
 import subprocess
@@ -13,7 +13,10 @@ def main() -> None:
     """Ask Snakemake for the graph, and label each rule from the comment above it."""
     with tempfile.TemporaryDirectory() as folder:
         demo = (ROOT / "config/config.yaml").read_text(encoding="utf-8")
-        Path(folder, "all.yaml").write_text(demo.replace("clustering:", "clustering:\n  tracks: {}"), "utf-8")
+        more = demo.replace("maps:", "maps:\n  long: {segment: [32], band: [100, 250]}").replace(
+            "adi: {", "adi: {map: adi-1s, "
+        )
+        Path(folder, "all.yaml").write_text(more, "utf-8")
         command = [sys.executable, "-m", "xiveto", "run", "all.yaml", "--rulegraph"]
         graph = subprocess.check_output(command, cwd=folder, text=True)
     rules = (ROOT / "workflow/rules/work.smk").read_text(encoding="utf-8")
