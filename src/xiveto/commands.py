@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 SCHEMA = "xiveto.schema.json"
 _RESULTS = Path("results")
-_LAST_CONFIG = _RESULTS / "work/last-config.txt"  # holds the path of the config that made the report
+# These hold the paths of the config that was started last, and of the one that made the report.
+_STARTED, _REPORTED = _RESULTS / "work/started.txt", _RESULTS / "work/reported.txt"
 
 
 def init(folder: Path, kind: str) -> int:
@@ -73,9 +74,15 @@ def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan
     return plan
 
 
-def _last_config() -> Path | None:
-    """Return the file that the report in this folder came from. A path within it is kept relative."""
-    return Path(os.fsdecode(_LAST_CONFIG.read_bytes())) if _LAST_CONFIG.is_file() else None
+def _remember(record: Path, config: Path) -> None:
+    """Store a config's path, unless it is the run's own copy. One within the folder may move with it."""
+    if config != (_RESULTS / "config.yaml").resolve():
+        inside = config.is_relative_to(Path.cwd())
+        write_bytes(record, os.fsencode(config.relative_to(Path.cwd()) if inside else config))
+
+
+def _recalled(record: Path) -> Path | None:
+    return Path(os.fsdecode(record.read_bytes())) if record.is_file() else None
 
 
 def _fitted(summary: str) -> str:
@@ -102,7 +109,7 @@ def run(config: Path, passed: list[str]) -> int:
     if taken.directory:
         taken.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(taken.directory)
-    stored, last, report = save_plan(plan), _last_config(), _RESULTS / "report.html"
+    stored, last, report = save_plan(plan), _recalled(_REPORTED), _RESULTS / "report.html"
     due = {
         digest_in(path): Due(job.stage, cost.seconds)
         for path, (job, cost, _) in plan.jobs.by_path.items()
@@ -114,14 +121,16 @@ def run(config: Path, passed: list[str]) -> int:
             f"Note: this {verb} the tables and the report of {last}; -d DIR keeps runs apart.",
             file=sys.stderr,
         )
+    if not only_looks(rest):
+        with claim_folder():
+            _remember(_STARTED, source)
     status = run_snakemake(stored, due, rest, ["xiveto", "run", str(config), *passed])
     # After a dry run, the summary may be that of another config.
     if not status and all(
         Path(path).exists() for path in (plan.tables, plan.report, _RESULTS / "summary.txt")
     ):
-        if not only_looks(rest) and source != (_RESULTS / "config.yaml").resolve():
-            inside = source.is_relative_to(Path.cwd())
-            write_bytes(_LAST_CONFIG, os.fsencode(source.relative_to(Path.cwd()) if inside else source))
+        if not only_looks(rest):
+            _remember(_REPORTED, source)
         print("\n" + _fitted((_RESULTS / "summary.txt").read_text(encoding="utf-8")))
         print(f"Report: {report.absolute()}\nTables: {(_RESULTS / 'tables').absolute()}")
     return status
@@ -138,9 +147,9 @@ def clean(config: Path | None, folder: Path, *, dry_run: bool, ask: bool) -> int
     if not (folder / _RESULTS / "work").is_dir():
         raise InputError(f"{folder / _RESULTS} holds no stored work; run this in the folder of a run")
     os.chdir(folder)
-    known = (path for path in (_last_config(), _RESULTS / "config.yaml") if path and path.is_file())
+    known = (path for path in (_recalled(_STARTED), _RESULTS / "config.yaml") if path and path.is_file())
     if not (config := config or next(known, None)):
-        raise InputError("no run has finished here, so name the config whose work is to be kept")
+        raise InputError("no run is on record here, so name the config whose work is to be kept")
     with claim_folder():
         plan = build_plan(load_config([config]))
         if not (unused := unused_work(plan)):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import ROOT, on_files, plan_of, run_here, simulated, table, write_config, xiveto
 
-from xiveto import cli
+from xiveto import cli, commands
 from xiveto.errors import InputError
 from xiveto.plan import disk
 from xiveto.plan.jobs import Jobs
@@ -172,7 +172,9 @@ def test_a_run_says_the_same_before_it_starts(check, capsys, monkeypatch):
     config = simulated(32, data={"segments": {"H2": ALL}})
     said = [line for line in check(config).splitlines() if line.startswith(("Note", "Warning"))]
     before = []
-    monkeypatch.setattr(cli, "run_snakemake", lambda *_: before.extend(capsys.readouterr().err.splitlines()))
+    monkeypatch.setattr(
+        commands, "run_snakemake", lambda *_: before.extend(capsys.readouterr().err.splitlines())
+    )
     cli.main(["run", "search.yaml"])
     assert before == said
     assert len(said) == 4

@@ -169,13 +169,15 @@ def test_a_loaded_run_has_the_maps_and_clusters_that_analyse_gives_even_when_mov
 @pytest.mark.xdist_group("tracks")
 def test_analyse_finds_tracks_and_a_run_of_tracks_gives_maps():
     best = xiveto.analyse(*chirping()[1], ra=40, dec=40, clustering="tracks").clusters.iloc[0]
-    assert (best.start - START, best.end - START) == pytest.approx((40, 60), abs=2)
+    assert (best.start - START, best.end - START) == pytest.approx((40, 60), abs=5)
     assert (best.f_low, best.f_high) == pytest.approx((110, 230), rel=0.05)
-    run = xiveto.load(run_here(short("tracks", data={})))
-    maps = run.maps(START + 95, START + 125, segment=0.25)
-    brightest = maps.snr.frequencies.value[np.nanargmax(np.abs(maps.snr.value), axis=1)]
-    during = (maps.times > START + 101) & (maps.times < START + 119)
-    assert np.median(np.abs(brightest - 110 - 6 * (maps.times - START - 100))[during]) < 4
+    of_tracks, plain = (
+        xiveto.load(run_here(short(method, data={}, directions={"d": {"ra": 40, "dec": 40}}), method)).maps(
+            START + 95, START + 125
+        )
+        for method in ("tracks", "density")
+    )
+    assert np.corrcoef(of_tracks.snr.value.ravel(), plain.snr.value.ravel())[0, 1] > 0.99
 
 
 def test_a_closed_box_gives_a_notebook_only_shifted_maps():

@@ -123,14 +123,14 @@ def test_a_candidates_panel_holds_only_its_own_cluster(data, monkeypatch):
     shown, draw = [], pictures.tracks
 
     def tracks(excerpt, found):
-        shown.append(found["The candidate, with the flag xi"])
+        shown.append(found["This one, with the flag"])
         return draw(excerpt, found)
 
     monkeypatch.setattr(pictures, "tracks", tracks)
     files = {name: data / f"strain/formats/{name[0]}-{name}_LOSC_4_V2*.hdf5" for name in DETECTORS}
     results = run_here(on_files(files, directions={"d": {"ra": 112, "dec": -72}}), report=True)
     assert [len(pixels.label) for pixels in shown] == Results(results).top_candidates().pixels.tolist()
-    assert len(shown) == 2
+    assert len(shown) == 3
 
 
 @pytest.mark.parametrize("cause", [*CAUSES, "no data in the file", "missing file", "not observing"])

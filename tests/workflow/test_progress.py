@@ -17,6 +17,7 @@ from xiveto.progress.estimate import Due, Estimate
 CONFIG = simulated(100)
 
 
+@pytest.mark.slow
 def test_a_run_prints_a_few_lines_keeps_the_log_and_says_whose_report_it_replaces():
     done = xiveto("run", "--cores", "1", write_config(CONFIG))
     lines = done.stderr.splitlines()
@@ -81,6 +82,15 @@ def test_options_may_stand_before_the_config(monkeypatch, words):
     monkeypatch.setattr(commands, "run", lambda *given: calls.append(given))
     cli.main(["run", *words])
     assert calls == [(Path("c.yaml"), [word for word in words if word != "c.yaml"])]
+
+
+def test_clean_keeps_the_work_of_a_run_that_was_cut_short(capsys):
+    run_here(CONFIG)
+    Path("other.yaml").write_text(Path("search.yaml").read_text().replace("250", "200"))
+    xiveto("run", "other.yaml", "--until", "ftmap")
+    assert cli.main(["clean"]) == 0
+    assert "The report here is of another config" in capsys.readouterr().out
+    assert "Nothing to be done" in xiveto("run", "other.yaml", "--until", "ftmap").stderr
 
 
 def test_clean_deletes_only_the_work_that_the_config_no_longer_uses(capsys):

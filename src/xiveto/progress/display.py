@@ -114,11 +114,11 @@ class Display:
 
     def _take(self, event: Event) -> None:
         self.had_jobs |= event.kind in ("due", "idle")
-        if event.kind == "due":
+        if event.kind == "due" and event.due.get("total"):
             self._start(event)
         elif event.kind == "done":
             self._estimate.finish(event.stage, event.digest, self._elapsed)
-        elif event.kind == "idle":
+        elif event.kind in ("due", "idle"):
             self._say("Nothing to be done: the results are up to date.")
         elif event.kind == "error":
             self.errors.append(event.text)

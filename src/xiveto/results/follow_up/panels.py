@@ -36,7 +36,9 @@ def draw(scene: Scene) -> Iterator[Panel]:
     }
     drawers |= {("cross",) * bool(scene.subject.cluster): cross_power, ("build-up",): build_up}
     for name, drawer in (drawers | {("delay",): delay_scan, ("sky",): sky}).items():
-        figure = Figure(figsize=(4.8, 3.3), layout="constrained")
+        # Fixed margins: a layout engine would double the time that a report takes.
+        figure = Figure(figsize=(4.8, 3.3))
+        figure.subplots_adjust(left=0.155, right=0.965, bottom=0.145, top=0.87)
         yield Panel(name, drawer(figure.add_subplot(), scene), figure)
 
 
@@ -81,7 +83,7 @@ def _image(axes: Axes, scene: Scene, values: Floats, label: str, shift: float = 
         vmin=0,
         vmax=np.clip(np.nanquantile(shown, 0.999), least, 10 * least),
     )
-    axes.figure.colorbar(image, ax=axes, label=label, extend="max", pad=0.01)
+    axes.figure.colorbar(image, ax=axes, label=label, extend="max", pad=0.015)
     axes.set(ylabel="From the track [mHz]" if scene.is_straightened else "Frequency [Hz]", ylim=band)
     axes.grid(visible=False)
 
@@ -158,7 +160,7 @@ def delay_scan(axes: Axes, scene: Scene) -> str:
 def sky(axes: Axes, scene: Scene) -> str:
     """Draw the scan on the sky, with the ring of the delay."""
     image = axes.pcolormesh(*SKY, scene.sky, vmin=0, rasterized=True)
-    axes.figure.colorbar(image, ax=axes, label="Summed cross-power [σ]", pad=0.01)
+    axes.figure.colorbar(image, ax=axes, label="Summed cross-power [σ]", pad=0.015)
     if scene.sky_delays.min() < scene.delay < scene.sky_delays.max():
         axes.contour(*SKY, scene.sky_delays, [scene.delay], colors=_TRACK, linestyles="solid", linewidths=1.2)
     if (direction := scene.subject.direction).ra is not None:
