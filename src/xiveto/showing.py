@@ -9,7 +9,7 @@ from xiveto.io.names import slug
 from xiveto.results.archive import Archive
 from xiveto.results.figures.figure import use_style
 from xiveto.results.follow_up import exhibits_of
-from xiveto.results.follow_up.subjects import Subject, of_candidate, of_shift, of_time
+from xiveto.results.follow_up.subjects import of_candidate, of_shift, of_time
 from xiveto.results.reading import Frame, Results
 from xiveto.results.rendering import picture_of, render
 
@@ -26,7 +26,7 @@ def show(
     elif not results.config.lags.zero_lag:
         raise InputError("the box is closed, so zero lag is not shown; look at a time shift with --shift N")
     elif time is not None:
-        subject = _at(results, archive, searches, time)
+        subject = of_time(results, archive, searches, time)
     else:
         rank = 1 if candidate is None else candidate
         rows = results.top_candidates(rank if rank > 0 else -1, wanted)
@@ -45,13 +45,3 @@ def _numbered(rows: Frame, number: int, kind: str) -> Frame:
         choice = f"choose from 1 to {len(rows)}" if len(rows) else "the run lists none"
         raise InputError(f"there is no {kind} {number}; {choice}")
     return rows.iloc[number - 1]
-
-
-def _at(results: Results, archive: Archive, searches: Frame, time: float) -> Subject:
-    """Take the search with the best candidate then; without one, the first whose window is nearest."""
-    candidates = results.ranked_candidates({"flag": searches.flag.iloc[0]}).merge(
-        searches[["map", "direction", "clustering", "pair"]]
-    )
-    covering = candidates[(candidates.start <= time) & (candidates.end >= time)]
-    search = covering.iloc[0] if len(covering) else archive.nearest(searches, time)
-    return of_time(results, archive, search, time)

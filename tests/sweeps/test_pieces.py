@@ -16,6 +16,7 @@ from xiveto.science.sweeps.layers import BLOCK, Layer
 from xiveto.science.sweeps.lines import survey_of
 from xiveto.science.sweeps.merging import merged
 from xiveto.science.sweeps.pairing import Pairing
+from xiveto.science.sweeps.ranking import Track
 from xiveto.science.sweeps.search import Sweeper
 from xiveto.science.sweeps.sums import PAD, STEP, Summer
 from xiveto.studies.sweep_safety import imprints_of
@@ -148,3 +149,15 @@ def test_a_steady_signal_is_told_from_a_line_in_both_detectors_by_the_sky():
     assert max((track.odds[0] for track in best(paired(lined))), default=0) < 19
     earlier = [survey_of(layer, np.ones(layer.bins, bool), before=layer) for layer in layers]
     assert max((t.odds[0] for t in best(replace(pairing, surveys=tuple(earlier)))), default=0) < 19
+
+
+def test_the_parts_of_a_curved_track_are_one_row_in_whichever_order_they_are_joined():
+    def part(start, end, odds, lower=0):
+        times = np.linspace(start, end, 96)
+        return Track(
+            np.array([odds]), odds, times, 150 / np.sqrt(1 + times / 8e5) - lower, start, 0, 128, 96, 0.2
+        )
+
+    parts = [part(0, 2e5, 70), part(4e5, 6e5, 60), part(2.5e5, 3.5e5, 40), part(2.5e5, 3.5e5, 35, lower=3)]
+    whole, other = merged(parts)
+    assert (whole.odds[0], whole.times[0], whole.times[-1], other.odds[0]) == (70, 0, 6e5, 35)

@@ -34,6 +34,13 @@ class Reclustered(NamedTuple):
     snr: float
 
 
+class Ring(NamedTuple):
+    """A lag of long columns: J is moved by a `share` of those in a `span`."""
+
+    span: tuple[float, float]
+    share: float
+
+
 def cluster_at(
     ftmaps: PairFtmaps,
     pointing: Pointing,
@@ -87,8 +94,8 @@ def shifted_sweep(
     detectors: tuple[str, str],
     direction: Direction,
     times: tuple[float, float],
-) -> tuple[Structs, float]:
-    """Return the signals of the whole lag that pairs two times, and its share of the ring."""
+) -> tuple[Structs, Ring]:
+    """Return the signals of the whole lag that pairs two times, and that lag."""
     grid, columns = whitened.grid, np.rint(np.array(times) / whitened.grid.hop) - 1
     in_i, in_j = (
         min(whitened.surveys[name], key=lambda s: max(s.first - columns[0], columns[0] - s.stop))
@@ -102,4 +109,4 @@ def shifted_sweep(
     for layer in long_grids(grid):
         i, j = read_layers(chunks, pixels.flag, layer, span)
         tracks += Sweeper(Pairing(i, j, read_surveys(sweep, layer.segment), hearing, span)).tracks(share)
-    return signals_of(merged(tracks), hearing.position), share
+    return signals_of(merged(tracks), hearing.position), Ring(span, share)

@@ -8,15 +8,16 @@ import numpy as np
 from xiveto.config.directions import Direction
 from xiveto.results.archive import Archive
 from xiveto.results.figures.excerpts import PairFtmaps
-from xiveto.results.follow_up.refinding import Reclustered, cluster_at, shifted_sweep, shifted_tracks
+from xiveto.results.follow_up.refinding import Reclustered, Ring, cluster_at, shifted_sweep, shifted_tracks
 from xiveto.results.pixels import StoredPixels
-from xiveto.results.reading import Results, track_of
+from xiveto.results.reading import SEARCH, Frame, Results, track_of
 from xiveto.results.text import number, span_of_time
 from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.tracks.layout import TrackGrid, Tracks, is_long
 
 _MARGIN, _SHIFT_REACH = 24, 256  # columns on each side of a candidate, and of a time shift's peak
 _MOST_PIXELS = 4_000_000  # of a cluster that are found again
+_USUAL = 0.5  # the p, for the whole search, of the loudest that noise usually makes
 _ROUND_A_TIME = 32  # segments on each side
 
 
@@ -26,13 +27,6 @@ class Course(NamedTuple):
     times: Floats
     frequencies: Floats
     is_line: bool
-
-
-class Ring(NamedTuple):
-    """A lag of long columns: J is moved by a `share` of those in a `span`."""
-
-    span: tuple[float, float]
-    share: float
 
 
 @dataclass(frozen=True)
@@ -70,20 +64,20 @@ def _plain(results: Results, archive: Archive, search: Any, time: float) -> Subj
     flag, name = results.flag_number(search.flag), ("time", f"{time:.15g}")
     pixels = StoredPixels.of(place.maps[search["map"]], flag, for_tracks=isinstance(method, Tracks))
     span = time - _ROUND_A_TIME * pixels.usual_segment, time + _ROUND_A_TIME * pixels.usual_segment
-    summary = f"In {results.label(search)}, with the flag {search.flag}, no candidate covers this time."
+    summary = f"In {results.label(search)}, with the flag {search.flag}, nothing stands out at this time."
     where = search, pixels, place.direction, span, pixels.grid.band, time, pixels.usual_segment
     return Subject(name, f"GPS {time:.15g}", summary, *where)
 
 
-def of_time(results: Results, archive: Archive, search: Any, time: float) -> Subject:
-    """Return the best candidate of a search that covers a time, or else that time."""
-    rows = results.ranked_candidates(search[["map", "direction", "clustering", "pair", "flag"]].to_dict())
-    plain = _plain(results, archive, search, time)
-    for _, row in rows[(rows.start <= time) & (rows.end >= time)][:1].iterrows():
-        return replace(
-            of_candidate(results, archive, row, 0), name=plain.name, title=f"The candidate at {plain.title}"
-        )
-    return plain
+def of_time(results: Results, archive: Archive, searches: Frame, time: float) -> Subject:
+    """Return the best candidate of some searches at a time, if it is unusual; or else that time."""
+    rows = results.ranked_candidates({"flag": searches.flag.iloc[0]}).merge(searches[SEARCH])
+    rows = rows[(rows.start <= time) & (rows.end >= time) & (rows.is_bound | ~(rows.p_search > _USUAL))]
+    plain = _plain(results, archive, rows.iloc[0] if len(rows) else archive.nearest(searches, time), time)
+    if rows.empty:
+        return plain
+    found = of_candidate(results, archive, rows.iloc[0], 0)
+    return replace(found, name=plain.name, title=f"The candidate at {plain.title}")
 
 
 def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
@@ -148,13 +142,8 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
         return _with_track(
             subject, shifted_tracks(pixels, pixels.grid, detectors, subject.direction, times, flag)
         )
-    signals, share = shifted_sweep(pixels, whitened, detectors, subject.direction, times)
-    sweep = min(
-        whitened.surveys[detectors[0]], key=lambda s: abs(s.first + s.stop - 2 * times[0] / pixels.grid.hop)
-    )
-    return _with_track(
-        replace(subject, ring=Ring(pixels.grid.livetime_span(range(*sweep[:2])), share)), signals
-    )
+    signals, ring = shifted_sweep(pixels, whitened, detectors, subject.direction, times)
+    return _with_track(replace(subject, ring=ring), signals)
 
 
 def _with_track(subject: Subject, signals: Structs) -> Subject:

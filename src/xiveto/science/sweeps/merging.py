@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from xiveto.science.support.arrays import Structs
+from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.sweeps.ranking import Track
 from xiveto.science.tracks.merging import SURE, snr_of
 from xiveto.science.tracks.outlines import SIGNAL, knots
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
 _NEAR = 4  # bins, of the shorter segment
+_SAG = 1 / 16  # of its rise, for a curve whose slope changes by half
 _GLARING, _NEAR_GLARING = 4.0, 1.0  # the mean x from which a track has sidelobes, and their reach in Hz
 
 
@@ -55,7 +56,14 @@ def _touch(better: Track, other: Track) -> bool:
     times = np.linspace(start, end, 33)
     apart = np.subtract(*(np.interp(times, some.times, some.frequencies) for some in (better, other)))
     margin = max(_NEAR / min(better.segment, other.segment), _NEAR_GLARING * (better.power > _GLARING))
-    return bool(apart.min() < margin and apart.max() > -margin)
+    margins = margin + _sag(better, times) + _sag(other, times)
+    return bool((apart - margins).min() < 0 < (apart + margins).max())
+
+
+def _sag(track: Track, times: Floats) -> Floats:
+    """Return how far the signal may be from a track's line, which is straight over any gap."""
+    steps = np.searchsorted(track.times, times).clip(1, len(track.times) - 1) - 1
+    return np.asarray(_SAG * np.abs(np.diff(track.frequencies))[steps])
 
 
 def _leads_to(one: Track, other: Track) -> bool:
