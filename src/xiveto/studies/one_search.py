@@ -6,6 +6,7 @@ from xiveto.science.support.arrays import Structs
 from xiveto.science.tracks.flagging import flag_columns
 from xiveto.science.tracks.lagging import masks_of
 from xiveto.science.tracks.layout import TrackGrid
+from xiveto.science.tracks.outlines import signals_of
 from xiveto.science.tracks.recording import Recording
 from xiveto.science.tracks.search import Prepared, Search
 from xiveto.science.tracks.seeds import Overlap
@@ -13,16 +14,22 @@ from xiveto.science.tracks.sky import sky_of
 
 
 def signals_in(
-    i: Recording, j: Recording, grid: TrackGrid, detectors: tuple[str, str], region: Region, flag: Flag | None
+    i: Recording,
+    j: Recording,
+    grid: TrackGrid,
+    detectors: tuple[str, str],
+    region: Region,
+    flag: Flag | None,
+    offset: float = 0,
 ) -> Structs:
-    """Return the signals under a flag, best first, in recordings of the same span."""
-    shared = ((max(a, c), min(b, d)) for a, b in i.sound for c, d in j.sound)
+    """Return the signals under a flag, best first, with J's time `offset` seconds later than I's."""
+    shared = ((max(a, c - offset), min(b, d - offset)) for a, b in i.sound for c, d in j.sound)
     overlaps, flags = (
-        [Overlap(start, end, 0.0) for start, end in shared if start < end],
+        [Overlap(start, end, float(offset)) for start, end in shared if start < end],
         [flag] if flag else [],
     )
     sky = sky_of(detectors, region, i.white.start, i.white.end)
     search = Search(Prepared.of(i, grid), Prepared.of(j, grid), sky)
     (flagged,) = flag_columns(i, j, grid.layers, sky, flags, [overlaps])
     masks = masks_of(search.i, flagged, len(flags), overlaps, [])
-    return search.signals((overlap[:2] for overlap in overlaps), masks)[-1]
+    return signals_of(search.groups(overlaps, masks)[-1], search.i.stack, search.j.stack, grid.band)

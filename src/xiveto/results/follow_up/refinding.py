@@ -1,6 +1,5 @@
 """Search a piece of the stored data again, for the shape of a cluster or a track that no table holds."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,8 +83,7 @@ def shifted_tracks(
         pixels.recording(detectors[0], span),
         pixels.recording(detectors[1], (span[0] + offset, span[1] + offset)),
     )
-    parts = [replace(part, start=part.start - offset) for part in (j.white.crop(*some) for some in j.sound)]
-    return signals_in(i, j.of(parts, j.noise, grid, span), grid, detectors, direction.region, flag)
+    return signals_in(i, j, grid, detectors, direction.region, flag, offset)
 
 
 def shifted_sweep(

@@ -158,7 +158,7 @@ def _with_track(subject: Subject, signals: Structs) -> Subject:
     signal = here[np.abs(here["snr"] - subject.search.snr).argmin()]
     return replace(
         subject,
-        summary=f"{subject.summary} Searched again, its track has SNR {signal['snr']:.1f}.",
+        summary=f"{subject.summary} Searched again, the track that is drawn has SNR {signal['snr']:.1f}.",
         span=(signal["start"], signal["end"]),
         band=(signal["f_low"], signal["f_high"]),
         segment=float(signal["segment"]),
