@@ -170,7 +170,7 @@ def main() -> None:
     """Run all parts, or those that are named."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="hours|week|cost")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--runs", type=int, help="sets of data with signals")
     parser.add_argument("--lines", action="store_true", help="add lines and a changing level to the noise")
     parser.add_argument(
