@@ -94,6 +94,8 @@ def _missed_frequencies(key: str, waveform: Wave, maps: list[str], outlook: Outl
     coverage = outlook.coverage
     rates = (coverage.inventories[name].slowest(as_array(time))[0] for name, time in coverage.shared.items())
     nyquist = min(rates) / 2
+    if isinstance(waveform, Waveform) and waveform.rate / 2 <= nyquist:
+        return
     if (share := 1 - waveform.share_in_band(0, nyquist)) > _NOTABLE:
         yield (
             f"{key}.waveform: {100 * share:.0f}% of the signal's h_rss² is above the data's Nyquist "

@@ -55,8 +55,8 @@ class Archive:
         if not (receipt := next(folder.glob("work/tables/*/*.h5"), None)):
             raise InputError(f"{folder / 'work'} lacks this run's stored work; run its config again")
         with store.opening(receipt) as file:
-            here = json.dumps(f"{folder.absolute()}/work/").removesuffix('"')
-            record = file["settings"].asstr()[()].replace(f'"{WORK}/', here)
+            here = json.dumps(str(folder.absolute() / "work")).removesuffix('"')
+            record = file["settings"].asstr()[()].replace(f'"{WORK}/', f"{here}/")
         if "scopes" not in (keys := json.loads(record)):
             return cls._of_first_release(keys, config)
         return cls.of(cast("TablesJob", Job.restore(TablesJob.__name__, record, str(receipt), _no_job)))

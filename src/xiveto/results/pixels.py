@@ -11,7 +11,7 @@ from xiveto.jobs.results import StoredFtmap, StoredMap
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.support.arrays import Complexes, Floats, Ints
-from xiveto.science.sweeps.layers import BLOCK, Layer, padded_bins
+from xiveto.science.sweeps.layers import BLOCK, Layer, blocks_round
 from xiveto.science.tracks.layout import TrackGrid, is_long
 from xiveto.science.tracks.recording import Recording
 from xiveto.science.tracks.transforms import white_spectra
@@ -98,6 +98,5 @@ class StoredPixels:
     ) -> list[Layer]:
         """Return the long columns that some detectors share, in the blocks round a band."""
         grid = Grid(segment, self.grid.band)
-        low, high = (int(f * segment - grid.bins[0]) // BLOCK for f in band)
-        blocks = slice(max(0, low - 1), min(padded_bins(grid) // BLOCK, high + 2))
+        blocks = blocks_round(grid, band, 1)
         return read_layers([self.paths(name, span) for name in detectors], self.flag, grid, span, blocks)

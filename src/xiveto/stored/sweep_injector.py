@@ -15,8 +15,8 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.science.support.arrays import Floats, runs
 from xiveto.science.sweeps.hearing import hearing_of
-from xiveto.science.sweeps.layers import BLOCK, Layer, padded_bins
-from xiveto.science.sweeps.lines import survey_of
+from xiveto.science.sweeps.layers import Layer, blocks_round
+from xiveto.science.sweeps.lines import Survey, survey_of
 from xiveto.science.sweeps.merging import LISTED
 from xiveto.science.sweeps.pairing import Pairing
 from xiveto.science.sweeps.search import Sweeper
@@ -40,6 +40,7 @@ class _Heard(NamedTuple):
     footprint: Footprint
     span: tuple[float, float]
     blocks: slice
+    surveys: Sequence[Survey]
 
 
 class SweepInjector:
@@ -101,20 +102,14 @@ class SweepInjector:
                     max(self._span[0], footprint.times[0] - reach),
                     min(self._span[1], footprint.times[-1] + reach),
                 )
-                low, high = (
-                    (f * grid.segment - grid.bins[0]) // BLOCK
-                    for f in (footprint.lows.min(), footprint.highs.max())
-                )
-                blocks = slice(
-                    max(0, int(low) - _BEYOND), min(padded_bins(grid) // BLOCK, int(high) + 1 + _BEYOND)
-                )
-                yield _Heard(grid, imprints, footprint, span, blocks)
+                blocks = blocks_round(grid, (footprint.lows.min(), footprint.highs.max()), _BEYOND)
+                surveys = [survey.of_blocks(blocks) for survey in read_surveys(self._sweep, grid.segment)]
+                yield _Heard(grid, imprints, footprint, span, blocks, surveys)
 
     def _strength(self, heard: _Heard, flag: int) -> tuple[float, float]:
         """Return the network SNR in the searched time, and the share of its square that lines take."""
         layers = read_layers(self._sweep.chunks, flag, heard.grid, heard.span, heard.blocks)
-        surveys = [survey.of_blocks(heard.blocks) for survey in read_surveys(self._sweep, heard.grid.segment)]
-        taken = np.any([survey.lines | ~survey.usable for survey in surveys], axis=0)
+        taken = np.any([survey.lines | ~survey.usable for survey in heard.surveys], axis=0)
         total = lost = 0.0
         for imprint, layer in zip(heard.imprints, layers, strict=True):
             _, bins, values = imprint.within(layer)
@@ -135,14 +130,13 @@ class SweepInjector:
     def _odds(self, heard: _Heard, noise: list[Layer], scales: Floats) -> Floats:
         """Return for each scale the best odds on the signal, with the test for artefacts and without."""
         odds = np.zeros((len(scales), 2))
-        surveys = [survey.of_blocks(heard.blocks) for survey in read_surveys(self._sweep, heard.grid.segment)]
         starts, ends = self.searched.T
         lasting = (ends.clip(*heard.span) - starts.clip(*heard.span)).sum() > _LASTING * (ends - starts).sum()
         for best, scale in zip(odds, scales, strict=True):
             i, j = (imprint.added(layer, scale) for imprint, layer in zip(heard.imprints, noise, strict=True))
             in_i, in_j = (
                 survey.with_lines_of(survey_of(layer, survey.usable)) if lasting else survey
-                for survey, layer in zip(surveys, (i, j), strict=True)
+                for survey, layer in zip(heard.surveys, (i, j), strict=True)
             )
             tracks = Sweeper(Pairing(i, j, (in_i, in_j), self._hearing, self._span)).tracks()
             best[:] = np.max(

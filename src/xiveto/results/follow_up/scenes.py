@@ -11,13 +11,14 @@ import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.results.follow_up.subjects import Course, Subject
-from xiveto.science.detectors.geometry import Pointing, baseline, light_time, sidereal_time
+from xiveto.science.detectors.geometry import Pointing, baseline, light_time, sidereal_time, unit_vectors
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Bools, Complexes, Floats
 from xiveto.science.tracks.layout import is_long
 
 REACH = 16  # bins on each side of a straightened track
 SKY = np.meshgrid(np.linspace(0, 360, 145), np.linspace(-90, 90, 73))  # right ascensions and declinations
+_SKY_VECTORS = unit_vectors(*np.radians(SKY).reshape(2, -1))
 _GROUPS = 400  # into which a long track's pixels are added, before the sky is scanned
 
 
@@ -46,10 +47,8 @@ class Scene:
         frequencies = np.broadcast_to(self.frequencies, self.on.shape)[self.on]
         return np.nonzero(self.on)[0], frequencies, self.a[self.on].conj() * self.b[self.on]
 
-    def _delays(self, times: Floats, ra: Floats, dec: Floats) -> Floats:
-        """Return [time, direction]."""
-        ra, dec = np.radians([np.ravel(ra), np.ravel(dec)])
-        towards = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    def _delays(self, times: Floats, towards: Floats) -> Floats:
+        """Return [time, direction], for some unit vectors."""
         return np.asarray(baseline(self.subject.detectors, sidereal_time(times)) @ towards)
 
     @cached_property
@@ -66,7 +65,9 @@ class Scene:
         """The change in delay from the peak to each column."""
         if not self.position:
             return np.zeros(len(self.times))
-        delays = self._delays(np.append(self.times, self.subject.time), *np.transpose([self.position]))[:, 0]
+        delays = self._delays(
+            np.append(self.times, self.subject.time), unit_vectors(*np.radians([self.position]).T)
+        )[:, 0]
         return np.asarray(delays[:-1] - delays[-1])
 
     @cached_property
@@ -94,7 +95,11 @@ class Scene:
     def delay(self) -> float:
         """The delay at the peak: that of its position, or the search's, or else the best."""
         if self.position:
-            return float(self._delays(np.array([self.subject.time]), *np.transpose([self.position]))[0, 0])
+            return float(
+                self._delays(np.array([self.subject.time]), unit_vectors(*np.radians([self.position]).T))[
+                    0, 0
+                ]
+            )
         return float(
             self.scan[0][self.scan[1].argmax()] if self.subject.delay is None else self.subject.delay
         )
@@ -102,7 +107,7 @@ class Scene:
     @cached_property
     def sky_delays(self) -> Floats:
         """The delay of each direction of `SKY`, at the peak."""
-        return self._delays(np.array([self.subject.time]), *SKY).reshape(SKY[0].shape)
+        return self._delays(np.array([self.subject.time]), _SKY_VECTORS).reshape(SKY[0].shape)
 
     @cached_property
     def sky(self) -> Floats:
@@ -113,7 +118,7 @@ class Scene:
         # A group ends at each gap, as the delay has moved on by then.
         steps = (self.times[columns] - self.times[0]) // (np.ptp(self.times) / _GROUPS + 1e-9)
         for own in np.split(np.arange(len(cross)), np.flatnonzero(np.diff(steps)) + 1):
-            delays = self._delays(self.times[columns[own]].mean(keepdims=True), *SKY)[0]
+            delays = self._delays(self.times[columns[own]].mean(keepdims=True), _SKY_VECTORS)[0]
             total += cross[own].sum() * np.exp(2j * np.pi * frequencies[own].mean() * delays)
         return np.asarray(np.abs(total).reshape(SKY[0].shape) * np.sqrt(2 / len(cross)))
 

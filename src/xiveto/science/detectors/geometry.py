@@ -27,6 +27,11 @@ def light_time(detectors: tuple[str, str]) -> float:
     return float(np.linalg.norm(i - j)) / SPEED_OF_LIGHT
 
 
+def unit_vectors(ra: Floats, dec: Floats) -> Floats:
+    """Return [axis, direction] for right ascensions and declinations in radians."""
+    return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+
+
 def baseline(detectors: tuple[str, str], angles: Floats) -> Floats:
     """Return [angle, axis]: at sidereal times, the vector whose product with a direction is its delay."""
     i, j = (sites()[name].location for name in detectors)

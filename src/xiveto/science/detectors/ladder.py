@@ -19,6 +19,7 @@ from xiveto.science.detectors.geometry import (
     baseline,
     pair_response,
     sidereal_time,
+    unit_vectors,
 )
 from xiveto.science.detectors.sky import Region, delay_tolerance
 from xiveto.science.support.arrays import Floats, Ints
@@ -37,7 +38,7 @@ class Ladder:
     def __init__(self, detectors: tuple[str, str], region: Region, frequency: float, power: float) -> None:
         self.detectors, self.region, self._slope = detectors, region, 2 * np.pi * frequency
         self._fine = ra, dec = np.radians(region.sample(_FINE))
-        self._vectors = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+        self._vectors = unit_vectors(ra, dec)
         # Delays are counted from that of the mean direction, so that they change slowly.
         self._mean = self._vectors.mean(axis=1)
         about_mean = self._vectors - self._mean[:, None]

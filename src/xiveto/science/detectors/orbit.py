@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from xiveto.science.detectors.geometry import unit_vectors
 from xiveto.science.support.arrays import Floats
 
 GREATEST_SPEED = 1.02e-4  # in units of c
@@ -23,8 +24,7 @@ def _state(anchor: int) -> tuple[Floats, Floats]:
 
 def advance(ra: float, dec: float, start: float, elapsed: Floats) -> Floats:
     """Return the light seconds by which the Earth has come nearer to a source, since a GPS `start`."""
-    ra, dec = np.radians([ra, dec])
-    towards = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    towards = unit_vectors(*np.radians([ra, dec]))
     first, before = divmod(start, _ANCHOR)
     steps, x = np.divmod((before + np.append(elapsed, 0)) / _ANCHOR, 1)
     steps, which = np.unique(steps, return_inverse=True)

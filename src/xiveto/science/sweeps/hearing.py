@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.detectors.geometry import EARTH_RATE, antenna, baseline, sidereal_time
+from xiveto.science.detectors.geometry import EARTH_RATE, antenna, baseline, sidereal_time, unit_vectors
 from xiveto.science.detectors.sky import Region
 from xiveto.science.support.arrays import Complexes, Floats, Ints
 from xiveto.science.support.records import Records
@@ -68,6 +68,5 @@ def hearing_of(detectors: tuple[str, str], region: Region) -> Hearing:
     longitudes = ra - 2 * np.pi * (np.arange(MOMENTS)[:, None] + 0.5) / MOMENTS
     patterns = (antenna(name, longitudes.ravel(), np.tile(dec, MOMENTS))[:2] for name in detectors)
     i, j = (amplitudes_heard(*np.reshape(both, (2, MOMENTS, -1)), region) for both in patterns)  # type: ignore[call-arg]
-    ra, dec = np.radians(region.directions(_DIRECTIONS))
-    vectors = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    vectors = unit_vectors(*np.radians(region.directions(_DIRECTIONS)))
     return Hearing(detectors, abs(i) ** 2, abs(j) ** 2, i.conj() * j, vectors.mean(axis=1), np.cov(vectors))

@@ -74,6 +74,12 @@ def padded_bins(grid: Grid) -> int:
     return -(-len(grid.bins) // BLOCK) * BLOCK
 
 
+def blocks_round(grid: Grid, band: tuple[float, float], margin: int) -> slice:
+    """Return the blocks that hold a band, and so many more on each side as far as the grid has them."""
+    low, high = (int((f * grid.segment - grid.bins[0]) // BLOCK) for f in band)
+    return slice(max(0, low - margin), min(padded_bins(grid) // BLOCK, high + 1 + margin))
+
+
 def bins_outside(grid: Grid, bands: list[tuple[float, float]]) -> Bools:
     """Tell which of a grid's padded bins have their full noise, and lie in none of some more bands."""
     frequencies = (grid.bins[0] + np.arange(padded_bins(grid))) / grid.segment
