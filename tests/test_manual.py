@@ -18,6 +18,11 @@ from xiveto.config.json_schema import config_schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SCHEMA = json.loads((ROOT / "config/xiveto.schema.json").read_text(encoding="utf-8"))
+FIGURE = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
+
+
+def figures_in(text):
+    return [float(figure) for figure in FIGURE.findall(text)]
 
 
 def blocks(page, *languages):
@@ -107,12 +112,13 @@ def test_the_tutorial():
         env=os.environ | {"PATH": path},
     )
     assert done.returncode == 0, done.stderr
-
-    def without_figures(text):
-        return re.sub(r"\d[\d.e+-]*", "0", text)
-
+    printed = [line for line in done.stdout.splitlines() if line.startswith("Searched")]
     assert len(expected) == 2
-    assert all(without_figures(answer) in without_figures(done.stdout) for answer in expected)
+    for answer, line in zip(expected, printed, strict=False):
+        assert FIGURE.sub("0", line) == FIGURE.sub("0", answer)
+        # Another CPU may round differently, and move a weak track.
+        assert figures_in(line) == pytest.approx(figures_in(answer), rel=0.03)
+    assert len(printed) >= 2
     assert "Deleted them." in done.stdout
     assert len(list(Path("burst/results/show").glob("*.html"))) == 2
     assert Path("burst/candidate.png").exists()

@@ -1,26 +1,19 @@
-"""A change to a stage's numbers must come with a new revision, or users' stored results would be reused."""
+"""A change to a stage's numbers must come with a new revision, or users' stored results would be reused.
+
+`revisions.json` pins the code to its revisions; that the numbers are right is for the other tests to show.
+"""
+
+import json
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from support.fingerprints import fingerprints
 from support.making import START
-from support.running import run_here, simulated
+from support.running import plan_of, run_here, simulated
 
-from xiveto.jobs import Job
-
-REVISIONS = {kind.stage: kind.revision for kind in Job.kinds.values()}
-
-# These pin the code to its revision; that the numbers are right is for the other tests to show.
-RECORDED = {
-    "ftmap": (1, 38.529311),
-    "flag": (1, 48.54426),
-    "cluster": (1, 426.306805),
-    "gather": (1, 550.224413),
-    "inject": (1, 23.142265),
-    "false_glitch": (1, 4.65814),
-}
-OF_TRACKS = {"whiten": (3, 58.580595), "tracks": (2, 217.200131)}
-OF_SWEEPS = {"gate": (1, 588.323675), "lines": (1, 109.919746), "sweep": (1, 154.484498)}
+RECORDED = json.loads(Path(__file__).with_name("revisions.json").read_text(encoding="utf-8"))
 CONFIG = simulated(
     300,
     data={"glitches": {"rate": 0.05}},
@@ -31,44 +24,66 @@ CONFIG = simulated(
     safety={"s": {"waveform": "fragmentation", "distances": [7], "directions": 4, "realisations": 4}},
     false_glitches={"days": 0.01},
 )
+DRIFTING = {"model": "linear-chirp", "f_start": 150, "f_end": 147, "duration": 100}
 
 
-def fingerprint(paths):
-    total = 0
-    for path in paths:
-        with h5py.File(path) as file:
-            names = []
-            file.visit(names.append)
-            for item in (file[name] for name in names):
-                if isinstance(item, h5py.Dataset) and item.dtype.kind != "O":
-                    values = item["snr"] if item.dtype.names else item[()]
-                    total += np.log1p(np.nansum(np.log1p(np.abs(values.astype(complex)))))
-    return round(float(total), 6)
-
-
-def test_each_stages_numbers_belong_to_its_revision():
-    results = run_here(CONFIG)
-    found = {
-        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in RECORDED
+def with_tracks(segments):
+    return CONFIG | {
+        "maps": {"m": {"segment": segments, "band": [100, 250]}},
+        "clustering": {"tracks": {}},
+        "injections": {"i": CONFIG["injections"]["i"] | {"waveform": DRIFTING, "distance": 40}},
+        "safety": {"s": {"waveform": DRIFTING, "distances": [30], "directions": 2, "realisations": 1}},
     }
-    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs, then record {found}"
-    assert found == {stage: pytest.approx(entry, rel=1e-6) for stage, entry in RECORDED.items()}, advice
 
 
 @pytest.mark.parametrize(
-    ("segments", "recorded"),
+    ("engine", "config", "tolerance"),
     [
-        pytest.param([0.5, 2], OF_TRACKS, marks=pytest.mark.xdist_group("tracks")),
-        pytest.param([4, 20], OF_SWEEPS, marks=pytest.mark.xdist_group("sweeps")),
+        ("paper", CONFIG, 1e-4),
+        # Pixels are rounded to bytes, so another CPU's last digit can move a weak track.
+        pytest.param("tracks", with_tracks([0.5, 2]), 0.05, marks=pytest.mark.xdist_group("tracks")),
+        pytest.param("sweeps", with_tracks([4, 20]), 0.05, marks=pytest.mark.xdist_group("sweeps")),
     ],
+    ids=["paper", "tracks", "sweeps"],
 )
-def test_the_numbers_of_tracks_belong_to_their_revision(segments, recorded):
-    results = run_here(
-        CONFIG | {"maps": {"m": {"segment": segments, "band": [100, 250]}}, "clustering": {"tracks": {}}}
-    )
+def test_each_stages_numbers_belong_to_its_revision(engine, config, tolerance):
+    results, jobs = run_here(config), [planned.job for planned in plan_of(config).jobs.by_path.values()]
     found = {
-        stage: (REVISIONS[stage], fingerprint(results.glob(f"work/{stage}/*/*.h5"))) for stage in recorded
+        job.stage: {"revision": [job.revision], **fingerprints(results.glob(f"work/{job.stage}/*/*.h5"))}
+        for job in {job.stage: job for job in jobs if job.stage not in ("tables", "report")}.values()
     }
-    advice = f"raise the revision of the changed stages' jobs in xiveto.jobs, then record {found}"
-    # Pixels are rounded to bytes, so another CPU's last digit can move a weak track.
-    assert found == {stage: pytest.approx(entry, rel=1e-3) for stage, entry in recorded.items()}, advice
+    lines = (
+        f' "{name}": {{\n'
+        + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in some.items())
+        + "}"
+        for name, some in (RECORDED | {f"{engine} {stage}": own for stage, own in found.items()}).items()
+    )
+    (fresh := Path("revisions.json").absolute()).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for stage, fields in found.items():
+        recorded = RECORDED.get(f"{engine} {stage}", {})
+        expected = {name: pytest.approx(numbers, abs=tolerance) for name, numbers in recorded.items()}
+        assert fields == expected, f"raise the revision of {stage} or of its engine, then record {fresh}"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table, _: table["delay"].__imul__(-1),
+        lambda table, _: table["start"].__iadd__(100),
+        lambda table, _: table.sort(order="delay"),
+        lambda _, pixels: pixels.sort(),
+        lambda _, pixels: np.conjugate(pixels, out=pixels),
+    ],
+    ids=["sign", "time", "rows", "order", "conjugate"],
+)
+def test_a_fingerprint_follows_sign_order_and_every_field(change):
+    rng = np.random.default_rng(1)
+    table = np.zeros(6, [("snr", float), ("start", float), ("delay", float)])
+    table["snr"], table["start"], table["delay"] = 9, START + 40 * np.arange(6), rng.uniform(0, 0.01, 6)
+    pixels, prints = rng.standard_normal(500) + 1j * rng.standard_normal(500), []
+    for name in ("before.h5", "after.h5"):
+        with h5py.File(name, "w") as file:
+            file["signals/0"], file["values"] = table, pixels
+        prints.append(np.array(list(fingerprints([name]).values())))
+        change(table, pixels)
+    assert np.abs(prints[0] - prints[1]).max() > 0.05

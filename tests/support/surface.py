@@ -12,6 +12,7 @@ from pydantic import BaseModel
 import xiveto
 from xiveto.cli import main
 from xiveto.config import Config
+from xiveto.results.schema import TABLES, columns_of
 
 
 def config_keys(kind, key):
@@ -34,17 +35,22 @@ def command_words(*command):
     return [" ".join(["command", *command, word]) for word in re.findall(r"[\w-]+", usage)]
 
 
+def arguments(function):
+    for n, p in enumerate(inspect.signature(function).parameters.values()):
+        place = "*" if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else n
+        yield f"xiveto.{function.__qualname__}({place}, {p.replace(annotation=p.empty)})"
+
+
 def public_names():
-    parameters = inspect.signature(xiveto.analyse).parameters.values()
+    commands = [], ["init"], ["check"], ["run"], ["show"], ["clean"]
+    functions = xiveto.analyse, xiveto.load, xiveto.Run.maps, xiveto.Maps.plot
     return {
         *config_keys(Config, "config"),
-        *(word for command in ([], ["init"], ["check"], ["run"]) for word in command_words(*command)),
+        *(word for command in commands for word in command_words(*command)),
         *(f"xiveto.{name}" for name in xiveto.__all__ if hasattr(xiveto, name)),
         *(f"xiveto.Maps.{field.name}" for field in dataclasses.fields(xiveto.Maps)),
-        *(
-            f"xiveto.analyse({'*' if p.kind is p.KEYWORD_ONLY else n}, {p.replace(annotation=p.empty)})"
-            for n, p in enumerate(parameters)
-        ),
+        *(argument for function in functions for argument in arguments(function)),
+        *(f"{table}.csv {column}" for table in TABLES for column in columns_of(table)),
     }
 
 

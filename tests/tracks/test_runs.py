@@ -276,7 +276,7 @@ def test_tracks_and_the_papers_method_share_a_map_and_leave_its_tables_as_they_w
     )
 
 
-def test_a_cone_and_the_sky_cost_what_a_point_does():
+def test_a_cone_and_the_sky_are_planned_with_the_jobs_and_the_cost_of_a_point():
     directions = SKY | {"point": {"ra": 1, "dec": 2}, "cone": {"ra": 1, "dec": 2, "radius": 40}}
     plan = plan_of(
         config(
@@ -286,7 +286,12 @@ def test_a_cone_and_the_sky_cost_what_a_point_does():
         )
     )
     assert len(jobs_of(plan, "whiten")) == 2
-    assert len(jobs_of(plan, "tracks")) == 3 * 2
+    costs = {name: [] for name in directions}
+    for job, cost, names in plan.jobs.by_path.values():
+        if job.stage == "tracks":
+            costs[re.search(r"direction (\w+)", names)[1]].append(cost)
+    assert costs["d"] == costs["point"] == costs["cone"]
+    assert len(costs["d"]) == 2
 
 
 @pytest.mark.parametrize(
