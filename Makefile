@@ -62,5 +62,5 @@ lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
 	$(BIN)/python -m pip install --quiet --require-hashes --no-deps -r envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	@echo "Compiling the search, once; this takes a minute or two."
-	@$(BIN)/python -m xiveto.precompile
+	@$(BIN)/python -m xiveto.cli.precompile
 	@touch $@

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from xiveto.config.directions import Direction
+from xiveto.sections.directions import Direction
 
 TOPS = (250, 480, 2000)  # of the band, in Hz
 # A cone's mirror image through the Earth's centre has the same count, so the north stands for the south.

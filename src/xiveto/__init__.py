@@ -10,18 +10,18 @@ from xiveto._version import __version__
 from xiveto.errors import InputError
 
 if TYPE_CHECKING:
-    from xiveto.finished import Run, load
-    from xiveto.notebook import Maps, analyse
+    from xiveto.notebook.analysis import Maps, analyse
+    from xiveto.notebook.finished import Run, load
 
 __all__ = ["InputError", "Maps", "Run", "__version__", "analyse", "load"]
-_HOMES = {"Maps": "notebook", "analyse": "notebook", "Run": "finished", "load": "finished"}
+_HOMES = {"Maps": "analysis", "analyse": "analysis", "Run": "finished", "load": "finished"}
 
 
 def __getattr__(name: str) -> Any:
     """Import the notebook interface on first use, so that jobs start without it."""
     if name not in _HOMES:
         raise AttributeError(f"module 'xiveto' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"xiveto.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"xiveto.notebook.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import ROOT, on_files, plan_of, run_here, simulated, table, write_config, xiveto
 
-from xiveto import cli, commands
+from xiveto import cli
+from xiveto.cli import commands
 from xiveto.errors import InputError
 from xiveto.plan import disk
 from xiveto.plan.jobs import Jobs

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from support.skymaps import angles_from, density, write_skymap, write_table
 
-from xiveto.config.directions import Direction
 from xiveto.errors import InputError
 from xiveto.io import skymaps
 from xiveto.io.skymaps import read_skymap
+from xiveto.sections.directions import Direction
 
 CENTRE, WIDTH = (355, -40), 6
 SQUARE_DEGREES = np.degrees(1) ** 2

@@ -4,8 +4,8 @@ import pytest
 from astropy.time import Time
 from astropy.utils import iers
 
-from xiveto.config.triggers import Trigger, TriggerDefaults, targets
 from xiveto.errors import InputError
+from xiveto.sections.triggers import Trigger, TriggerDefaults, targets
 
 GPS = 1187008884.0  # 2017-08-17 12:41:06 UTC
 

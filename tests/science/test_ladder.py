@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 from support import reference
 from support.skymaps import write_skymap
 
-from xiveto.config.directions import Direction
 from xiveto.science.detectors.geometry import EARTH_RATE, Pointing, sidereal_time
 from xiveto.science.simulation.seeds import stream
+from xiveto.sections.directions import Direction
 
 HL, HV, LV = ("H1", "L1"), ("H1", "V1"), ("L1", "V1")
 GPS = 1126259462

@@ -12,7 +12,7 @@ from xiveto.science.detectors.orbit import advance
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.strength import strength_of
-from xiveto.science.simulation.waveforms import Chirp, Decaying, Magnetar, Monochromatic, SineGaussian
+from xiveto.science.simulation.waveforms.generic import Chirp, Decaying, Magnetar, Monochromatic, SineGaussian
 
 START, WEEK = 1_200_000_000, 7 * 86400
 SOURCE = Source(ra=200, dec=-25, distance=2, time=START + 0.3, inclination=50, psi=20)

@@ -18,7 +18,7 @@ from xiveto.results.follow_up.subjects import of_candidate, of_shift
 from xiveto.results.reading import Results
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.simulation.projection import Source, add_signal
-from xiveto.science.simulation.waveforms import Chirp
+from xiveto.science.simulation.waveforms.generic import Chirp
 
 NAME = '<b>&"m"'
 CHIRP = {"model": "linear-chirp", "f_start": 110, "f_end": 230, "duration": 20}

@@ -19,7 +19,7 @@ from support.running import (
     xiveto,
 )
 
-from xiveto import overview
+from xiveto.cli import overview
 from xiveto.config import load_config
 from xiveto.errors import InputError
 from xiveto.results.answer import answer

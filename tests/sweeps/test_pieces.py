@@ -10,7 +10,7 @@ from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
-from xiveto.science.simulation.waveforms import Chirp, Monochromatic
+from xiveto.science.simulation.waveforms.generic import Chirp, Monochromatic
 from xiveto.science.sweeps.hearing import hearing_of
 from xiveto.science.sweeps.layers import BLOCK, Layer
 from xiveto.science.sweeps.lines import survey_of

@@ -11,7 +11,9 @@ from support.whitened import FLAT, GRID, RATE, T0, white
 from xiveto.science.detectors.geometry import Response
 from xiveto.science.detectors.sky import Region, delay_tolerance
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.flags import Coherent, DeltaSigma, Xi
+from xiveto.science.flags import Xi
+from xiveto.science.flags.coherent import Coherent
+from xiveto.science.flags.delta_sigma import DeltaSigma
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import UNIT, Spectra, transform

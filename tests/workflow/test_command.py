@@ -21,7 +21,7 @@ from support.running import (
 )
 
 from xiveto.cli import main
-from xiveto.scheduling import GROUP_SIZES, GROUPED
+from xiveto.runner.scheduling import GROUP_SIZES, GROUPED
 
 
 def snakemake(*arguments, folder="."):

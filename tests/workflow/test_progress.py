@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from support.running import run_counting, run_here, simulated, table_bytes, write_config, xiveto
 
-from xiveto import cli, commands
+from xiveto import cli
+from xiveto.cli import commands
 from xiveto.io.folders import claim_folder
-from xiveto.progress.estimate import Due, Estimate
+from xiveto.runner.progress.estimate import Due, Estimate
 
 CONFIG = simulated(100)
 

@@ -13,12 +13,12 @@ from pathlib import Path
 import pytest
 from support.running import jobs_of, plan_of, simulated
 
-from xiveto import launch
 from xiveto.plan.index import Index
 from xiveto.plan.saving import save_plan
-from xiveto.stages.handover import ADDRESS
-from xiveto.stages.running import ONE_THREAD
-from xiveto.stages.warm import warm_process
+from xiveto.runner import launch
+from xiveto.runner.handover import ADDRESS
+from xiveto.runner.running import ONE_THREAD
+from xiveto.runner.warm import warm_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a warm process")
 
@@ -111,7 +111,7 @@ def test_a_job_and_its_client_end_together(start):
 
 def test_the_warm_process_ends_with_a_killed_run():
     script = (
-        "import os; from xiveto.stages.warm import *\n"
+        "import os; from xiveto.runner.warm import *\n"
         "with warm_process(os.environ) as warm: print(warm[ADDRESS], flush=True); os.kill(os.getpid(), 9)"
     )
     # The output stays open until the warm process has ended too.

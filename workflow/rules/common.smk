@@ -4,9 +4,9 @@ import gc
 
 from snakemake.settings.types import DeploymentMethod
 
-from xiveto import launch, slurm
 from xiveto.results.schema import TABLES
-from xiveto.scheduling import Requests
+from xiveto.runner import launch, slurm
+from xiveto.runner.scheduling import Requests
 
 # The graph of jobs is many objects and little garbage, which Python would keep searching.
 gc.set_threshold(100_000)

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from xiveto.config.faults import explain
 from xiveto.config.model import Config
 from xiveto.errors import InputError
 from xiveto.io.yaml import read_yaml
+from xiveto.sections.faults import explain
 
 
 def load_config(paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Config:

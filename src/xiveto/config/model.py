@@ -6,17 +6,17 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from xiveto.config.cluster import Cluster
-from xiveto.config.directions import Direction
-from xiveto.config.search import Batch, Category, Lags, Map
-from xiveto.config.studies import FOR_TRIGGERS, FalseGlitches, Injection, Reconstruction, Safety, Tuning
-from xiveto.config.triggers import Trigger, TriggerDefaults
 from xiveto.io.values import Detector, File, Name, Span
 from xiveto.science.clustering import AnyClustering
 from xiveto.science.clustering.density import Density
 from xiveto.science.flags import AnyFlag, Xi
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Seed, Settings
 from xiveto.science.tracks.layout import Tracks
+from xiveto.sections.cluster import Cluster
+from xiveto.sections.directions import Direction
+from xiveto.sections.search import Batch, Category, Lags, Map
+from xiveto.sections.studies import FOR_TRIGGERS, FalseGlitches, Injection, Reconstruction, Safety, Tuning
+from xiveto.sections.triggers import Trigger, TriggerDefaults
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from xiveto.config import Config
-from xiveto.config.studies import Reconstruction, Safety, Tuning
 from xiveto.io.strain import StrainFile
 from xiveto.jobs.base import Job, Spans
 from xiveto.jobs.search import Search
@@ -18,6 +17,7 @@ from xiveto.jobs.studies import SignalInNoise
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.paper.grid import Grid
 from xiveto.science.tracks.layout import TrackGrid, is_long
+from xiveto.sections.studies import Reconstruction, Safety, Tuning
 
 Item = TypeVar("Item")
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from xiveto.config.directions import Direction
 from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.jobs.base import INLINE, LABEL_ONLY, OPTIONAL, Detectors, Job, Spans, stored_as
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
+from xiveto.sections.directions import Direction
 
 Noise: TypeAlias = Literal["timeshift", "gaussian", "zerolag"]
 

@@ -5,13 +5,13 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from xiveto.config.directions import Direction
 from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, OPTIONAL, Detectors, Job
 from xiveto.jobs.search import Directed
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.waveforms import AnyModel, Wave
+from xiveto.sections.directions import Direction
 
 
 @dataclass(frozen=True)

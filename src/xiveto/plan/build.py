@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from xiveto._version import __version__
 from xiveto.config import Config
-from xiveto.config.cluster import Cluster
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.jobs.results import (
@@ -34,6 +33,7 @@ from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.science.tracks.layout import TrackGrid, is_long
+from xiveto.sections.cluster import Cluster
 
 
 @dataclass(frozen=True)

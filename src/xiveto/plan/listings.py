@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.config import Config
-from xiveto.config.search import Map
 from xiveto.io.notches import read_notches
 from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import for_detector
 from xiveto.plan.coverage import Coverage
+from xiveto.sections.search import Map
 from xiveto.sources.timeline import TimeEntry
 
 

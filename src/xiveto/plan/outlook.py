@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.config import Config
-from xiveto.config.triggers import targets
 from xiveto.errors import InputError
 from xiveto.io.segments import segments
 from xiveto.plan.coverage import Coverage
@@ -18,6 +17,7 @@ from xiveto.plan.scopes import Scope, least_seconds, scopes_of, why_unsearched
 from xiveto.plan.searches import lags_a_job
 from xiveto.plan.tracks import lags_a_tracks_job
 from xiveto.science.tracks.layout import TrackGrid, Tracks
+from xiveto.sections.triggers import targets
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from xiveto.config.studies import Reconstruction, Safety
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments, time_at, within
 from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, SignalInNoise
@@ -13,6 +12,7 @@ from xiveto.plan.signals import checked_signal
 from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.tracks.layout import MARGIN, WHITENING
+from xiveto.sections.studies import Reconstruction, Safety
 from xiveto.studies.realisations import columns_needed
 
 _ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter

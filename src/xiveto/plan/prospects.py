@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.config import Config
-from xiveto.config.search import Lags
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.plan.jobs import Jobs
@@ -19,6 +18,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.arrays import Ints
 from xiveto.science.tracks.layout import is_long
+from xiveto.sections.search import Lags
 from xiveto.studies.trials import Trials
 
 

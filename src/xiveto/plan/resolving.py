@@ -3,9 +3,9 @@
 import math
 
 from xiveto.config import Config
-from xiveto.config.studies import Safety
 from xiveto.errors import InputError
 from xiveto.plan.prospects import Prospect
+from xiveto.sections.studies import Safety
 
 
 def resolves(config: Config, study: Safety, prospect: Prospect) -> bool:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xiveto.config import Config
-from xiveto.config.directions import Direction
-from xiveto.config.triggers import Target
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments, within
 from xiveto.plan.coverage import ALONE, Coverage, survey
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import BadKeyError
 from xiveto.science.tracks.layout import TrackGrid, is_long
+from xiveto.sections.directions import Direction
+from xiveto.sections.triggers import Target
 
 # Off-source seconds on each side, unless they are given. A window of up to 1000 s then fits one chunk of
 # `tracks`, and a signal that fills any window is too short to be taken for a line.

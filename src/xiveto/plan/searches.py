@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from xiveto.config import Config
-from xiveto.config.directions import Direction
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, clip, segments, within
@@ -29,6 +28,7 @@ from xiveto.plan.prospects import columns_in
 from xiveto.plan.scopes import Scope
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.tracks.layout import Tracks
+from xiveto.sections.directions import Direction
 from xiveto.studies.trials import Room, Trials
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from xiveto.config.studies import WaveformModel
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.io.waveform import Tabulated
@@ -13,6 +12,7 @@ from xiveto.jobs.studies import Signal
 from xiveto.plan.outlook import Outlook
 from xiveto.science.simulation.waveforms import Model, Wave, Waveform
 from xiveto.science.simulation.waveforms.base import LONG, MAX_SAMPLES
+from xiveto.sections.studies import WaveformModel
 from xiveto.sources.base import content_stamp
 
 _LEAST_IN_BAND = 1e-3  # of the energy; an abrupt start leaks less than this into any band

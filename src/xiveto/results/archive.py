@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from xiveto.config import Config
-from xiveto.config.directions import Direction
 from xiveto.errors import InputError
 from xiveto.io import store
 from xiveto.jobs import Job
 from xiveto.jobs.base import WORK, Spans
 from xiveto.jobs.results import StoredMap, TablesJob
 from xiveto.results.reading import Frame
+from xiveto.sections.directions import Direction
 
 
 class Place(NamedTuple):

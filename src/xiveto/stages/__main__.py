@@ -2,10 +2,10 @@
 
 import sys
 
-from xiveto.stages.handover import hand_over
+from xiveto.runner.handover import hand_over
 
 if (status := hand_over(sys.argv[1:])) is None:
-    from xiveto.stages.running import run_job
+    from xiveto.runner.running import run_job
 
     status = run_job(*sys.argv[1:])
 sys.exit(status)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.config.directions import Direction
 from xiveto.jobs.results import Whitened
 from xiveto.jobs.sweeps import Sweep
 from xiveto.results.figures.excerpts import PairFtmaps, stretch_around
@@ -19,6 +18,7 @@ from xiveto.science.sweeps.merging import merged, signals_of
 from xiveto.science.sweeps.pairing import Pairing
 from xiveto.science.sweeps.search import Sweeper
 from xiveto.science.tracks.layout import HALO, TrackGrid
+from xiveto.sections.directions import Direction
 from xiveto.stored.sweeps import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.studies.one_search import signals_in
 from xiveto.studies.safety import flag_masks

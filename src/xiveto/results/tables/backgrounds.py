@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from xiveto.config import NO_FLAG
-from xiveto.config.studies import Safety
 from xiveto.io import store
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.results.schema import Row, row
 from xiveto.science.support.arrays import Floats
+from xiveto.sections.studies import Safety
 from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
 from xiveto.stored.tracks import read_signals
 from xiveto.studies.background import Background

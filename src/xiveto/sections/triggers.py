@@ -7,12 +7,12 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from xiveto.config.directions import CREDIBLE, Credible, Direction
-from xiveto.config.faults import explain
 from xiveto.errors import InputError
 from xiveto.io.triggers import read_triggers
 from xiveto.io.values import RESOLVED, Declination, File, Name, Ordered, Radius, RightAscension, TriggerTime
 from xiveto.science.support.settings import BadKeyError, Number, Positive, Settings
+from xiveto.sections.directions import CREDIBLE, Credible, Direction
+from xiveto.sections.faults import explain
 
 _Offset = Annotated[Number, Field(ge=-1e7, le=1e7)]
 _Window = Annotated[tuple[_Offset, _Offset], Ordered]

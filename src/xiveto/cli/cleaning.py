@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from xiveto.jobs import Job
 from xiveto.jobs.base import WORK
-from xiveto.launch import LOGS
 from xiveto.plan.build import Plan
 from xiveto.plan.index import digest_in
 from xiveto.plan.saving import index_path
+from xiveto.runner.launch import LOGS
 
 _RESULT = re.compile(r"\.?[\w-]+-([0-9a-f]{20})\.(?:h5|log)(\.[0-9a-f]{8}\.partial)?")
 _PLAN = re.compile(r"([0-9a-f]{20})(?:\.running)?\.(?:sqlite|json|events)")

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, TextIO
 from xiveto.errors import InputError
 from xiveto.io.atomic import write_bytes
 from xiveto.io.folders import claim_folder
-from xiveto.launch import only_looks, run_snakemake, workflow_folder
-from xiveto.progress.estimate import Due
+from xiveto.runner.launch import only_looks, run_snakemake, workflow_folder
+from xiveto.runner.progress.estimate import Due
 
 if TYPE_CHECKING:
     from xiveto.plan.build import Plan
@@ -48,7 +48,7 @@ def check(config: Path) -> int:
 
 def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan":
     """Plan a run in a folder, and print its warnings and notes; `in_full`, also all that was understood."""
-    from xiveto import overview
+    from xiveto.cli import overview
     from xiveto.config import load_config
     from xiveto.plan.build import plan_jobs
     from xiveto.plan.disk import space_for_ftmaps, space_for_jobs
@@ -138,9 +138,9 @@ def run(config: Path, passed: list[str]) -> int:
 
 def clean(config: Path | None, folder: Path, *, dry_run: bool, ask: bool) -> int:
     """Say what stored work a config does not use, and delete that."""
-    from xiveto.cleaning import unused_work
+    from xiveto.cli.cleaning import unused_work
+    from xiveto.cli.overview import size_of
     from xiveto.config import load_config
-    from xiveto.overview import size_of
     from xiveto.plan.build import build_plan
 
     config = config and config.absolute()

@@ -10,8 +10,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
 
-from xiveto.progress.estimate import Estimate
-from xiveto.progress.events import Event, Follower
+from xiveto.runner.progress.estimate import Estimate
+from xiveto.runner.progress.events import Event, Follower
 
 _FIRST_LINE, _LONGEST_PAUSE = 15.0, 600.0  # seconds; the pauses between lines grow with the run
 _STAGES = {

@@ -7,10 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from xiveto.config import NO_FLAG
-from xiveto.config.directions import Direction
-from xiveto.config.faults import explain
 from xiveto.config.model import ClusteringMethod, FlagMethod
-from xiveto.config.search import Map
 from xiveto.errors import InputError
 from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector
@@ -23,6 +20,9 @@ from xiveto.science.paper.spectra import Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten, with_neighbours
 from xiveto.science.support.settings import Settings
 from xiveto.science.tracks.layout import AUTO, TrackGrid, Tracks, fitting
+from xiveto.sections.directions import Direction
+from xiveto.sections.faults import explain
+from xiveto.sections.search import Map
 
 __all__ = ["Maps", "analyse"]
 

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from xiveto import commands
 from xiveto._version import __version__
+from xiveto.cli import commands
 from xiveto.errors import InputError
-from xiveto.stages.running import FAILED
+from xiveto.runner.running import FAILED
 
 KINDS = "paper", "trigger", "all-sky"
 _NAMES = "map", "direction", "clustering", "pair", "flag"
@@ -92,8 +92,8 @@ def _config_first(words: list[str]) -> list[str]:
 def _show(arguments: argparse.Namespace) -> int:
     from pydantic import TypeAdapter, ValidationError
 
+    from xiveto.cli.showing import show
     from xiveto.io.values import Time
-    from xiveto.showing import show
 
     try:
         time = None if arguments.time is None else TypeAdapter(Time).validate_python(arguments.time)

@@ -11,7 +11,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
-from xiveto.progress.events import VARIABLE, Event
+from xiveto.runner.progress.events import VARIABLE, Event
 
 
 class LogHandler(LogHandlerBase):

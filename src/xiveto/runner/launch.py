@@ -19,11 +19,11 @@ from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
 from xiveto.io.folders import cache_home, claim_folder
 from xiveto.plan.index import Index
-from xiveto.progress.estimate import Due, Estimate
-from xiveto.progress.events import VARIABLE
-from xiveto.stages.handover import ADDRESS
-from xiveto.stages.running import FAILED, RUNNING
-from xiveto.stages.warm import warm_process
+from xiveto.runner.handover import ADDRESS
+from xiveto.runner.progress.estimate import Due, Estimate
+from xiveto.runner.progress.events import VARIABLE
+from xiveto.runner.running import FAILED, RUNNING
+from xiveto.runner.warm import warm_process
 
 PLAN_KEY = "xiveto_plan"
 LOGS = "results/logs"
@@ -50,7 +50,7 @@ _NO_CONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG"
 
 def workflow_folder() -> Path:
     """Return the folder with the Snakefile: the checkout, or the copy that a wheel carries."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     checkout = package.parent.parent
     in_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
     return checkout if in_checkout else package / "_workflow"
@@ -84,7 +84,7 @@ def export_to_jobs(plan: Index, *, in_conda: bool, on_node: bool) -> None:
         os.environ.pop(ADDRESS, None)
     if in_conda:
         # An environment made from envs/ has the dependencies, but not xiveto itself.
-        os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)
+        os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])
 
 
 def _with_profile(arguments: Sequence[str]) -> list[str]:
@@ -112,7 +112,7 @@ def run_snakemake(
     plan: Path, due: Mapping[str, Due], arguments: Sequence[str], command: Sequence[str]
 ) -> int:
     """Run the jobs that are `due`; on a failure, end with the cause. `command` would run them again."""
-    from xiveto.progress.display import Display
+    from xiveto.runner.progress.display import Display
 
     if only_looks(arguments):
         return _exit_status(_wait_for(_command_line("snakemake", plan, arguments)))
@@ -121,7 +121,7 @@ def run_snakemake(
     with claim_folder() as lock:
         log.parent.mkdir(parents=True, exist_ok=True)
         events.write_bytes(b"")
-        line = _command_line("xiveto.progress.plugin", _own_copy(plan), arguments)
+        line = _command_line("xiveto.runner.progress.plugin", _own_copy(plan), arguments)
         estimate = Estimate(due, _cores(arguments))
         with (
             log.open("wb") as errors,

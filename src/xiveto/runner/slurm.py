@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
-from xiveto.stages.running import FAILED
+from xiveto.runner.running import FAILED
 
 _MISSES = 2  # checks in a row that do not list a job, before it counts as forgotten
 _RECHECK = 10  # the most seconds between those checks

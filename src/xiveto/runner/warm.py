@@ -24,8 +24,8 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from xiveto.plan.index import Index
-from xiveto.stages.handover import ADDRESS
-from xiveto.stages.running import ONE_THREAD, load, run_job
+from xiveto.runner.handover import ADDRESS
+from xiveto.runner.running import ONE_THREAD, load, run_job
 
 # A job that differs from the warm process in one of these variables starts by itself.
 _READ_AT_START = re.compile("|".join([*ONE_THREAD, "(PYTHON|LD_|NUMBA_).*", "XDG_CACHE_HOME"]))

@@ -1,0 +1,1 @@
+"""The sections of a config, each validated alone; `xiveto.config` puts them together."""
