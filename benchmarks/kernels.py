@@ -5,12 +5,11 @@ import numpy as np
 from common import DETECTORS, START, WELL_PLACED, best_time
 from scipy import ndimage
 
-from xiveto.science.clustering import Clustering, summarise
-from xiveto.science.clustering.base import keep_loudest
-from xiveto.science.clustering.density import Density
-from xiveto.science.clustering.seedless import Seedless
+from xiveto.engines.paper.kernels.density import Density
+from xiveto.engines.paper.kernels.seedless import Seedless
 from xiveto.science.detectors.geometry import Response
 from xiveto.science.flags import Xi
+from xiveto.science.paper.clusters import Clustering, keep_loudest, summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.paper.pair import Pair

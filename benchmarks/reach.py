@@ -19,10 +19,11 @@ from gwpy.timeseries import TimeSeries
 from scipy import stats
 from workflow_runs import run_here
 
+from xiveto.engines.tracks import search
+from xiveto.engines.tracks.kernels import thresholds
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.noise import GaussianStrain, NoiseCurve
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.tracks import search, sieve
 from xiveto.sources.simulated import noise_curve
 from xiveto.studies.safety import half_found
 
@@ -281,7 +282,7 @@ def main() -> None:
     parser.add_argument("--unsifted", action="store_true", help="grow every loud seed, with no first pass")
     arguments = parser.parse_args()
     if arguments.unsifted:
-        search.sieve_for = lambda _: sieve.OPEN
+        search.thresholds_for = lambda _: thresholds.OPEN
     for name in arguments.parts or parts:
         print(f"\n{parts[name].__doc__}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:

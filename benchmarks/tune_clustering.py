@@ -10,9 +10,9 @@ import time
 import numpy as np
 from common import DETECTORS, START, WELL_PLACED, design_asd, gaussian_pair
 
-from xiveto.science.clustering import Clustering, summarise
-from xiveto.science.clustering.density import Density
-from xiveto.science.clustering.seedless import Seedless
+from xiveto.engines.paper.kernels.density import Density
+from xiveto.engines.paper.kernels.seedless import Seedless
+from xiveto.science.paper.clusters import Clustering, summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.simulation.projection import Source

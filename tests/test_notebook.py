@@ -8,13 +8,13 @@ from support import reference
 from support.making import DETECTORS, GRID, START, as_sets, noise_strain, pair_of, verdicts
 
 import xiveto
-from xiveto.science.clustering import summarise
-from xiveto.science.clustering.density import Density
+from xiveto.engines.paper.kernels.density import Density
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.detectors.sky import delay_grid
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Xi
 from xiveto.science.flags.coherent import Coherent
+from xiveto.science.paper.clusters import summarise
 from xiveto.science.paper.grid import Grid
 
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from support import reference
 from support.making import DETECTORS, GRID, START, WELL_PLACED, as_sets, design_noise, verdicts, white_pair
 
-from xiveto.science.clustering import summarise
-from xiveto.science.clustering.density import Density
-from xiveto.science.clustering.seedless import Seedless
-from xiveto.science.clustering.track_pixels import TrackPixels
+from xiveto.engines.paper.kernels.density import Density
+from xiveto.engines.paper.kernels.seedless import Seedless
+from xiveto.engines.paper.kernels.track_pixels import TrackPixels
 from xiveto.science.flags import Xi
+from xiveto.science.paper.clusters import summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.simulation.glitches import glitch

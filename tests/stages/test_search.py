@@ -14,7 +14,7 @@ from support.making import DETECTORS, GRID, START, noise_strain, write_gwosc
 from support.running import on_files, run_here, simulated, table, table_bytes
 
 import xiveto
-from xiveto.science.clustering.density import Density
+from xiveto.engines.paper.kernels.density import Density
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.simulation.glitches import glitch
 from xiveto.science.simulation.noise import design_curve

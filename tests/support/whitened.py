@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from xiveto.conditioning.layout import AUTO, TrackGrid
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import sky_of
+from xiveto.conditioning.whitening import Noise
+from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.science.detectors.sky import Region
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.base import circular
-from xiveto.science.tracks.layout import AUTO, TrackGrid
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.search import Prepared, Search
-from xiveto.science.tracks.sky import sky_of
-from xiveto.science.tracks.whitening import Noise
 
 T0, RATE = 1_200_000_000, 1024
 GRID = TrackGrid.of(Grid(1, (24, 480)), AUTO)
@@ -50,4 +50,4 @@ def search(strains, region=None, detectors=("H1", "L1"), noises=(FLAT, FLAT)):
         Prepared.of(Recording.of([s], noise, GRID, span), GRID)
         for s, noise in zip(strains, noises, strict=True)
     )
-    return Search(i, j, sky_of(detectors, region or Region(), *span)).signals([span], i.unmasked(1))[0]
+    return PairSearch(i, j, sky_of(detectors, region or Region(), *span)).signals([span], i.unmasked(1))[0]

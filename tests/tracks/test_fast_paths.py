@@ -6,19 +6,20 @@ import pytest
 from scipy import special
 from support.whitened import FLAT, GRID, RARE, T0, search, sweep, white, with_signal
 
+from xiveto.conditioning.layout import AUTO, TrackGrid
+from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import sky_of
+from xiveto.engines.tracks.kernels import bands, banks, coincidence, extension, lanes, look_ahead
+from xiveto.engines.tracks.kernels.chirplets import loud_chirplets
+from xiveto.engines.tracks.kernels.phase import SMOOTH
+from xiveto.engines.tracks.kernels.pieces import UNMASKED, amplitude
+from xiveto.engines.tracks.kernels.seeds import SEED, Expectation, is_coincident
+from xiveto.engines.tracks.kernels.stack import STEP, stack_of
+from xiveto.engines.tracks.kernels.thresholds import OPEN, lowering, thresholds_for
+from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks import bands, echoes, extension, fans, lanes, probes
-from xiveto.science.tracks.chirplets import loud_chirplets
-from xiveto.science.tracks.layout import AUTO, TrackGrid
-from xiveto.science.tracks.phase import SMOOTH
-from xiveto.science.tracks.pieces import UNMASKED, amplitude
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.search import Prepared, Search
-from xiveto.science.tracks.seeds import SEED, Expectation, Overlap, answered
-from xiveto.science.tracks.sieve import OPEN, ease, sieve_for
-from xiveto.science.tracks.sky import sky_of
-from xiveto.science.tracks.stack import STEP, stack_of
 
 pytestmark = pytest.mark.xdist_group("tracks")
 
@@ -40,13 +41,13 @@ def random_pieces(stack, count, low=60, high=420):
 
 @numba.njit
 def fan_of(out, *arguments):
-    real, imag = fans.amplitudes(*arguments)
+    real, imag = banks.amplitudes(*arguments)
     lanes.store(out, 0, real)
     lanes.store(out, lanes.FLOATS, imag)
 
 
 @pytest.mark.parametrize("columns", [4, 8, 32])
-def test_a_fan_is_eight_single_pieces_even_across_the_edge_of_the_band(stacks, columns):
+def test_a_bank_is_eight_single_pieces_even_across_the_edge_of_the_band(stacks, columns):
     out, errors, pixels = np.empty((2, 8), np.float32), [], stacks[0].pixels
     for layer, time, shape, delay, rng in random_pieces(stacks[0], 300, 20, 490):
         length = columns * layer["segment"] / 2
@@ -54,7 +55,7 @@ def test_a_fan_is_eight_single_pieces_even_across_the_edge_of_the_band(stacks, c
         fan_of(out, pixels, layer, time, length, shape, tuple(step), delay)
         plain = [
             amplitude(pixels, layer, time, length, tuple(shape + n * step), delay, UNMASKED, 0)
-            for n in fans.STEPS
+            for n in banks.STEPS
         ]
         errors.append(np.abs(out[0] + 1j * out[1] - plain))
     assert np.mean(np.square(errors)) < 2e-3  # of the noise's power
@@ -78,14 +79,14 @@ def test_the_bessel_function_is_scipys():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_probes_fan_is_sixteen_single_pieces(stacks, side):
-    out, found, plain, pixels = np.empty((2, probes.WIDTH), np.float32), [], [], stacks[0].pixels
+def test_a_look_aheads_bank_is_sixteen_single_pieces(stacks, side):
+    out, found, plain, pixels = np.empty((2, look_ahead.WIDTH), np.float32), [], [], stacks[0].pixels
     for layer, time, (frequency, slope, curvature), delay, _ in random_pieces(stacks[0], 100, 200, 300):
         length = 4 * layer["segment"]
-        probes.sum_fan(pixels, layer, time, (frequency, slope, curvature), delay, side, out)
+        look_ahead.sum_bank(pixels, layer, time, (frequency, slope, curvature), delay, side, out)
         found.append(np.hypot(*out) * STEP / np.sqrt(1.24 * 8))
         step = side * length
-        for erred in slope + probes.ERRORS / length**2:
+        for erred in slope + look_ahead.ERRORS / length**2:
             shape = frequency + step * (erred + step * curvature / 2), erred + step * curvature, curvature
             plain.append(abs(amplitude(pixels, layer, time + step, length, shape, delay, UNMASKED, 0)))
     # A probe takes the variance of a typical piece for that of each.
@@ -93,26 +94,26 @@ def test_a_probes_fan_is_sixteen_single_pieces(stacks, side):
 
 
 @numba.njit
-def echoes_and_seeds(caller, of_j, other, offset, expected, seed):
-    found = np.empty((2, len(caller.calls)), np.bool_)
-    for n, call in enumerate(caller.calls):
-        found[0, n] = echoes.may_echo(call, caller.shifts[call.sweep], other.pixels)
-        found[1, n] = answered(caller.chirplets[n], of_j, other, offset, expected, seed[0])
+def passed_and_seeds(singles, of_j, other, offset, expected, seed):
+    found = np.empty((2, len(singles.rows)), np.bool_)
+    for n, single in enumerate(singles.rows):
+        found[0, n] = coincidence.may_coincide(single, singles.shifts[single.template], other.pixels)
+        found[1, n] = is_coincident(singles.chirplets[n], of_j, other, offset, expected, seed[0])
     return found
 
 
 @pytest.mark.parametrize(
     ("of_j", "offset", "delay", "spread"), [(0, 0, 0, 0.01), (1, 21, 0, 0.027), (0, -13, 0.02, 0)]
 )
-def test_the_quick_echo_passes_the_seeds_and_little_else(stacks, of_j, offset, delay, spread):
+def test_the_quick_coincidence_test_passes_the_seeds_and_little_else(stacks, of_j, offset, delay, spread):
     own, other = stacks[of_j], stacks[1 - of_j]
-    chirplets = probes.supported(loud_chirplets(own, np.array([7.5])), own)
+    chirplets = look_ahead.with_ends(loud_chirplets(own, np.array([7.5])), own)
     expected = Expectation.of(np.linspace(0.2, 0.8, 481), OPEN)._replace(
         delay=float(delay), spread=float(spread)
     )
-    caller = echoes.caller_of(chirplets, own.layers, of_j, expected)
-    echoes.aim(caller.shifts, own.layers, other.layers, 1 - 2 * of_j, float(offset), expected)
-    passed, seeds = echoes_and_seeds(caller, of_j, other, float(offset), expected, np.zeros(1, SEED))
+    singles = coincidence.singles_of(chirplets, own.layers, of_j, expected)
+    coincidence.aim(singles.shifts, own.layers, other.layers, 1 - 2 * of_j, float(offset), expected)
+    passed, seeds = passed_and_seeds(singles, of_j, other, float(offset), expected, np.zeros(1, SEED))
     assert seeds.sum() > 500
     assert passed[seeds].mean() > 0.97
     inner = (abs(chirplets["time"] - T0 - 100) < 40) & (abs(chirplets["frequency"] - 250) < 100)
@@ -190,7 +191,7 @@ def test_the_first_pass_keeps_the_signals_that_growing_every_seed_finds(monkeypa
     ]
     strains = [with_signal(sweep(*shape), 12.5, seed) for shape in shapes for seed in range(20, 28)]
     sifted = np.array([search(some)["snr"].max(initial=0) for some in strains])
-    monkeypatch.setattr("xiveto.science.tracks.search.sieve_for", lambda _: OPEN)
+    monkeypatch.setattr("xiveto.engines.tracks.search.thresholds_for", lambda _: OPEN)
     whole = np.array([search(some)["snr"].max(initial=0) for some in strains])
     assert 10 < np.count_nonzero(whole > RARE) < len(whole)
     assert np.count_nonzero(sifted > RARE) >= np.count_nonzero(whole > RARE) - 2
@@ -199,21 +200,21 @@ def test_the_first_pass_keeps_the_signals_that_growing_every_seed_finds(monkeypa
 def test_a_time_shift_gives_what_zero_lag_gives_for_the_shifted_data():
     i, j = white(256, "shift", 0), white(256, "shift", 1)
 
-    def odds(other, offset):
+    def log_odds(other, offset):
         sides = (Prepared.of(Recording.of([s], FLAT, GRID, (s.start, s.end)), GRID) for s in (i, other))
-        found = Search(*sides, sky_of(("H1", "L1"), Region(), T0, T0))
+        found = PairSearch(*sides, sky_of(("H1", "L1"), Region(), T0, T0))
         (groups,) = found.groups([Overlap(T0, T0 + 256, offset)], found.i.unmasked(1))
-        return groups.ranks["odds"][groups.heads]
+        return groups.ranks["log_odds"][groups.heads]
 
-    at_zero_lag = odds(j, 0)
+    at_zero_lag = log_odds(j, 0)
     assert len(at_zero_lag) > 5
-    assert odds(type(j)(T0 + 1024, j.rate, j.samples), 1024) == pytest.approx(at_zero_lag, abs=0.01)
+    assert log_odds(type(j)(T0 + 1024, j.rate, j.samples), 1024) == pytest.approx(at_zero_lag, abs=0.01)
 
 
 def test_a_filter_that_has_overflowed_ends_its_track_and_writes_nothing(stacks):
     room = np.zeros(200)
     tree = extension.Tree.empty()._replace(totals=room[100:124])
-    tree.nodes[0], tree.beliefs[0] = 0, np.nan
+    tree.nodes[0], tree.states[0] = 0, np.nan
     for name, value in {"time": T0 + 100, "length": 4, "frequency": 200, "score": 20}.items():
         tree.nodes[name][0] = value
     expected = Expectation.of(np.full(481, 0.5), OPEN)
@@ -227,5 +228,5 @@ def test_a_smaller_search_has_lower_thresholds():
         TrackGrid.of(Grid(1, band), some)
         for band, some in [((16, 4000), AUTO), ((24, 2000), AUTO), ((24, 480), AUTO), ((100, 110), (1.0,))]
     ]
-    assert [round(ease(grid), 1) for grid in grids] == [0, 0, 0.6, 3]
-    assert sieve_for(grids[3]).odds == 10
+    assert [round(lowering(grid), 1) for grid in grids] == [0, 0, 0.6, 3]
+    assert thresholds_for(grids[3]).log_odds == 10

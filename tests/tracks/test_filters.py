@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.whitened import GRID, RATE, T0, white
 
+from xiveto.conditioning.sky import sky_of
+from xiveto.engines.tracks.kernels import phase
+from xiveto.engines.tracks.kernels.chirplets import COLUMNS, loud_chirplets
+from xiveto.engines.tracks.kernels.pieces import UNMASKED, amplitude
+from xiveto.engines.tracks.kernels.stack import stack_of
 from xiveto.science.detectors.sky import Region
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.tracks import phase
-from xiveto.science.tracks.chirplets import COLUMNS, loud_chirplets
-from xiveto.science.tracks.lagging import scattered
-from xiveto.science.tracks.pieces import UNMASKED, amplitude
-from xiveto.science.tracks.sky import sky_of
-from xiveto.science.tracks.stack import stack_of
+from xiveto.science.paper.lags import scattered
 
 pytestmark = pytest.mark.xdist_group("tracks")
 
@@ -86,14 +86,14 @@ def test_a_masked_column_counts_nowhere(noise):
 def test_the_filter_predicts_as_the_textbook_does(step):
     rng, prior = np.random.default_rng(2), phase.Prior(*[0.0] * 9)
     root = rng.standard_normal((6, 6))
-    belief = np.vstack([root @ root.T, [0.3, 100, 2, 0.1, 0.5, 0.004]])
+    state = np.vstack([root @ root.T, [0.3, 100, 2, 0.1, 0.5, 0.004]])
     move = np.eye(6)
     move[0, 1:4] = 2 * np.pi * np.array([step, step**2 / 2, step**3 / 6])
     move[1, 2:4], move[2, 3] = (step, step**2 / 2), step
     move[4, 5] = -2 * np.pi * (2 * step + 0.1 * step**2 / 2)
-    expected = np.vstack([move @ belief[:6] @ move.T, move @ belief[6]])
-    phase.predict(belief, step, 1.0, prior)
-    np.testing.assert_allclose(belief, expected, rtol=1e-9, atol=2e-3)
+    expected = np.vstack([move @ state[:6] @ move.T, move @ state[6]])
+    phase.predict(state, step, 1.0, prior)
+    np.testing.assert_allclose(state, expected, rtol=1e-9, atol=2e-3)
 
 
 @pytest.mark.parametrize("detectors", [("H1", "L1"), ("L1", "V1")])

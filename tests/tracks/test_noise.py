@@ -6,13 +6,13 @@ from gwpy.timeseries import TimeSeries
 from scipy import signal
 from support.whitened import FLAT, GRID, RATE, T0, white
 
+from xiveto.conditioning.whitening import noise_of, rough_noise_of
+from xiveto.engines.tracks.kernels.levelling import levelled
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.spectra import UNIT, filtered_spectra
 from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import design_curve
-from xiveto.science.tracks.levelling import levelled
-from xiveto.science.tracks.whitening import noise_of, rough_noise_of
 from xiveto.sources.base import Simulation
 from xiveto.sources.simulated import SimulationReader
 

@@ -8,6 +8,13 @@ import pytest
 from scipy import ndimage
 from support.whitened import FLAT, GRID, RATE, T0, white
 
+from xiveto.conditioning import flagging
+from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import sky_of
+from xiveto.engines.tracks.kernels import chirplets, levelling
+from xiveto.engines.tracks.kernels.stack import STEP, stack_of
+from xiveto.results.figures.lines import lines
 from xiveto.science.detectors.geometry import Response
 from xiveto.science.detectors.sky import Region, delay_tolerance
 from xiveto.science.detectors.strain import Strain
@@ -22,11 +29,6 @@ from xiveto.science.simulation.artefacts import Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import NoiseCurve
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.tracks import chirplets, flagging, levelling, lines
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.seeds import Overlap
-from xiveto.science.tracks.sky import sky_of
-from xiveto.science.tracks.stack import STEP, stack_of
 
 pytestmark = pytest.mark.xdist_group("tracks")
 

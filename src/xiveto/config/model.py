@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from xiveto.conditioning.layout import Tracks
+from xiveto.engines.paper import AnyClustering
+from xiveto.engines.paper.kernels.density import Density
 from xiveto.io.values import Detector, File, Name, Span
-from xiveto.science.clustering import AnyClustering
-from xiveto.science.clustering.density import Density
 from xiveto.science.flags import AnyFlag, Xi
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Seed, Settings
-from xiveto.science.tracks.layout import Tracks
 from xiveto.sections.cluster import Cluster
 from xiveto.sections.directions import Direction
 from xiveto.sections.search import Batch, Category, Lags, Map

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from xiveto.conditioning.layout import TrackGrid, is_long
 from xiveto.config import Config
 from xiveto.io.strain import StrainFile
 from xiveto.jobs.base import Job, Spans
@@ -16,7 +17,6 @@ from xiveto.jobs.search import Search
 from xiveto.jobs.studies import SignalInNoise
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks.layout import TrackGrid, is_long
 from xiveto.sections.studies import Reconstruction, Safety, Tuning
 
 Item = TypeVar("Item")

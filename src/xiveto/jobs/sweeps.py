@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from xiveto.conditioning.layout import TrackGrid
 from xiveto.config.model import FlagMethod
 from xiveto.jobs.base import Job
 from xiveto.jobs.search import Noise, Vetoes
 from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, WhitenJob
 from xiveto.science.paper.lags import Shifts
-from xiveto.science.tracks.layout import TrackGrid
 
 
 @dataclass(frozen=True)

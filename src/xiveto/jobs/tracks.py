@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from xiveto.conditioning.layout import TrackGrid
 from xiveto.jobs.base import LABEL_ONLY, Job
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
 from xiveto.jobs.strain import FtmapJob
 from xiveto.jobs.studies import InjectJob
 from xiveto.science.paper.lags import Shifts
-from xiveto.science.tracks.layout import TrackGrid
 
 
 @dataclass(frozen=True)

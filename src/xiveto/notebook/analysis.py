@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
+from xiveto.conditioning.layout import AUTO, TrackGrid, Tracks, fitting
 from xiveto.config import NO_FLAG
 from xiveto.config.model import ClusteringMethod, FlagMethod
 from xiveto.errors import InputError
@@ -19,7 +20,6 @@ from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten, with_neighbours
 from xiveto.science.support.settings import Settings
-from xiveto.science.tracks.layout import AUTO, TrackGrid, Tracks, fitting
 from xiveto.sections.directions import Direction
 from xiveto.sections.faults import explain
 from xiveto.sections.search import Map
@@ -126,8 +126,8 @@ def _tracks(series: tuple[Any, Any], arguments: _Arguments) -> Any:
     """Search at every resolution that fits the band, as `segment: auto` does."""
     import pandas as pd
 
-    from xiveto.science.tracks.recording import Recording
-    from xiveto.science.tracks.whitening import noise_of
+    from xiveto.conditioning.recording import Recording
+    from xiveto.conditioning.whitening import noise_of
     from xiveto.studies.one_search import signals_in
 
     names, plain = (arguments.detectors[0], arguments.detectors[1]), arguments.pixels.grid()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid
 from xiveto.errors import InputError
 from xiveto.results.archive import Archive
 from xiveto.results.maps import CLUSTER_COLUMNS, Maps, maps_of
@@ -17,7 +18,6 @@ from xiveto.results.schema import TABLES
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.whitening import whiten, with_neighbours
-from xiveto.science.tracks.layout import TrackGrid
 
 _MOST_PIXELS = 30_000_000
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from xiveto._version import __version__
+from xiveto.conditioning.layout import TrackGrid, is_long
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
@@ -32,7 +33,6 @@ from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
-from xiveto.science.tracks.layout import TrackGrid, is_long
 from xiveto.sections.cluster import Cluster
 
 

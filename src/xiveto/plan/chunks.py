@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.layout import CONTEXT, TrackGrid, is_long, rate_for
 from xiveto.config import Config
 from xiveto.config.model import FlagMethod
 from xiveto.errors import InputError
@@ -23,7 +24,6 @@ from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.plan.scopes import Scope, Tiling
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks.layout import CONTEXT, TrackGrid, is_long, rate_for
 
 # Seconds of strain that a quiet hole is judged against: in all, and at least on each side of a piece.
 _SURROUNDINGS, _LEAST_SIDE = 1024, 32

@@ -7,6 +7,7 @@ import functools
 from collections.abc import Iterator
 from typing import Any, Literal
 
+from xiveto.conditioning.layout import AUTO, Tracks, is_long
 from xiveto.config import Config
 from xiveto.io.segments import segments
 from xiveto.io.strain.hdf5 import GWOSC
@@ -15,7 +16,6 @@ from xiveto.plan.listings import Listing, timelines
 from xiveto.plan.outlook import Outlook
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import Settings
-from xiveto.science.tracks.layout import AUTO, Tracks, is_long
 
 
 def config_notes(outlook: Outlook) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid, Tracks
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import segments
@@ -16,7 +17,6 @@ from xiveto.plan.resolving import refuse_unresolved_rates
 from xiveto.plan.scopes import Scope, least_seconds, scopes_of, why_unsearched
 from xiveto.plan.searches import lags_a_job
 from xiveto.plan.tracks import lags_a_tracks_job
-from xiveto.science.tracks.layout import TrackGrid, Tracks
 from xiveto.sections.triggers import targets
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from xiveto.conditioning.layout import MARGIN, WHITENING
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments, time_at, within
 from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, SignalInNoise
@@ -11,7 +12,6 @@ from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.signals import checked_signal
 from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner
-from xiveto.science.tracks.layout import MARGIN, WHITENING
 from xiveto.sections.studies import Reconstruction, Safety
 from xiveto.studies.realisations import columns_needed
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xiveto.conditioning.layout import is_long
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments, within
@@ -17,7 +18,6 @@ from xiveto.science.detectors.geometry import light_time
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.arrays import Ints
-from xiveto.science.tracks.layout import is_long
 from xiveto.sections.search import Lags
 from xiveto.studies.trials import Trials
 

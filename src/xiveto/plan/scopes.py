@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from xiveto.conditioning.layout import TrackGrid, is_long
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments, within
 from xiveto.plan.coverage import ALONE, Coverage, survey
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import BadKeyError
-from xiveto.science.tracks.layout import TrackGrid, is_long
 from xiveto.sections.directions import Direction
 from xiveto.sections.triggers import Target
 

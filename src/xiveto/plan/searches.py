@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from xiveto.conditioning.layout import Tracks
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
@@ -27,7 +28,6 @@ from xiveto.plan.jobs import Cost, Jobs, anonymous
 from xiveto.plan.prospects import columns_in
 from xiveto.plan.scopes import Scope
 from xiveto.science.paper.lags import Shifts
-from xiveto.science.tracks.layout import Tracks
 from xiveto.sections.directions import Direction
 from xiveto.studies.trials import Room, Trials
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pydantic import ValidationError
 
+from xiveto.conditioning.layout import CONTEXT, MARGIN, WHITENING, TrackGrid
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
@@ -20,7 +21,6 @@ from xiveto.plan.searches import SearchPlanner
 from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner, seconds_a_lag, seconds_to_prepare
 from xiveto.science.paper.grid import Grid
-from xiveto.science.tracks.layout import CONTEXT, MARGIN, WHITENING, TrackGrid
 from xiveto.sections.faults import explain
 from xiveto.studies import ranging
 from xiveto.studies.realisations import columns_needed

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from xiveto.conditioning.layout import rate_for
 from xiveto.config.model import ClusteringMethod, FlagMethod
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.results import PlannedSearch, StoredFtmap
@@ -16,7 +17,6 @@ from xiveto.plan.jobs import Cost, anonymous
 from xiveto.plan.signals import band_of
 from xiveto.plan.sweeping import sweeps_in
 from xiveto.plan.tracks import TracksPlanner
-from xiveto.science.tracks.layout import rate_for
 from xiveto.studies.trials import Trials
 
 _A_PIXEL, _A_COLUMN = 3.5e-8, 2e-5  # seconds of CPU, for one lag

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import cast
 
+from xiveto.conditioning.layout import HALO, TrackGrid, Tracks, rate_for
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.engines.tracks.kernels.thresholds import crowding, lowering
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.search import Chunk, FlagJob, OffSourceChunk, ShiftedFlagJob, Vetoes
 from xiveto.jobs.tracks import GatherTracksJob, TrackSearch, TracksJob
 from xiveto.plan.jobs import Cost, anonymous
 from xiveto.plan.searches import SearchPlanner
 from xiveto.science.flags.delta_sigma import DeltaSigma
-from xiveto.science.tracks.layout import HALO, TrackGrid, Tracks, rate_for
-from xiveto.science.tracks.sieve import crowding, ease
 
 _LAGS_A_JOB = 512
 _FEW_LAGS = 32  # with delta-sigma, which flags so many short columns that their list fills the memory
-_COSTLY_EASE = 1.2  # beyond it, nearly every loud chirplet is kept already
+_COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 _BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 
@@ -42,7 +42,7 @@ def seconds_to_prepare(grid: TrackGrid, flags: Iterable[FlagMethod]) -> float:
 
 def seconds_a_lag(grid: TrackGrid) -> float:
     """Return the CPU time of one lag of a second. A smaller search spends what it saves on weaker seeds."""
-    return 1.3e-4 * crowding(grid) * math.exp(min(ease(grid), _COSTLY_EASE))
+    return 1.3e-4 * crowding(grid) * math.exp(min(lowering(grid), _COSTLY_LOWERING))
 
 
 def _bytes_a_second(grid: TrackGrid) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from xiveto.conditioning.layout import Tracks
 from xiveto.jobs.results import PlannedScope, PlannedSearch, ReportJob
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.results.archive import Archive
@@ -13,7 +14,6 @@ from xiveto.results.figures.lines import lines
 from xiveto.results.follow_up import exhibits_of
 from xiveto.results.follow_up.subjects import of_candidate
 from xiveto.results.reading import Results
-from xiveto.science.tracks.layout import Tracks
 
 
 def _ftmaps(scope: PlannedScope, plan: PlannedSearch) -> PairFtmaps:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.science.clustering import Clustering, summarise
 from xiveto.science.flags import Flag
+from xiveto.science.paper.clusters import Clustering, summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats

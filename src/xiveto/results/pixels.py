@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid, is_long
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.transforms import white_spectra
+from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, blocks_round
 from xiveto.errors import InputError
 from xiveto.jobs.results import StoredFtmap, StoredMap
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.support.arrays import Complexes, Floats, Ints
-from xiveto.science.sweeps.layers import BLOCK, Layer, blocks_round
-from xiveto.science.tracks.layout import TrackGrid, is_long
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.transforms import white_spectra
 from xiveto.stored.ftmaps import read_asd, read_spectra
 from xiveto.stored.sweeps import read_layers
 from xiveto.stored.whitened import read_recording

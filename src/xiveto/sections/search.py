@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, WrapValidator, model_validator
 
+from xiveto.conditioning.layout import AUTO, TrackGrid, are_long, fitting, is_long, rate_for
 from xiveto.io.notches import read_notches
 from xiveto.io.values import File, Ordered, is_resolved
 from xiveto.science.detectors.geometry import light_time
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
-from xiveto.science.tracks.layout import AUTO, TrackGrid, are_long, fitting, is_long, rate_for
 from xiveto.sources.timeline import Timeline
 
 _DEFAULT_SHIFT = 4  # windows of P′

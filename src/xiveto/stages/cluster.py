@@ -8,8 +8,7 @@ import numpy as np
 from xiveto.io import store
 from xiveto.jobs.search import ClusterJob, ShiftedFlagJob
 from xiveto.jobs.strain import HALO
-from xiveto.science.clustering import Pixels, summarise
-from xiveto.science.clustering.base import keep_loudest
+from xiveto.science.paper.clusters import Pixels, keep_loudest, summarise
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stages.counting import Counter, Lagged
 from xiveto.stages.lagging import LagBatch, time_shifts, zero_lag

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from xiveto.conditioning.gating import Gates, find_gates, gated
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.whitening import Noise, rough_noise_of
+from xiveto.engines.sweeps.kernels.layers import layer_of
 from xiveto.io import store
 from xiveto.jobs.sweeps import GateJob
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.sweeps.gating import Gates, find_gates, gated
-from xiveto.science.sweeps.layers import layer_of
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.whitening import Noise, rough_noise_of
 from xiveto.stages.ftmap import spectra_of
 from xiveto.stages.whiten import put_time
 from xiveto.stored.sweeps import long_grids, put_gates, put_layer

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from xiveto.conditioning.lines import Line
+from xiveto.engines.sweeps.kernels.layers import bins_outside
+from xiveto.engines.sweeps.kernels.lines import survey_of
 from xiveto.io import store
 from xiveto.jobs.sweeps import LinesJob
-from xiveto.science.sweeps.layers import bins_outside
-from xiveto.science.sweeps.lines import survey_of
-from xiveto.science.tracks.lines import Line
 from xiveto.stored.ftmaps import put_columns, read_asd
 from xiveto.stored.sweeps import counted_columns, long_grids, put_survey, read_layers
 from xiveto.stored.whitened import put_whitened

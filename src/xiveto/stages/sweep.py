@@ -8,6 +8,13 @@ import itertools
 
 import numpy as np
 
+from xiveto.conditioning.gating import Gates
+from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.response import response_of
+from xiveto.engines.sweeps.merging import merged, signals_of
+from xiveto.engines.sweeps.ranking import Track
+from xiveto.engines.sweeps.search import Sweeper
+from xiveto.engines.tracks.merging import snr_of
 from xiveto.io import store
 from xiveto.io.segments import as_array, segments
 from xiveto.jobs.base import Spans
@@ -15,17 +22,9 @@ from xiveto.jobs.search import Noise, Vetoes
 from xiveto.jobs.sweeps import SweepJob
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
-from xiveto.science.paper.lags import Shifts
+from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Bools, Floats, Ints, in_ranges
-from xiveto.science.sweeps.gating import Gates
-from xiveto.science.sweeps.hearing import hearing_of
-from xiveto.science.sweeps.merging import merged, signals_of
-from xiveto.science.sweeps.pairing import Pairing
-from xiveto.science.sweeps.ranking import Track
-from xiveto.science.sweeps.search import Sweeper
-from xiveto.science.tracks.lagging import scattered
-from xiveto.science.tracks.merging import snr_of
 from xiveto.stages.counting import Counter, Lagged
 from xiveto.stored.clusters import put_tallies
 from xiveto.stored.flags import FlaggedColumns
@@ -59,7 +58,7 @@ class _Finder:
         self.counter = Counter(
             job.search, sweep.number, {str(sweep.number): self.vetoes} if job.vetoes else {}
         )
-        self.hearing = hearing_of(job.search.detectors, job.search.direction.region)
+        self.response = response_of(job.search.detectors, job.search.direction.region)
         self.index, self.span = (
             counted_columns(sweep.chunks, sweep.window),
             self.grid.livetime_span(range(*sweep.window)),
@@ -82,7 +81,7 @@ class _Finder:
                 )
                 layers[side] = layers[side].gaussian(rng)
             surveys = read_surveys(self.job.sweep, grid.segment)
-            sweeper = Sweeper(Pairing(layers[0], layers[1], surveys, self.hearing, self.span))
+            sweeper = Sweeper(Pairing(layers[0], layers[1], surveys, self.response, self.span))
             vetoes = self._vetoed(grid, layers[0].index) if noise == "timeshift" else []
             for tracks, shift in zip(found, shifts, strict=True):
                 tracks.extend(sweeper.tracks(shift, vetoes))
@@ -114,7 +113,7 @@ class _Finder:
         middles = [track.middle for track in tracks]
         columns = np.searchsorted(self.grid.centres(self.index), middles).clip(max=len(self.index) - 1)
         first = np.unique(self.counter.maps_of(self.index)[columns], return_index=True)[1]
-        snr = snr_of(np.array([track.odds[variant.category] for track in tracks]))
+        snr = snr_of(np.array([track.log_odds[variant.category] for track in tracks]))
         self.counter.add_peaks(
             variant, lagged, snr[first], columns[first], lagged.partners[0, columns[first]]
         )
@@ -135,7 +134,7 @@ class _Finder:
         """Store the signals that reach into the sweep's window. A category only labels them."""
         sweep, (start, end) = self.job.sweep, self.span
         found = (merged(self._tracks("zerolag", flag, np.zeros(1))[0]) for flag in self.flags)
-        signals = [signals_of(tracks, self.hearing.position) for tracks in found]
+        signals = [signals_of(tracks, self.response.position) for tracks in found]
         if len(self.index):
             self._count(
                 Lagged("zerolag", sweep.number, self.index, self.index, np.arange(len(self.index))[None])

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from xiveto.conditioning.flagging import Flagged, flag_columns
+from xiveto.conditioning.layout import HALO
+from xiveto.conditioning.overlaps import Overlap, overlaps_of
+from xiveto.conditioning.sky import sky_of
+from xiveto.engines.tracks.masks import masks_of
+from xiveto.engines.tracks.merging import snr_of
+from xiveto.engines.tracks.outlines import SIGNAL
+from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.io import store
 from xiveto.jobs.search import Noise, OffSourceChunk
 from xiveto.jobs.tracks import TracksJob
-from xiveto.science.paper.lags import Shifts
+from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Bools, Ints
-from xiveto.science.tracks.flagging import Flagged, flag_columns
-from xiveto.science.tracks.lagging import masks_of, overlaps_of, scattered
-from xiveto.science.tracks.layout import HALO
-from xiveto.science.tracks.merging import snr_of
-from xiveto.science.tracks.outlines import SIGNAL
-from xiveto.science.tracks.search import Prepared, Search
-from xiveto.science.tracks.seeds import Overlap
-from xiveto.science.tracks.sky import sky_of
 from xiveto.stages.counting import Counter, Lagged
 from xiveto.stages.lagging import (
     at_zero_lag,
@@ -54,12 +54,12 @@ class _Finder:
     def _span(self, index: Ints) -> tuple[float, float]:
         return np.floor(index[0] * self.grid.hop - _EDGE), np.ceil(index[-1] * self.grid.hop + _EDGE)
 
-    def _search(self, i: Prepared, j: Prepared, index: Ints) -> Search:
-        return Search(
+    def _search(self, i: Prepared, j: Prepared, index: Ints) -> PairSearch:
+        return PairSearch(
             i, j, sky_of(self.job.search.detectors, self.job.search.direction.region, *self._span(index))
         )
 
-    def _flagged(self, search: Search, lags: list[list[Overlap]]) -> list[Flagged]:
+    def _flagged(self, search: PairSearch, lags: list[list[Overlap]]) -> list[Flagged]:
         return flag_columns(
             search.i.recording, search.j.recording, self.grid.layers, search.sky, self.flags, lags
         )
@@ -92,7 +92,7 @@ class _Finder:
                 self._tally(search, Lagged(noise, lags.chunk.number, index_i, index_j, partners))
                 del search
 
-    def _tally(self, search: Search, lagged: Lagged) -> None:
+    def _tally(self, search: PairSearch, lagged: Lagged) -> None:
         lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
         flagged, vetoes = self._flagged(search, lags), self.counter.vetoes(lagged)
         variants = self._count(lagged, lagged.partners >= 0, flagged)
@@ -105,7 +105,7 @@ class _Finder:
                 centres = self.grid.centres(lagged.index_i[paired])
                 columns = paired[np.searchsorted(centres, best["peak"]).clip(max=len(paired) - 1)]
                 first = np.unique(maps[columns], return_index=True)[1]
-                snr, columns = snr_of(best["odds"])[first], columns[first]
+                snr, columns = snr_of(best["log_odds"])[first], columns[first]
                 self.counter.add_peaks(variant, lagged, snr, columns, partners[columns])
 
     def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> list[Variant]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from xiveto.conditioning.whitening import Noise, noise_of
 from xiveto.io import store
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.tracks import WhitenJob
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import stretches_with_neighbours
-from xiveto.science.tracks.whitening import Noise, noise_of
 from xiveto.stages.ftmap import lost_by_cause, spectra_of
 from xiveto.stored.ftmaps import put_columns, require_strain
 from xiveto.stored.whitened import put_whitened

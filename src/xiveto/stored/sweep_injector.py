@@ -7,6 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.engines.sweeps.kernels.layers import Layer, blocks_round
+from xiveto.engines.sweeps.kernels.lines import Survey, survey_of
+from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.response import response_of
+from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS
+from xiveto.engines.sweeps.merging import LISTED
+from xiveto.engines.sweeps.search import Sweeper
+from xiveto.engines.tracks.merging import snr_of
 from xiveto.jobs.studies import ChunkNoise
 from xiveto.jobs.sweeps import InjectSweepJob
 from xiveto.science.detectors.sky import Region
@@ -14,14 +22,6 @@ from xiveto.science.flags import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.science.support.arrays import Floats, runs
-from xiveto.science.sweeps.hearing import hearing_of
-from xiveto.science.sweeps.layers import Layer, blocks_round
-from xiveto.science.sweeps.lines import Survey, survey_of
-from xiveto.science.sweeps.merging import LISTED
-from xiveto.science.sweeps.pairing import Pairing
-from xiveto.science.sweeps.search import Sweeper
-from xiveto.science.sweeps.sums import LENGTHS
-from xiveto.science.tracks.merging import snr_of
 from xiveto.stored.injector import asds_of
 from xiveto.stored.sweeps import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.studies.realisations import NoRoomError
@@ -32,7 +32,7 @@ _BEYOND = 2  # blocks that are searched on each side of the signal's band
 _LASTING = 0.6  # of the searched time; a steady signal that fills less is never taken for a line
 
 
-class _Heard(NamedTuple):
+class _Imprinted(NamedTuple):
     """A source's imprints at one resolution, in I and in J, and the part of the map round them."""
 
     grid: Grid
@@ -50,7 +50,7 @@ class SweepInjector:
         study, self._sweep, self._grid = job.study, job.sweep, job.grid
         asds_of(study.noise, job.grid, study.detectors)
         self.waveform, self._detectors = study.waveform(), study.detectors
-        self._hearing = hearing_of(study.detectors, study.direction.region if study.direction else Region())
+        self._response = response_of(study.detectors, study.direction.region if study.direction else Region())
         self._shifted = isinstance(study.noise, ChunkNoise) and bool(study.noise.minimum)
         first, self._span = job.sweep.window[0], job.grid.livetime_span(range(*job.sweep.window))
         index = counted_columns(job.sweep.chunks, job.sweep.window)
@@ -67,18 +67,18 @@ class SweepInjector:
         direction: int,
     ) -> list[list[TrackOutcomes]]:
         """Search for a source as [generator, distance]; each generator gives one realisation of the noise."""
-        heard, scales = list(self._heard(source)), source.distance / np.array(distances)
-        snr, in_lines = self._strength(heard[0], len(flags)) if heard else (0.0, 0.0)
+        imprinted, scales = list(self._imprinted(source)), source.distance / np.array(distances)
+        snr, in_lines = self._strength(imprinted[0], len(flags)) if imprinted else (0.0, 0.0)
         columns, untested = round(self.waveform.duration / self._grid.hop), np.full(len(flags), -1)
         outcomes = []
         for rng in rngs:
             # Gaussian noise has no glitches to gate, so all flags share one search of it.
-            odds, shift = np.zeros((len(flags) + 1, len(scales), 2)), rng.uniform(0.25, 0.75)
-            for one in heard:
+            log_odds, shift = np.zeros((len(flags) + 1, len(scales), 2)), rng.uniform(0.25, 0.75)
+            for one in imprinted:
                 for flag in range(0 if self._shifted else len(flags), len(flags) + 1):
-                    found = self._odds(one, self._noise(one, flag, rng, shift), scales)
+                    found = self._log_odds(one, self._noise(one, flag, rng, shift), scales)
                     own = slice(flag if self._shifted else 0, flag + 1)
-                    odds[own] = np.maximum(odds[own], found)
+                    log_odds[own] = np.maximum(log_odds[own], found)
             fields = direction, columns, math.nan, untested, untested, np.zeros(len(flags), np.int64)
             outcomes.append(
                 [
@@ -86,13 +86,13 @@ class SweepInjector:
                         *(np.array([f]) for f in (*fields, [recovered], scale * snr, in_lines, unchecked[0]))
                     )
                     for scale, (recovered, unchecked) in zip(
-                        scales, snr_of(odds).transpose(1, 2, 0), strict=True
+                        scales, snr_of(log_odds).transpose(1, 2, 0), strict=True
                     )
                 ]
             )
         return outcomes
 
-    def _heard(self, source: Source) -> Iterator[_Heard]:
+    def _imprinted(self, source: Source) -> Iterator[_Imprinted]:
         grids = long_grids(self._grid)
         sides = [imprints_of(self.waveform, source, name, grids, self.searched) for name in self._detectors]
         for grid, *imprints in zip(grids, *sides, strict=True):
@@ -104,21 +104,21 @@ class SweepInjector:
                 )
                 blocks = blocks_round(grid, (footprint.lows.min(), footprint.highs.max()), _BEYOND)
                 surveys = [survey.of_blocks(blocks) for survey in read_surveys(self._sweep, grid.segment)]
-                yield _Heard(grid, imprints, footprint, span, blocks, surveys)
+                yield _Imprinted(grid, imprints, footprint, span, blocks, surveys)
 
-    def _strength(self, heard: _Heard, flag: int) -> tuple[float, float]:
+    def _strength(self, imprinted: _Imprinted, flag: int) -> tuple[float, float]:
         """Return the network SNR in the searched time, and the share of its square that lines take."""
-        layers = read_layers(self._sweep.chunks, flag, heard.grid, heard.span, heard.blocks)
-        taken = np.any([survey.lines | ~survey.usable for survey in heard.surveys], axis=0)
+        layers = read_layers(self._sweep.chunks, flag, imprinted.grid, imprinted.span, imprinted.blocks)
+        taken = np.any([survey.lines | ~survey.usable for survey in imprinted.surveys], axis=0)
         total = lost = 0.0
-        for imprint, layer in zip(heard.imprints, layers, strict=True):
+        for imprint, layer in zip(imprinted.imprints, layers, strict=True):
             _, bins, values = imprint.within(layer)
             # The columns overlap by half, so their pixels add up to the whole SNR², and not to half of it.
             total, lost = total + np.sum(abs(values) ** 2), lost + np.sum(abs(values[taken[bins]]) ** 2)
         return math.sqrt(total), lost / (total or 1)
 
-    def _noise(self, heard: _Heard, flag: int, rng: np.random.Generator, shift: float) -> list[Layer]:
-        i, j = read_layers(self._sweep.chunks, flag, heard.grid, heard.span, heard.blocks)
+    def _noise(self, imprinted: _Imprinted, flag: int, rng: np.random.Generator, shift: float) -> list[Layer]:
+        i, j = read_layers(self._sweep.chunks, flag, imprinted.grid, imprinted.span, imprinted.blocks)
         if not self._shifted:
             return [i.gaussian(rng), j.gaussian(rng)]
         steps = round(shift * len(j.index))
@@ -127,19 +127,24 @@ class SweepInjector:
             replace(j, pixels=np.roll(j.pixels, steps, axis=0), weights=np.roll(j.weights, steps, axis=0)),
         ]
 
-    def _odds(self, heard: _Heard, noise: list[Layer], scales: Floats) -> Floats:
+    def _log_odds(self, imprinted: _Imprinted, noise: list[Layer], scales: Floats) -> Floats:
         """Return for each scale the best odds on the signal, with the test for artefacts and without."""
-        odds = np.zeros((len(scales), 2))
+        log_odds = np.zeros((len(scales), 2))
         starts, ends = self.searched.T
-        lasting = (ends.clip(*heard.span) - starts.clip(*heard.span)).sum() > _LASTING * (ends - starts).sum()
-        for best, scale in zip(odds, scales, strict=True):
-            i, j = (imprint.added(layer, scale) for imprint, layer in zip(heard.imprints, noise, strict=True))
+        lasting = (ends.clip(*imprinted.span) - starts.clip(*imprinted.span)).sum() > _LASTING * (
+            ends - starts
+        ).sum()
+        for best, scale in zip(log_odds, scales, strict=True):
+            i, j = (
+                imprint.added(layer, scale) for imprint, layer in zip(imprinted.imprints, noise, strict=True)
+            )
             in_i, in_j = (
                 survey.with_lines_of(survey_of(layer, survey.usable)) if lasting else survey
-                for survey, layer in zip(heard.surveys, (i, j), strict=True)
+                for survey, layer in zip(imprinted.surveys, (i, j), strict=True)
             )
-            tracks = Sweeper(Pairing(i, j, (in_i, in_j), self._hearing, self._span)).tracks()
+            tracks = Sweeper(Pairing(i, j, (in_i, in_j), self._response, self._span)).tracks()
             best[:] = np.max(
-                [(0, 0), *((t.odds[0], t.unchecked) for t in tracks if heard.footprint.holds(t))], axis=0
+                [(0, 0), *((t.log_odds[0], t.unchecked) for t in tracks if imprinted.footprint.holds(t))],
+                axis=0,
             )
-        return np.asarray(odds * (odds >= LISTED))
+        return np.asarray(log_odds * (log_odds >= LISTED))

@@ -5,14 +5,14 @@ from dataclasses import fields
 
 import numpy as np
 
+from xiveto.conditioning.gating import Gates
+from xiveto.conditioning.layout import TrackGrid
+from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, padded_bins
+from xiveto.engines.sweeps.kernels.lines import Survey
 from xiveto.io import store
 from xiveto.jobs.sweeps import Sweep
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Ints
-from xiveto.science.sweeps.gating import Gates
-from xiveto.science.sweeps.layers import BLOCK, Layer, padded_bins
-from xiveto.science.sweeps.lines import Survey
-from xiveto.science.tracks.layout import TrackGrid
 from xiveto.stored.ftmaps import read_index
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid, rate_for
 from xiveto.io.segments import segments
 from xiveto.jobs.studies import ChunkNoise, SignalInNoise
 from xiveto.science.detectors.sky import Region
 from xiveto.science.flags import Flag
 from xiveto.science.simulation.projection import Source
-from xiveto.science.tracks.layout import TrackGrid, rate_for
 from xiveto.stored.injector import asds_of
 from xiveto.stored.whitened import read_noise, read_series
 from xiveto.studies.safety import TrackOutcomes

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid, rate_for
+from xiveto.conditioning.lines import Line
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.whitening import Noise
 from xiveto.io import store
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.tracks.layout import TrackGrid, rate_for
-from xiveto.science.tracks.lines import Line
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.whitening import Noise
 
 _LARGEST = np.finfo(np.float16).max  # half precision rounds at a thousandth of the noise
 

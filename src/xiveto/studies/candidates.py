@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.clustering import Clusters
+from xiveto.science.paper.clusters import Clusters
 from xiveto.science.support.arrays import Ints
 
 

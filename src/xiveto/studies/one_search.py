@@ -1,16 +1,16 @@
 """Search two short recordings for tracks, outside the workflow."""
 
+from xiveto.conditioning.flagging import flag_columns
+from xiveto.conditioning.layout import TrackGrid
+from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import sky_of
+from xiveto.engines.tracks.masks import masks_of
+from xiveto.engines.tracks.outlines import signals_of
+from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.science.detectors.sky import Region
 from xiveto.science.flags import Flag
 from xiveto.science.support.arrays import Structs
-from xiveto.science.tracks.flagging import flag_columns
-from xiveto.science.tracks.lagging import masks_of
-from xiveto.science.tracks.layout import TrackGrid
-from xiveto.science.tracks.outlines import signals_of
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.search import Prepared, Search
-from xiveto.science.tracks.seeds import Overlap
-from xiveto.science.tracks.sky import sky_of
 
 
 def signals_in(
@@ -29,7 +29,7 @@ def signals_in(
         [flag] if flag else [],
     )
     sky = sky_of(detectors, region, i.white.start, i.white.end)
-    search = Search(Prepared.of(i, grid), Prepared.of(j, grid), sky)
+    search = PairSearch(Prepared.of(i, grid), Prepared.of(j, grid), sky)
     (flagged,) = flag_columns(i, j, grid.layers, sky, flags, [overlaps])
     masks = masks_of(search.i, flagged, len(flags), overlaps, [])
     return signals_of(search.groups(overlaps, masks)[-1], search.i.stack, search.j.stack, grid.band)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.science.clustering.base import Clustering, Pixels, summarise
 from xiveto.science.detectors.geometry import Pointing, Response
 from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.clusters import Clustering, Pixels, summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra, transform

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.science.clustering import Clustering
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.flags import Flag, Xi
+from xiveto.science.paper.clusters import Clustering
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.science.support.records import Records

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.science.clustering import Clusters, Pixels, summarise
+from xiveto.science.paper.clusters import Clusters, Pixels, summarise
 from xiveto.science.support.arrays import Floats, Ints
 from xiveto.science.support.records import Records
 

@@ -10,6 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xiveto.conditioning.layout import rate_for
+from xiveto.conditioning.transforms import white_blocks
+from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, as_bytes
+from xiveto.engines.sweeps.ranking import Track
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
@@ -17,10 +21,6 @@ from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Complexes, Floats, Ints
 from xiveto.science.support.records import Records
-from xiveto.science.sweeps.layers import BLOCK, Layer, as_bytes
-from xiveto.science.sweeps.ranking import Track
-from xiveto.science.tracks.layout import rate_for
-from xiveto.science.tracks.transforms import white_blocks
 
 _SAMPLES_AT_ONCE = 2**21
 _FAINT, _BRIGHT = (

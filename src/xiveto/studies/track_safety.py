@@ -6,6 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from xiveto.conditioning.flagging import flag_columns
+from xiveto.conditioning.layout import MARGIN, WHITENING, TrackGrid
+from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import sky_of
+from xiveto.conditioning.whitening import Noise
+from xiveto.engines.tracks.masks import masks_of
+from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.science.detectors.sky import Region
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag
@@ -14,14 +22,6 @@ from xiveto.science.paper.spectra import transform
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats, Structs
-from xiveto.science.tracks.flagging import flag_columns
-from xiveto.science.tracks.lagging import masks_of
-from xiveto.science.tracks.layout import MARGIN, WHITENING, TrackGrid
-from xiveto.science.tracks.recording import Recording
-from xiveto.science.tracks.search import Prepared, Search
-from xiveto.science.tracks.seeds import Overlap
-from xiveto.science.tracks.sky import sky_of
-from xiveto.science.tracks.whitening import Noise
 from xiveto.studies.realisations import NoRoomError, blank_strain
 from xiveto.studies.safety import TrackOutcomes
 
@@ -116,7 +116,7 @@ class Injected:
             )
             for white, samples, own in zip(self.white, noise, self.noises, strict=True)
         )
-        search, overlaps = Search(i, j, sky_of(self.detectors, region, *span)), [Overlap(*span, 0.0)]
+        search, overlaps = PairSearch(i, j, sky_of(self.detectors, region, *span)), [Overlap(*span, 0.0)]
         (flagged,) = flag_columns(i.recording, j.recording, grid.layers, search.sky, flags, [overlaps])
         # Where nothing is flagged, every flag finds what the search without one does.
         masks = masks_of(i, flagged, len(flags) if len(flagged) else 0, overlaps, [])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from xiveto.conditioning.layout import HALO
+from xiveto.engines.tracks.outlines import SIGNAL, knots
 from xiveto.science.support.arrays import Structs
-from xiveto.science.tracks.layout import HALO
-from xiveto.science.tracks.outlines import SIGNAL, knots
 from xiveto.studies.tally import Peaks, Tally, block_columns
 
 _NEAR = 3.0  # Hz

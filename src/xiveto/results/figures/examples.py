@@ -9,10 +9,10 @@ from xiveto.results.figures import pictures
 from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
 from xiveto.results.reading import Results
-from xiveto.science.clustering import Clustering, summarise
 from xiveto.science.detectors.geometry import Pointing, sidereal_time, sites
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag, Xi
+from xiveto.science.paper.clusters import Clustering, summarise
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import UNIT, Spectra
 from xiveto.science.simulation.glitches import glitch

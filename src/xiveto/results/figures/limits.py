@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid
 from xiveto.jobs.results import StoredMap
 from xiveto.results.answer import main_limits
 from xiveto.results.figures.figure import Axes, Exhibit, colour, legend, log_axis, panels
 from xiveto.results.reading import Results
 from xiveto.science.paper.spectra import UNIT
-from xiveto.science.tracks.layout import TrackGrid
 from xiveto.stored.ftmaps import read_asd
 
 _CURVES = 24  # chunks whose noise gives the median

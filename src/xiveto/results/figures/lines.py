@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from xiveto.conditioning.layout import is_long
 from xiveto.jobs.results import Whitened
 from xiveto.results.figures.figure import Exhibit, colour, legend, log_axis, panels
 from xiveto.science.paper.spectra import UNIT
-from xiveto.science.tracks.layout import is_long
 from xiveto.stored.whitened import read_noise
 
 _CURVES = 24  # chunks whose noise is drawn

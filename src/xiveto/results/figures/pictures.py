@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from xiveto.results.figures.figure import SNR_XI, Axes, colour, legend, log_axis, panels
-from xiveto.science.clustering import Pixels
 from xiveto.science.flags import Xi
+from xiveto.science.paper.clusters import Pixels
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.studies.safety import CutPoints

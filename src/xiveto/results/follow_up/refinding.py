@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.layout import HALO, TrackGrid
+from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.response import response_of
+from xiveto.engines.sweeps.merging import merged, signals_of
+from xiveto.engines.sweeps.search import Sweeper
 from xiveto.jobs.results import Whitened
 from xiveto.jobs.sweeps import Sweep
 from xiveto.results.figures.excerpts import PairFtmaps, stretch_around
 from xiveto.results.pixels import StoredPixels
-from xiveto.science.clustering import Clustering, Pixels, summarise
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.flags import Flag
+from xiveto.science.paper.clusters import Clustering, Pixels, summarise
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Structs
-from xiveto.science.sweeps.hearing import hearing_of
-from xiveto.science.sweeps.merging import merged, signals_of
-from xiveto.science.sweeps.pairing import Pairing
-from xiveto.science.sweeps.search import Sweeper
-from xiveto.science.tracks.layout import HALO, TrackGrid
 from xiveto.sections.directions import Direction
 from xiveto.stored.sweeps import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.studies.one_search import signals_in
@@ -99,12 +99,15 @@ def shifted_sweep(
         min(whitened.surveys[name], key=lambda s: max(s.first - columns[0], columns[0] - s.stop))
         for name in detectors
     )
-    span, hearing = grid.livetime_span(range(in_i.first, in_i.stop)), hearing_of(detectors, direction.region)
+    span, response = (
+        grid.livetime_span(range(in_i.first, in_i.stop)),
+        response_of(detectors, direction.region),
+    )
     chunks = tuple(pixels.paths(detectors[0], span)), tuple(pixels.paths(detectors[1], span))
     sweep = Sweep(0, (in_i.first, in_i.stop), chunks, (in_i.path, in_j.path))
     index = counted_columns(chunks, sweep.window)
     share, tracks = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1), []
     for layer in long_grids(grid):
         i, j = read_layers(chunks, pixels.flag, layer, span)
-        tracks += Sweeper(Pairing(i, j, read_surveys(sweep, layer.segment), hearing, span)).tracks(share)
-    return signals_of(merged(tracks), hearing.position), Ring(span, share)
+        tracks += Sweeper(Pairing(i, j, read_surveys(sweep, layer.segment), response, span)).tracks(share)
+    return signals_of(merged(tracks), response.position), Ring(span, share)

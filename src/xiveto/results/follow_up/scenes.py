@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from xiveto.conditioning.layout import is_long
 from xiveto.errors import InputError
 from xiveto.results.follow_up.subjects import Course, Subject
 from xiveto.science.detectors.geometry import Pointing, baseline, light_time, sidereal_time, unit_vectors
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Bools, Complexes, Floats
-from xiveto.science.tracks.layout import is_long
 
 REACH = 16  # bins on each side of a straightened track
 SKY = np.meshgrid(np.linspace(0, 360, 145), np.linspace(-90, 90, 73))  # right ascensions and declinations

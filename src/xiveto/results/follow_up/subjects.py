@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.layout import TrackGrid, Tracks, is_long
 from xiveto.results.archive import Archive
 from xiveto.results.figures.excerpts import PairFtmaps
 from xiveto.results.follow_up.refinding import Reclustered, Ring, cluster_at, shifted_sweep, shifted_tracks
@@ -12,7 +13,6 @@ from xiveto.results.pixels import StoredPixels
 from xiveto.results.reading import SEARCH, Frame, Results, track_of
 from xiveto.results.text import number, span_of_time
 from xiveto.science.support.arrays import Floats, Structs
-from xiveto.science.tracks.layout import TrackGrid, Tracks, is_long
 from xiveto.sections.directions import Direction
 
 _MARGIN, _SHIFT_REACH = 24, 256  # columns on each side of a candidate, and of a time shift's peak

@@ -1,5 +1,6 @@
 """Time shifts, as arrays that name each column's partner in the other detector."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,3 +41,15 @@ def _partners(index_i: Ints, index_j: Ints, shifts: Ints, minimum: int, map_colu
             maps = index_i // map_columns
             for spoilt in np.unique(maps[np.abs(index_i - index_j[row]) < minimum]):
                 row[np.searchsorted(maps, spoilt) : np.searchsorted(maps, spoilt + 1)] = -1
+
+
+def scattered(shifts: range) -> Ints:
+    """Return a ring's shifts in the order in which they are used.
+
+    The middle half comes first, as a long signal meets itself in a short shift. Even the first few
+    spread over it, since near shifts share their long tracks and so add little.
+    """
+    count = len(shifts)
+    stride = next(n for n in range(int(0.618 * count), count + 2) if math.gcd(n, count) == 1)
+    order = np.arange(1, count + 1) * stride % max(count, 1)
+    return np.array(shifts, np.int64)[order[np.argsort(np.abs(order - count / 2) > count / 4, kind="stable")]]

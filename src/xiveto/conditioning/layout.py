@@ -1,0 +1,98 @@
+"""The resolutions of a search for tracks, and the columns in which it counts its time."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.settings import Settings
+
+AUTO = tuple(2.0**n for n in range(-4, 5))  # seconds; their chirplets last from 1/4 s to 64 s
+WHITENING = 4.0  # seconds, the segment in which strain is whitened
+HALO = 512.0  # seconds of its neighbours that a chunk sees at zero lag: one of them has any 1000 s whole
+CONTEXT = 3600.0  # seconds that tell lines from signals, where the data have so many
+MARGIN = 6.0  # seconds of noise, at least, on each side of an injection
+_LEAST_BINS = 4
+_SHORTEST_LONG = 4.0  # seconds
+_FADE = 1.0  # seconds at each end of whitened strain, in which it has under half its amplitude
+
+
+class Tracks(Settings):
+    """The clustering method; it has nothing to tune."""
+
+    method: Literal["tracks"] = "tracks"
+
+
+def rate_for(band: tuple[float, float]) -> int:
+    """Return the sample rate of whitened strain."""
+    return int(2 ** math.ceil(math.log2(max(2 * band[1], 128))))
+
+
+def are_long(segments: tuple[float, ...]) -> bool:
+    """Tell whether some rising segments are for signals of hours or more."""
+    return bool(segments) and segments[0] >= _SHORTEST_LONG and segments[-1] > AUTO[-1]
+
+
+def is_long(grid: Grid) -> bool:
+    """Tell whether a grid has such segments."""
+    return isinstance(grid, TrackGrid) and are_long(grid.resolutions)
+
+
+def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[float, ...]:
+    """Return those of the segments that give a band enough bins."""
+    return tuple(segment for segment in segments if (band[1] - band[0]) * segment >= _LEAST_BINS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackGrid(Grid):
+    """Columns of one second, which count livetime, lags and trials, for maps at several `resolutions`.
+
+    These columns need no neighbours. The flags' P′ has `flag_neighbours`, at each resolution.
+    """
+
+    resolutions: tuple[float, ...]
+    flag_neighbours: int
+
+    @classmethod
+    def of(cls, grid: Grid, resolutions: tuple[float, ...]) -> "TrackGrid":
+        """Take the band, notches and neighbours of a plain grid."""
+        return cls(1.0, grid.band, 0, grid.notches, resolutions=resolutions, flag_neighbours=grid.neighbours)
+
+    @property
+    def whitening(self) -> Grid:
+        """The grid in which strain is whitened."""
+        return Grid(WHITENING, self.band, 0, self.notches)
+
+    @property
+    def layers(self) -> list[Grid]:
+        """The grid of each resolution, with every bin that reaches into the band."""
+        low, high = self.band
+        return [
+            Grid(segment, (max(1 / segment, low - 0.5 / segment), high + 0.5 / segment), self.flag_neighbours)
+            for segment in self.resolutions
+        ]
+
+    @property
+    def bytes_a_second(self) -> int:
+        """What one detector's whitened strain takes on disk, or its pixels if the segments are long."""
+        if is_long(self):
+            return round(4.25 * len(self.resolutions) * (self.band[1] - self.band[0]))
+        return 2 * rate_for(self.band)
+
+    @property
+    def shortest_stretch(self) -> float:
+        """Seconds of strain that are sure to give a column."""
+        return 1.5 * WHITENING + 2 * self.settling
+
+    def analysable(self, start: float, end: float) -> range:
+        """Return the columns that a stretch gives."""
+        return self.columns_from(self.whitening.analysable(start, end))
+
+    def columns_from(self, whitened: range) -> range:
+        """Return the columns that a run of the whitening grid's columns gives."""
+        start, end = whitened.start * WHITENING / 2, (whitened.stop + 1) * WHITENING / 2
+        return self.columns_within(start + _FADE, end - _FADE if whitened else start)
+
+    def padded(self, start: float, end: float) -> tuple[int, int]:
+        """Return whole GPS seconds round a span, with room for every column that reaches into it."""
+        return math.floor(start - self.resolutions[-1]), math.ceil(end + self.resolutions[-1])

@@ -1,0 +1,179 @@
+"""Whiten a detector's strain once, against a steady noise curve, and take its lines out.
+
+The curve is smooth in frequency, so a signal that lingers in one bin cannot raise it as it raises P′.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xiveto.conditioning.layout import WHITENING, rate_for
+from xiveto.conditioning.lines import Line, covered, lines_in, typical_power
+from xiveto.conditioning.transforms import blocks, white_blocks
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import Spectra
+from xiveto.science.support.arrays import Bools, Floats
+
+_FINER = (16.0, 64.0, 256.0)  # the segments in which weaker lines are sought
+_LEAST_COLUMNS = 7  # to find lines at all
+_SPAN, _RINGING = 512, 96  # seconds that are notched at once, and of those at each end that are spoilt
+_CLIP = 5.0  # times the noise's power; more counts no further towards the curve
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A detector's smooth ASD on `grid`, in `spectra.UNIT`, and the lines that stand over it."""
+
+    grid: Grid
+    asd: Floats
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def left_out(self) -> list[tuple[float, float]]:
+        """The bands that whitened strain lacks: lines, the grid's notches, and all beyond its band."""
+        low, high = self.grid.band
+        return [
+            (0, low - 0.5),
+            *(line[:2] for line in self.lines),
+            *self.grid.notches,
+            (high + 0.5, 2 * high + 128),
+        ]
+
+    def at(self, frequencies: Floats) -> Floats:
+        """Return the ASD at other frequencies."""
+        return np.asarray(np.interp(frequencies, self.grid.frequencies, np.maximum(self.asd, 1e-30)))
+
+    def whiten(self, spectra: Spectra) -> list[Strain]:
+        """Return a series for each run of columns. In the band, it is like white noise of unit variance."""
+        return [self.notched(series) for series in _synthesised(spectra, self)]
+
+    def notched(self, white: Strain) -> Strain:
+        """Take the bands that are `left_out` out of whitened strain."""
+        from scipy import fft
+
+        rate, count = round(white.rate), len(white.samples)
+        size, margin, kept = fft.next_fast_len(count + 16 * rate, real=True), 0, count
+        if size > _SPAN * rate:
+            size, margin, kept = _SPAN * rate, _RINGING * rate, (_SPAN - 2 * _RINGING) * rate
+        gains, out = self._gains(size // 2 + 1, rate / size), np.empty_like(white.samples)
+        for first in range(0, count, max(kept, 1)):
+            span = Strain(first - margin, 1, np.zeros(size, out.dtype))
+            span.add(Strain(0, 1, white.samples))
+            filtered = fft.irfft(fft.rfft(span.samples) * gains, size)
+            out[first : first + kept] = filtered[margin:][: min(kept, count - first)]
+        return Strain(white.start, white.rate, out)
+
+    def _gains(self, count: int, step: float) -> Floats:
+        gains = np.ones(count, np.float32)
+        for low, high in self.left_out:
+            # A sharp edge would ring for long after a loud signal has crossed it.
+            edge = min(0.25, max(0.02, (high - low) / 2))
+            bins = np.arange(max(0, int((low - edge) / step)), min(count, int((high + edge) / step) + 2))
+            outside = np.maximum(low - bins * step, bins * step - high) / edge
+            gains[bins] *= np.sin(np.pi / 2 * outside.clip(0, 1)) ** 2
+        return gains
+
+
+def _synthesised(spectra: Spectra, noise: Noise) -> list[Strain]:
+    """Undo the transform: Hann windows that overlap by half add up to one."""
+    from scipy import fft
+
+    grid, rate = noise.grid, rate_for(noise.grid.band)
+    half = round(grid.hop * rate)
+    usable = ~covered(
+        grid.frequencies, [line for line in noise.lines if line.high - line.low > 1.9 / WHITENING]
+    )
+    weights = np.where(usable & (noise.asd > 0), np.sqrt(0.75 * half) / np.maximum(noise.asd, 1e-300), 0)
+    series = []
+    for rows in np.split(np.arange(len(spectra.index)), np.flatnonzero(np.diff(spectra.index) > 1) + 1):
+        samples = np.zeros((len(rows) + 1, half), np.float32)
+        for some in blocks(len(rows), 2 * half):
+            full = np.zeros((len(rows[some]), half + 1), np.complex64)
+            full[:, grid.bins[0] : grid.bins[-1] + 1] = spectra.values[rows[some]] * weights
+            segments = fft.irfft(full)
+            samples[some] += segments[:, :half]
+            samples[1:][some] += segments[:, half:]
+        if len(rows):
+            series.append(Strain(spectra.index[rows[0]] * grid.hop, rate, samples.ravel()))
+    return series
+
+
+def _smooth(values: Floats, frequencies: Floats, share: float, least: float) -> Floats:
+    """Return a running median over this share of the frequency, and `least` Hz or more."""
+    knots = [frequencies[0]]
+    while knots[-1] < frequencies[-1]:
+        knots.append(min(frequencies[-1], knots[-1] + max(least, share * knots[-1]) / 6))
+    places, medians = [], []
+    for knot in knots:
+        # Near the ends of the band a window narrows, since on a slope it must be even.
+        reach = min(max(least, share * knot) / 2, max(least / 4, min(knot - knots[0], knots[-1] - knot)))
+        near = slice(*np.searchsorted(frequencies, [knot - reach, knot + reach + 1e-9]))
+        places.append(frequencies[near].mean())
+        medians.append(np.median(values[near]))
+    return np.asarray(np.exp(np.interp(frequencies, places, np.log(np.maximum(medians, 1e-300)))))
+
+
+def _running_mean(values: Floats, counted: Bools, reach: Floats) -> tuple[Floats, Floats]:
+    """Return the mean of the counted values within `reach` places of each, and their number."""
+    places = np.arange(len(values))
+    first, stop = (
+        np.clip(np.round(edge), 0, len(values)).astype(int) for edge in (places - reach, places + reach + 1)
+    )
+    sums, counts = (np.cumsum(np.r_[0, some]) for some in (values * counted, counted))
+    number = counts[stop] - counts[first]
+    return np.where(number > 0, (sums[stop] - sums[first]) / np.maximum(number, 1), 1), number
+
+
+def rough_noise_of(spectra: Spectra, grid: Grid) -> Noise:
+    """Measure a detector's noise curve, and those lines that the grid's own segment shows."""
+    frequencies, columns = grid.frequencies, len(spectra.index)
+    if not columns:
+        return Noise(grid, np.zeros(len(frequencies)))
+    power = np.abs(spectra.values)
+    # Any scale of strain must fit single precision when it is squared.
+    scale = np.maximum(np.median(power[:: -(-columns // 64)], axis=0), 1e-35)
+    power /= scale
+    power = np.square(power.clip(max=1e15, out=power), out=power)
+    typical = typical_power(power) * scale.astype(float) ** 2
+    level = _smooth(typical, frequencies, 0.25, 6)
+    floor = _smooth(typical, frequencies, 0.06, 4)
+    power /= (floor / scale.astype(float) ** 2).astype(np.float32)
+    lines = lines_in(power, frequencies, columns * grid.hop) if columns >= _LEAST_COLUMNS else []
+    clear = ~covered(frequencies, lines)
+    # The data correct a broad curve only where they differ from it by more than chance.
+    for share, least, doubt in ((0.25, 6, 0), (0.06, 3, 2), (0.06, 3, 2), (0.01, 1, 3)):
+        expected = (level / floor).astype(np.float32)
+        clipped = (np.minimum(power[rows], _CLIP * expected) for rows in blocks(*power.shape))
+        mean = sum(some.sum(axis=0) for some in clipped) / columns / expected / -math.expm1(-_CLIP)
+        ratio, bins = _running_mean(mean, clear, np.maximum(least, share * frequencies) * WHITENING / 2)
+        change, error = np.log(np.maximum(ratio, 1e-30)), np.sqrt(2 / (columns * np.maximum(bins, 2)))
+        level *= np.exp(change * np.clip(np.abs(change) / error - doubt + (not doubt), 0, 1))
+    return Noise(grid, np.sqrt(level), tuple(lines))
+
+
+def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
+    """Measure a detector's noise, with its weaker lines too, and return it with the whitened strain."""
+    noise = rough_noise_of(spectra, grid)
+    white = noise.whiten(spectra)
+    for segment in _FINER:
+        if weak := _weak_lines(white, Grid(segment, grid.band)):
+            white = [
+                Noise(Grid(WHITENING, grid.band), noise.asd, tuple(weak)).notched(series) for series in white
+            ]
+            noise = Noise(grid, noise.asd, tuple(sorted([*noise.lines, *weak])))
+    return noise, white
+
+
+def _weak_lines(white: Sequence[Strain], grid: Grid) -> list[Line]:
+    ranges = [grid.columns_within(series.start, series.end) for series in white]
+    if sum(map(len, ranges)) < _LEAST_COLUMNS:
+        return []
+    power, done = np.empty((sum(map(len, ranges)), len(grid.bins)), np.float32), 0
+    for series, some in zip(white, ranges, strict=True):
+        for _, values in white_blocks(series, grid, np.arange(some.start, some.stop)):
+            np.add(values.real**2, values.imag**2, out=power[done : done + len(values)])
+            done += len(values)
+    return lines_in(power, grid.frequencies, len(power) * grid.hop)

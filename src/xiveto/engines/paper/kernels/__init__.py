@@ -1,0 +1,1 @@
+"""The ways to cluster pixels, `density` and `seedless`, with their compiled loops."""

@@ -1,0 +1,262 @@
+"""The log-odds that a track is a signal, rather than noise or an artefact in either detector.
+
+A track has N independent amplitudes, a in detector I and b in J. With A = Σ|a|², B = Σ|b|² and
+Z = Σa*b at a source's delay, a source that is r times as loud in J and turned by φ has the energy
+
+    E = [A + r²B + 2r Re(Z exp(−iφ))] / (1 + r²).
+
+An energy has the log-likelihood ratio L(E) = E − N − N ln(E/N), and S is the logarithm of the mean of
+exp L(E) over the sources. The log-odds are S less the cost of the track's shape. But either detector
+alone can be that loud, so they count for no more than the other detector bears out:
+
+    log-odds = min[ S − cost,  c + S − L(A),  c + S − L(B),  2c + S + L′ − L(A) − L(B) ]
+
+The last term allows for artefacts in both, which do not agree in phase. L′ is L(A + B − E), of the power
+that no source explains, less c if that needs an artefact of its own. c is `ARTEFACT`, and a little
+more for a track that spans much time and frequency, as few artefacts do.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.conditioning.sky import Sky
+from xiveto.engines.tracks.kernels.extension import Data
+from xiveto.engines.tracks.kernels.pieces import columns_of, phasor
+from xiveto.engines.tracks.kernels.seeds import at_frequency
+from xiveto.engines.tracks.kernels.sums import Sums, sums_along
+from xiveto.science.support.arrays import Bools, Complexes, Floats, Structs
+from xiveto.science.support.jit import inline, kernel, lean_kernel
+
+# `unchecked` is S − cost. `peak` is the time of the piece that is loudest in both detectors, and the
+# delay and direction are those of the likeliest source.
+RANK = np.dtype(
+    [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "delay", "ra", "dec")]
+    + [("pixels", np.int64)]
+)
+ARTEFACT = 13.0  # the log-odds that Gaussian noise reaches about twice a minute; artefacts are as common
+_MOST_FOR_AREA = 3.0
+_BY_CHANCE = 3.0  # the log-likelihood ratio of an excess that needs no cause
+_UNLIKE_ANY = 11.0  # the cost of a ratio and phase that no source of the sample has; a loud signal can tell
+_PHASE_STEP = 0.5  # radians between the delays, or drifts, that are tried, at a track's ends
+
+
+class Scan(NamedTuple):
+    """The delays or drifts at which a track is summed: so many `steps` of one `size`, from `low` on."""
+
+    low: float
+    size: float
+    density: float  # 1/size
+    steps: int
+
+
+@inline
+def _scan(low: float, high: float, radians: float) -> Scan:
+    steps = min(512, int((high - low) * radians / _PHASE_STEP) + 1)
+    size = (high - low + 1e-18 + 1e-9 * abs(high)) / steps
+    return Scan(low, size, 1 / size, steps)
+
+
+@inline
+def _middle(scan: Scan, n: int) -> float:
+    return scan.low + scan.size * (n + 0.5)
+
+
+@inline
+def _nearest(scan: Scan, value: float) -> int:
+    return min(scan.steps - 1, max(0, int((value - scan.low) * scan.density)))
+
+
+@inline
+def _likelihood(energy: float, dof: float) -> float:
+    return energy - dof - dof * math.log(energy / dof) if energy > dof else 0.0
+
+
+@inline
+def _log_add(x: float, y: float) -> float:
+    return max(x, y) + math.log1p(math.exp(-abs(x - y)))
+
+
+class Setting(NamedTuple):
+    """A track's middle and mean frequency, and what the sky allows there.
+
+    The sources hold for the time `since`. `balance` turns a source's gain into a ratio of SNRs, and
+    `typical` is that ratio for the typical source. `area` is half the seconds × Hz that the track spans.
+    """
+
+    middle: float
+    frequency: float
+    since: float
+    balance: float
+    typical: float
+    area: float
+    delays: Scan
+    drifts: Scan
+
+
+@lean_kernel
+def _setting(track: Structs, data: Data, bounds: Structs, since: float, gain: float) -> Setting:
+    middle, frequency, typical, sweep = (track[0].time + track[-1].time) / 2, 0.0, 0.0, 0.0
+    for n in range(len(track)):
+        frequency += track[n].frequency / len(track)
+        typical += math.log(1 / at_frequency(data.expected.share, track[n].frequency) - 1) / (2 * len(track))
+    for n in range(len(track)):
+        piece = track[n]
+        extent = abs(piece.slope) * piece.length + piece.width / data.i.layers[piece.layer].segment
+        sweep = max(sweep, abs(piece.frequency - frequency) + extent / 2)
+    moved = bounds.slowest * (middle - since), bounds.fastest * (middle - since)
+    delays = _scan(bounds.earliest + min(moved), bounds.latest + max(moved), 2 * np.pi * sweep)
+    area = sweep * (track[-1].time - track[0].time)
+    drifts = _scan(bounds.slowest, bounds.fastest, 2 * np.pi * frequency * (track[-1].time - middle))
+    return Setting(
+        middle, frequency, since, math.exp(typical) / gain, math.exp(typical), area, delays, drifts
+    )
+
+
+class Totals(NamedTuple):
+    """A, N, B by delay, and Z as [drift, delay]."""
+
+    a: float
+    dof: float
+    b: Floats
+    z: Complexes
+
+
+@kernel
+def _totals(track: Structs, sums: Sums, setting: Setting) -> Totals:
+    b, z = (
+        np.zeros(setting.delays.steps),
+        np.zeros((setting.drifts.steps, setting.delays.steps), np.complex128),
+    )
+    for n in range(len(track)):
+        for d in range(len(b)):
+            b[d] += sums.in_j[n, d]
+        for r in range(len(z)):
+            turn = phasor(-track[n].frequency * _middle(setting.drifts, r) * (track[n].time - setting.middle))
+            for d in range(len(b)):
+                z[r, d] += sums.cross[n, d] * turn
+    return Totals(sums.in_i.sum(), sums.dof.sum(), b, z)
+
+
+@lean_kernel
+def _bounds(totals: Totals, ratio: float) -> tuple[float, float]:
+    """Return the greatest energy of any source, and S as growth sees it: at one ratio and any phase."""
+    most, mean = 0.0, -np.inf
+    for r in range(len(totals.z)):
+        for d in range(len(totals.b)):
+            size, a, b = abs(totals.z[r, d]), totals.a, totals.b[d]
+            most = max(most, (a + b) / 2 + math.hypot((a - b) / 2, size))
+            shared = 2 * ratio * size / (1 + ratio**2)
+            energy = (a + ratio**2 * b) / (1 + ratio**2) + shared + 1e-9
+            sharpness = 2 * np.pi * shared * max(0.0, 1 - totals.dof / energy)
+            mean = _log_add(mean, _likelihood(energy, totals.dof) - math.log1p(sharpness) / 2)
+    return most, mean - math.log(totals.z.size)
+
+
+@lean_kernel
+def _weigh(totals: Totals, setting: Setting, sources: Structs) -> tuple[float, int]:
+    """Return S, and the likeliest source."""
+    best, top, total = 0, -np.inf, 0.0
+    for s in range(len(sources)):
+        source = sources[s]
+        delay = source.delay + source.drift * (setting.middle - setting.since)
+        d, ratio = _nearest(setting.delays, delay), source.gain * setting.balance
+        turn = phasor(source.phase * (0.5 / np.pi) - setting.frequency * (delay - _middle(setting.delays, d)))
+        shared = (totals.z[_nearest(setting.drifts, source.drift), d] * turn).real
+        log_odds = _likelihood(
+            (totals.a + ratio * (ratio * totals.b[d] + 2 * shared)) / (1 + ratio**2), totals.dof
+        )
+        if log_odds > top:
+            best, top, total = s, log_odds, 1 + total * math.exp(top - log_odds)
+        elif log_odds > top - 12:
+            total += math.exp(log_odds - top)
+    return top + math.log(total / len(sources)), best
+
+
+@lean_kernel
+def _sharpened(z: Complexes, delays: Scan, delay: float) -> float:
+    """Move a delay to the peak of |Z| beside it; a loud sweep knows it better than the sample of sources."""
+    d = _nearest(delays, delay)
+    while 0 < d < len(z) - 1 and max(abs(z[d - 1]), abs(z[d + 1])) > abs(z[d]):
+        d += 1 if abs(z[d + 1]) > abs(z[d - 1]) else -1
+    if not 0 < d < len(z) - 1:
+        return delay
+    below, peak, above = abs(z[d - 1]), abs(z[d]), abs(z[d + 1])
+    along = (above - below) / (2 * (2 * peak - below - above) + 1e-9)
+    return float(_middle(delays, d) + along * delays.size)
+
+
+@lean_kernel
+def _touches(track: Structs, data: Data, masked: Bools) -> bool:
+    for n in range(len(track)):
+        layer = data.i.layers[track[n].layer]
+        first, stop = columns_of(layer, track[n].time, track[n].length)
+        for column in range(first, stop):
+            if masked[layer.first_column + column]:
+                return True
+    return False
+
+
+@kernel
+def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, masks: Bools) -> Structs:
+    """Return [mask, track]. `masks` is [mask, column of I's stack], and the first leaves nothing out."""
+    ranks = np.zeros((len(masks), len(paths)), RANK)
+    for k in range(len(paths)):
+        track, cost = pieces[paths[k].first : paths[k].stop], paths[k].cost
+        since, moment = (track[0].time + track[-1].time) / 2, 0
+        if not math.isnan(sky.start):
+            moment = min(len(sky.sources) - 1, max(0, int((since - sky.start) / sky.moment)))
+            since = sky.start + (moment + 0.5) * sky.moment
+        setting, sources = _setting(track, data, sky.bounds[moment], since, gain), sky.sources[moment]
+        delays = np.array([_middle(setting.delays, d) for d in range(setting.delays.steps)])
+        for m in range(len(masks)):
+            if m and not _touches(track, data, masks[m]):
+                ranks[m, k] = ranks[0, k]
+                continue
+            sums = sums_along(track, data, masks[m], delays)
+            totals = _totals(track, sums, setting)
+            if not totals.dof:
+                continue
+            most, plain = _bounds(totals, setting.typical)
+            if not m and not track[0].width:
+                # The score of a grown track holds its cost, and its gain from a phase that runs on.
+                cost = plain - paths[k].score
+            # Weighing the sources takes long, and seldom adds more than one.
+            if min(_likelihood(most, totals.dof), plain + 1) - cost >= data.expected.thresholds.log_odds:
+                _judge(track, sums, totals, setting, sources, most, cost, ranks[m, k])
+    return ranks
+
+
+@lean_kernel
+def _judge(
+    track: Structs,
+    sums: Sums,
+    totals: Totals,
+    setting: Setting,
+    sources: Structs,
+    most: float,
+    cost: float,
+    out: Structs,
+) -> None:
+    signal, best = _weigh(totals, setting, sources)
+    signal = _log_add(signal, _likelihood(most, totals.dof) - _UNLIKE_ANY)
+    source, dof = sources[best], totals.dof
+    out.delay, out.ra, out.dec = (
+        source.delay + source.drift * (setting.middle - setting.since),
+        source.ra,
+        source.dec,
+    )
+    d, loudest = _nearest(setting.delays, out.delay), -np.inf
+    alone_i, alone_j = _likelihood(totals.a, dof), _likelihood(totals.b[d], dof)
+    rest = _likelihood(totals.a + totals.b[d] - most, dof)
+    out.delay = _sharpened(totals.z[_nearest(setting.drifts, source.drift)], setting.delays, out.delay)
+    out.unchecked = signal - cost
+    allowed = ARTEFACT + min(math.log1p(setting.area) / 2, _MOST_FOR_AREA)
+    both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
+    out.log_odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
+    for n in range(len(track)):
+        out.pixels += sums.pixels[n]
+        track[n].energy = max(track[n].energy, sums.in_i[n] + sums.in_j[n, d] - 2 * sums.dof[n])
+        if sums.pixels[n] and min(sums.in_i[n], sums.in_j[n, d]) - sums.dof[n] > loudest:
+            loudest, out.peak = min(sums.in_i[n], sums.in_j[n, d]) - sums.dof[n], track[n].time
