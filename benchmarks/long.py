@@ -18,10 +18,10 @@ import pandas as pd
 import yaml
 from workflow_runs import run, run_here
 
+from xiveto.events.limits import half_found
 from xiveto.io.segments import as_array, segments
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import in_ranges
-from xiveto.studies.safety import half_found
 
 START, FAR = 1_200_000_000, 1e-6
 POST_MERGER = Path(__file__).parents[1] / "config/post-merger.yaml"

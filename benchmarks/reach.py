@@ -21,11 +21,11 @@ from workflow_runs import run_here
 
 from xiveto.engines.tracks import search
 from xiveto.engines.tracks.kernels import thresholds
+from xiveto.events.limits import half_found
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.noise import GaussianStrain, NoiseCurve
 from xiveto.science.simulation.seeds import stream
 from xiveto.sources.simulated import noise_curve
-from xiveto.studies.safety import half_found
 
 DETECTORS = ("H1", "L1")
 FAR = 1e-4

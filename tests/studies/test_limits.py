@@ -5,13 +5,13 @@ from support.making import DETECTORS, START
 
 from xiveto.conditioning.layout import TrackGrid
 from xiveto.conditioning.whitening import Noise
+from xiveto.events.limits import Efficiency, rate_limit, without_chance
+from xiveto.events.ranging import COUNT, distances_for, network_snrs
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.simulation.noise import design_curve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.limits import Efficiency, rate_limit, without_chance
-from xiveto.studies.ranging import COUNT, distances_for, network_snrs
 from xiveto.studies.track_safety import Injected
 
 SPREAD = 0.3

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from xiveto.events.background import Background
+from xiveto.events.intervals import clopper_pearson, grouped_fraction
+from xiveto.events.limits import reach
+from xiveto.events.tally import Peaks, Tally
 from xiveto.science.simulation.seeds import stream
-from xiveto.studies.background import Background
-from xiveto.studies.intervals import clopper_pearson, grouped_fraction
-from xiveto.studies.safety import reach
-from xiveto.studies.tally import Peaks, Tally
 
 
 def background(loudest):

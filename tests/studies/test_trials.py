@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from xiveto.events.trials import Trials
 from xiveto.science.paper.lags import Shifts
-from xiveto.studies.trials import Trials
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(1, 90)), min_size=1, max_size=5), st.integers(1, 30))

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from xiveto.conditioning.flagging import Flagged
+from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.layout import AUTO, TrackGrid
+from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import sky_of
 from xiveto.conditioning.whitening import Noise
@@ -50,4 +53,5 @@ def search(strains, region=None, detectors=("H1", "L1"), noises=(FLAT, FLAT)):
         Prepared.of(Recording.of([s], noise, GRID, span), GRID)
         for s, noise in zip(strains, noises, strict=True)
     )
-    return PairSearch(i, j, sky_of(detectors, region or Region(), *span)).signals([span], i.unmasked(1))[0]
+    lag = Lag([Overlap(*span, 0.0)], Flagged.empty(), 0, [])
+    return PairSearch(i, j, sky_of(detectors, region or Region(), *span)).tracks(lag, outlined=True)[0]

@@ -6,6 +6,8 @@ import pytest
 from scipy import special
 from support.whitened import FLAT, GRID, RARE, T0, search, sweep, white, with_signal
 
+from xiveto.conditioning.flagging import Flagged
+from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.layout import AUTO, TrackGrid
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
@@ -203,8 +205,8 @@ def test_a_time_shift_gives_what_zero_lag_gives_for_the_shifted_data():
     def log_odds(other, offset):
         sides = (Prepared.of(Recording.of([s], FLAT, GRID, (s.start, s.end)), GRID) for s in (i, other))
         found = PairSearch(*sides, sky_of(("H1", "L1"), Region(), T0, T0))
-        (groups,) = found.groups([Overlap(T0, T0 + 256, offset)], found.i.unmasked(1))
-        return groups.ranks["log_odds"][groups.heads]
+        lag = Lag([Overlap(T0, T0 + 256, offset)], Flagged.empty(), 0, [])
+        return found.tracks(lag, outlined=not offset)[0]["snr"] ** 2 / 2
 
     at_zero_lag = log_odds(j, 0)
     assert len(at_zero_lag) > 5

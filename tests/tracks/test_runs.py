@@ -11,10 +11,10 @@ from support.whitened import RARE
 
 from xiveto.config import load_config
 from xiveto.errors import InputError
+from xiveto.events.limits import half_found
 from xiveto.science.simulation.glitches import glitch
 from xiveto.science.simulation.noise import design_curve
 from xiveto.science.simulation.seeds import stream
-from xiveto.studies.safety import half_found
 
 pytestmark = pytest.mark.xdist_group("tracks")
 START = 199_430 * 4092  # of a chunk

@@ -1,11 +1,12 @@
 """The spans in which a lag pairs two detectors."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xiveto.science.paper.grid import Grid
-from xiveto.science.support.arrays import Ints
+from xiveto.science.support.arrays import Floats, Ints
 
 
 class Overlap(NamedTuple):
@@ -25,3 +26,12 @@ def overlaps_of(grid: Grid, index_i: Ints, index_j: Ints, partners: Ints) -> lis
         for mine, theirs in zip(np.split(in_i, breaks), np.split(in_j, breaks), strict=True)
         if len(mine)
     ]
+
+
+def in_time_of_i(
+    in_i: Sequence[Sequence[float]], in_j: Sequence[Sequence[float]], overlaps: Sequence[Overlap]
+) -> Floats:
+    """Return (start, end) rows for some spans of each detector; J's move with the lag."""
+    own, other = np.reshape(in_i, (-1, 2)), np.reshape(in_j, (-1, 2))
+    spans = np.concatenate([own, *((other - offset).clip(start, end) for start, end, offset in overlaps)])
+    return np.asarray(spans[spans[:, 1] > spans[:, 0]])

@@ -10,6 +10,7 @@ import numpy as np
 from xiveto.conditioning.layout import is_long
 from xiveto.config import Config
 from xiveto.errors import InputError
+from xiveto.events.trials import Trials
 from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.plan.jobs import Jobs
 from xiveto.plan.scopes import Scope
@@ -19,7 +20,6 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.arrays import Ints
 from xiveto.sections.search import Lags
-from xiveto.studies.trials import Trials
 
 
 @dataclass(frozen=True)

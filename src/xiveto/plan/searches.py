@@ -9,6 +9,7 @@ from xiveto.conditioning.layout import Tracks
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
+from xiveto.events.trials import Room, Trials
 from xiveto.io.segments import Segments, clip, segments, within
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.search import (
@@ -29,7 +30,6 @@ from xiveto.plan.prospects import columns_in
 from xiveto.plan.scopes import Scope
 from xiveto.science.paper.lags import Shifts
 from xiveto.sections.directions import Direction
-from xiveto.studies.trials import Room, Trials
 
 _LEAST_LAGS = 32  # in a job of a many-pointed grid
 # Seconds a pixel: to load or simulate, and whiten, both detectors; to point them; to flag one lag.

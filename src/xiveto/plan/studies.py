@@ -10,6 +10,7 @@ from xiveto.conditioning.layout import CONTEXT, MARGIN, WHITENING, TrackGrid
 from xiveto.config import Config
 from xiveto.config.model import ClusteringMethod, FlagMethod, PixelClustering
 from xiveto.errors import InputError
+from xiveto.events import ranging
 from xiveto.jobs.results import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.jobs.strain import HALO
 from xiveto.jobs.studies import ChunkNoise, Epoch, FalseGlitchJob, InjectJob, OwnRange, SignalInNoise
@@ -22,7 +23,6 @@ from xiveto.plan.sweeps import SweepPlanner
 from xiveto.plan.tracks import TracksPlanner, seconds_a_lag, seconds_to_prepare
 from xiveto.science.paper.grid import Grid
 from xiveto.sections.faults import explain
-from xiveto.studies import ranging
 from xiveto.studies.realisations import columns_needed
 
 _UNIT_PIXELS = 2**22  # of Gaussian noise made at once

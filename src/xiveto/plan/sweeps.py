@@ -7,6 +7,7 @@ from functools import cached_property
 
 from xiveto.conditioning.layout import rate_for
 from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.events.trials import Trials
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.results import PlannedSearch, StoredFtmap
 from xiveto.jobs.search import Chunk
@@ -17,7 +18,6 @@ from xiveto.plan.jobs import Cost, anonymous
 from xiveto.plan.signals import band_of
 from xiveto.plan.sweeping import sweeps_in
 from xiveto.plan.tracks import TracksPlanner
-from xiveto.studies.trials import Trials
 
 _A_PIXEL, _A_COLUMN = 3.5e-8, 2e-5  # seconds of CPU, for one lag
 _PROJECTING = 1.8e-8  # seconds a sample, to make a signal or to transform it once, for both detectors

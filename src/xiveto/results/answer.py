@@ -1,9 +1,9 @@
 """The answer in a sentence: what was searched, whether anything stands out, and what is excluded."""
 
 from xiveto.config import Config
+from xiveto.events.background import in_any_of
 from xiveto.results.reading import SEARCH, Frame, Results
 from xiveto.results.text import number, span_of_time
-from xiveto.studies.background import in_any_of
 
 STANDS_OUT = 0.01  # the p, after allowing for all that was searched
 _NAMED = 3  # directions, searches or studies, at most

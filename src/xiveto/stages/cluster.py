@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xiveto.events.candidates import PointedClusters
+from xiveto.events.tally import Variant
 from xiveto.io import store
 from xiveto.jobs.search import ClusterJob, ShiftedFlagJob
 from xiveto.jobs.strain import HALO
@@ -14,9 +16,7 @@ from xiveto.stages.counting import Counter, Lagged
 from xiveto.stages.lagging import LagBatch, time_shifts, zero_lag
 from xiveto.stored.clusters import ZeroLag, put_tallies, put_zero_lag
 from xiveto.stored.flags import read_masks
-from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Pieces
-from xiveto.studies.tally import Variant
 
 
 def run(job: ClusterJob) -> None:
@@ -47,8 +47,8 @@ class _Finder(Counter):
     def _clusters(self, batch: LagBatch, counted: Bools) -> Iterator[tuple[int, int, Variant, Pixels]]:
         """Yield (pointing, lag, variant, clusters), and tally the maps and columns that are `counted`."""
         lagged = _lagged(batch)
-        vetoed = self.vetoed(lagged)
-        variants = self.add_maps(lagged, counted, vetoed)
+        vetoed, variants = self.vetoed(lagged), self.variants(lagged)
+        self.add_maps(lagged, counted, vetoed)
         for point, pair in enumerate(batch.data.pointed()):
             flagged = read_masks(self.masks, batch.key, point, self.flags, batch.partners)
             masks = np.concatenate([flagged | veto[:, None] for veto in vetoed], axis=1)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.tally import Peaks, Tally, Variant, block_columns
 from xiveto.jobs.base import Spans
 from xiveto.jobs.search import Search, Vetoes
-from xiveto.science.support.arrays import Bools, Floats, Ints
+from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
 from xiveto.stored.clusters import Tallies
-from xiveto.studies.tally import Peaks, Tally, Variant, block_columns
 
 
 class Lagged(NamedTuple):
@@ -46,6 +46,16 @@ class Counter:
         places = self._places(lagged.index_i)[in_i], self._places(lagged.index_j)[in_j]
         self.tallies[variant].add_clusters(peaks, self.block, self.chunk, places)
 
+    def add_tracks(self, variant: Variant, lagged: Lagged, maps: Ints, lag: int, tracks: Structs) -> None:
+        """Tally the best track of each of the columns' `maps`, at one of the lags."""
+        paired = np.flatnonzero(lagged.partners[lag] >= 0)
+        centres = self.grid.centres(lagged.index_i[paired])
+        columns = paired[np.searchsorted(centres, tracks["time"]).clip(max=len(paired) - 1)]
+        first = np.unique(maps[columns], return_index=True)[1]
+        self.add_peaks(
+            variant, lagged, tracks["snr"][first], columns[first], lagged.partners[lag, columns[first]]
+        )
+
     def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
         """Return what each category removes in I and in J. Gaussian noise has no vetoes."""
         if not self._vetoes or lagged.noise == "gaussian":
@@ -53,6 +63,11 @@ class Counter:
         return list(
             zip(self._vetoes[str(self.chunk)].in_i, self._vetoes[str(lagged.chunk_j)].in_j, strict=True)
         )
+
+    def variants(self, lagged: Lagged) -> list[Variant]:
+        """Return no flag and then each, under no category and then each."""
+        categories, flags = range(len(self.vetoes(lagged)) + 1), range(self.flags + 1)
+        return [Variant(lagged.noise, flag, category) for category in categories for flag in flags]
 
     def vetoed(self, lagged: Lagged) -> list[Bools]:
         """Return [lag, column] for no category and then each; a veto moves with its own detector."""
@@ -62,15 +77,15 @@ class Counter:
             for in_i, in_j in self.vetoes(lagged)
         ]
 
-    def add_maps(self, lagged: Lagged, counted: Bools, vetoed: list[Bools]) -> list[Variant]:
-        """Tally the maps that have a column which is `counted` and not vetoed, and return the variants."""
-        index_i, variants = self._places(lagged.index_i), []
+    def add_maps(self, lagged: Lagged, counted: Bools, vetoed: list[Bools]) -> None:
+        """Tally the maps that have a column which is `counted` and not vetoed."""
+        index_i = self._places(lagged.index_i)
         starts = np.flatnonzero(np.diff(index_i // self.width, prepend=-1))
         for category, veto in enumerate(vetoed):
             lags, maps = np.nonzero(np.logical_or.reduceat(counted & ~veto, starts, axis=1))
             middles = (starts + np.diff(starts, append=len(index_i)) // 2)[maps]
             in_j = self._places(lagged.index_j)[lagged.partners[lags, middles]]
             for flag in range(self.flags + 1):
-                variants.append(Variant(lagged.noise, flag, category))
-                self.tallies[variants[-1]].add_maps(index_i[middles], in_j, self.block, self.chunk)
-        return variants
+                self.tallies[Variant(lagged.noise, flag, category)].add_maps(
+                    index_i[middles], in_j, self.block, self.chunk
+                )

@@ -4,6 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from xiveto.events.candidates import PointedClusters
+from xiveto.events.tally import Peaks, Tally, Variant, block_columns
 from xiveto.io import store
 from xiveto.jobs.search import GatherJob
 from xiveto.jobs.strain import HALO
@@ -11,9 +13,7 @@ from xiveto.jobs.tracks import GatherTracksJob
 from xiveto.science.support.arrays import Ints
 from xiveto.stored.clusters import Tallies, ZeroLag, add_tallies, put_candidates, put_tallies, read_zero_lag
 from xiveto.stored.tracks import put_signals, read_signals
-from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Stitcher
-from xiveto.studies.tally import Peaks, Tally, Variant, block_columns
 
 _MOST_KEPT = 1_000_000  # clusters from which a grid's candidates are chosen
 
@@ -30,7 +30,7 @@ def run(job: GatherJob) -> None:
 
 
 def _gather_signals(job: GatherJob, tallies: Tallies, result: store.Group) -> None:
-    from xiveto.studies.track_stitching import SignalCollector
+    from xiveto.events.stitching import SignalCollector
 
     collectors = [SignalCollector(job.candidates, job.hop) for _ in range(job.flags + 1)]
     for path in job.zerolag:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.errors import InputError
+from xiveto.events.ranging import distances_for, long_snrs, network_snrs
 from xiveto.io import store
 from xiveto.io.segments import time_at
 from xiveto.jobs.studies import InjectJob, OwnRange
@@ -22,7 +23,6 @@ from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats
 from xiveto.stored.injections import AtDistance, put_fault, put_injections, put_range
 from xiveto.stored.injector import Injector, asds_of
-from xiveto.studies.ranging import distances_for, long_snrs, network_snrs
 from xiveto.studies.realisations import NoRoomError, columns_needed
 from xiveto.studies.safety import CutPoints, Outcomes, TrackOutcomes, cut_points, measure
 

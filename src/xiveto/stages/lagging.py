@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xiveto.events.trials import Trials
 from xiveto.jobs.search import Chunk, FlagJob, Noise, OffSourceChunk, Search, ShiftedFlagJob
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.paper.grid import Grid
@@ -17,7 +18,6 @@ from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Bools, Ints, in_ranges
 from xiveto.stored.ftmaps import read_asd, read_index, read_spectra
-from xiveto.studies.trials import Trials
 
 _LAGS_AT_ONCE = 32
 

@@ -5,32 +5,32 @@ gaps, the antenna patterns and the lines that zero lag has.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from xiveto.conditioning.gating import Gates
 from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
-from xiveto.engines.sweeps.merging import merged, signals_of
-from xiveto.engines.sweeps.ranking import Track
-from xiveto.engines.sweeps.search import Sweeper
-from xiveto.engines.tracks.merging import snr_of
+from xiveto.engines.sweeps.search import search
 from xiveto.io import store
 from xiveto.io.segments import as_array, segments
 from xiveto.jobs.base import Spans
 from xiveto.jobs.search import Noise, Vetoes
 from xiveto.jobs.sweeps import SweepJob
 from xiveto.science.flags import IN_I, IN_J
-from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Bools, Floats, Ints, in_ranges
+from xiveto.science.support.arrays import Floats, Structs
 from xiveto.stages.counting import Counter, Lagged
 from xiveto.stored.clusters import put_tallies
 from xiveto.stored.flags import FlaggedColumns
-from xiveto.stored.sweeps import counted_columns, long_grids, read_gates, read_layers, read_surveys
+from xiveto.stored.sweeps import (
+    counted_columns,
+    read_gates,
+    read_pairings,
+)
 from xiveto.stored.tracks import put_signals
-from xiveto.studies.tally import Variant
 
 
 def run(job: SweepJob) -> None:
@@ -69,34 +69,22 @@ class _Finder:
     def _own(self, gates: Gates) -> Gates:
         return gates[np.isin(np.rint(gates.centres / self.grid.hop) - 1, self.index)]
 
-    def _tracks(self, noise: Noise, flag: int, shifts: Floats) -> list[list[Track]]:
-        """Return the tracks of each lag. One resolution is in memory at a time."""
-        found: list[list[Track]] = [[] for _ in shifts]
-        span = self.grid.livetime_span(range(*(self.job.seen or self.job.sweep.window)))
-        for grid in long_grids(self.grid):
-            layers = read_layers(self.job.sweep.chunks, flag, grid, span)
-            for side, name in enumerate(self.job.search.detectors if noise == "gaussian" else ()):
-                rng = stream(
-                    "gaussian columns", self.job.seed, name, grid.segment, grid.band, self.job.sweep.window
-                )
-                layers[side] = layers[side].gaussian(rng)
-            surveys = read_surveys(self.job.sweep, grid.segment)
-            sweeper = Sweeper(Pairing(layers[0], layers[1], surveys, self.response, self.span))
-            vetoes = self._vetoed(grid, layers[0].index) if noise == "timeshift" else []
-            for tracks, shift in zip(found, shifts, strict=True):
-                tracks.extend(sweeper.tracks(shift, vetoes))
-            del layers, sweeper
-        return found
+    def _tracks(self, noise: Noise, flag: int, shifts: Floats) -> list[list[Structs]]:
+        pairings = read_pairings(self.job.sweep, flag, self.grid, self.response, self.job.seen)
+        vetoes = list(zip(*self.vetoes, strict=True)) if noise == "timeshift" else []
+        return search(map(self._gaussian, pairings) if noise == "gaussian" else pairings, shifts, vetoes)
 
-    def _vetoed(self, grid: Grid, index: Ints) -> list[tuple[Bools, Bools]]:
-        def inside(spans: Spans) -> Bools:
-            return in_ranges(grid.centres(index), [(start, end) for start, end in spans])
-
-        return [(inside(in_i), inside(in_j)) for in_i, in_j in zip(*self.vetoes, strict=True)]
+    def _gaussian(self, pairing: Pairing) -> Pairing:
+        job, band = self.job, self.grid.band
+        i, j = (
+            layer.gaussian(stream("gaussian columns", job.seed, name, layer.segment, band, job.sweep.window))
+            for layer, name in zip((pairing.i, pairing.j), job.search.detectors, strict=True)
+        )
+        return replace(pairing, i=i, j=j)
 
     def background(self, numbers: range, shifts: Shifts) -> None:
         """Tally each map's best track. A sweep that holes have shortened gives the lags that it can."""
-        size = len(self.index)
+        size, maps = len(self.index), self.counter.maps_of(self.index)
         wanted = scattered(shifts.available(size, own=True))[numbers.start : numbers.stop]
         for noise in self.job.noises if len(wanted) else ():
             # Gaussian noise has no glitches to gate, so all flags share one search of it.
@@ -105,36 +93,26 @@ class _Finder:
             for lag, shift in enumerate(wanted):
                 partners = np.roll(np.arange(size), -shift)
                 lagged = Lagged(noise, self.job.sweep.number, self.index, self.index, partners[None])
-                for variant in self._count(lagged):
-                    tracks = found.get(variant.flag, found[searched[-1]])[lag]
-                    self._tally(variant, lagged, merged(tracks, variant.category))
+                self._count(lagged)
+                for variant in self.counter.variants(lagged):
+                    tracks = found.get(variant.flag, found[searched[-1]])[lag][variant.category]
+                    self.counter.add_tracks(variant, lagged, maps, 0, tracks)
 
-    def _tally(self, variant: Variant, lagged: Lagged, tracks: list[Track]) -> None:
-        middles = [track.middle for track in tracks]
-        columns = np.searchsorted(self.grid.centres(self.index), middles).clip(max=len(self.index) - 1)
-        first = np.unique(self.counter.maps_of(self.index)[columns], return_index=True)[1]
-        snr = snr_of(np.array([track.log_odds[variant.category] for track in tracks]))
-        self.counter.add_peaks(
-            variant, lagged, snr[first], columns[first], lagged.partners[0, columns[first]]
-        )
-
-    def _count(self, lagged: Lagged) -> list[Variant]:
+    def _count(self, lagged: Lagged) -> None:
         """Tally maps and time. A gate takes the middle half of its short column."""
         vetoed = self.counter.vetoed(lagged)
-        variants = self.counter.add_maps(lagged, lagged.partners >= 0, vetoed)
-        for variant in variants:
+        self.counter.add_maps(lagged, lagged.partners >= 0, vetoed)
+        for variant in self.counter.variants(lagged):
             tally, veto = self.counter.tallies[variant], vetoed[variant.category]
             sides = self.gates[variant.flag - 1] if variant.flag and lagged.noise != "gaussian" else []
             gated = sum(gates.segment.sum() / 2 / self.grid.hop for gates in sides)
             tally.analysed += veto.size
             tally.left_out += int(veto.sum()) + round(gated * (1 - veto.mean()))
-        return variants
 
     def zero_lag(self, file: store.Group) -> None:
         """Store the signals that reach into the sweep's window. A category only labels them."""
         sweep, (start, end) = self.job.sweep, self.span
-        found = (merged(self._tracks("zerolag", flag, np.zeros(1))[0]) for flag in self.flags)
-        signals = [signals_of(tracks, self.response.position) for tracks in found]
+        signals = [self._tracks("zerolag", flag, np.zeros(1))[0][0] for flag in self.flags]
         if len(self.index):
             self._count(
                 Lagged("zerolag", sweep.number, self.index, self.index, np.arange(len(self.index))[None])

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from xiveto.conditioning.flagging import Flagged, flag_columns
+from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.layout import HALO
-from xiveto.conditioning.overlaps import Overlap, overlaps_of
-from xiveto.conditioning.sky import sky_of
-from xiveto.engines.tracks.masks import masks_of
-from xiveto.engines.tracks.merging import snr_of
-from xiveto.engines.tracks.outlines import SIGNAL
-from xiveto.engines.tracks.search import PairSearch, Prepared
+from xiveto.conditioning.overlaps import overlaps_of
+from xiveto.conditioning.sky import Sky, sky_of
+from xiveto.engines.tracks.search import Prepared
+from xiveto.events.tracks import TRACK
 from xiveto.io import store
 from xiveto.jobs.search import Noise, OffSourceChunk
 from xiveto.jobs.tracks import TracksJob
@@ -29,7 +27,7 @@ from xiveto.stored.clusters import put_tallies
 from xiveto.stored.flags import FlaggedColumns
 from xiveto.stored.tracks import put_signals
 from xiveto.stored.whitened import read_recording
-from xiveto.studies.tally import Variant
+from xiveto.studies.one_search import search
 
 _EDGE = 4.0  # seconds of strain beyond the first and last column
 
@@ -54,15 +52,8 @@ class _Finder:
     def _span(self, index: Ints) -> tuple[float, float]:
         return np.floor(index[0] * self.grid.hop - _EDGE), np.ceil(index[-1] * self.grid.hop + _EDGE)
 
-    def _search(self, i: Prepared, j: Prepared, index: Ints) -> PairSearch:
-        return PairSearch(
-            i, j, sky_of(self.job.search.detectors, self.job.search.direction.region, *self._span(index))
-        )
-
-    def _flagged(self, search: PairSearch, lags: list[list[Overlap]]) -> list[Flagged]:
-        return flag_columns(
-            search.i.recording, search.j.recording, self.grid.layers, search.sky, self.flags, lags
-        )
+    def _sky(self, index: Ints) -> Sky:
+        return sky_of(self.job.search.detectors, self.job.search.direction.region, *self._span(index))
 
     def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Prepared:
         path = chunk.ftmaps[side]
@@ -88,31 +79,26 @@ class _Finder:
             wanted = scattered(available)[lags.first :][: lags.count]
             if len(wanted):
                 partners = partners_of(self.job.search, shifts, index_i, index_j, wanted)
-                search = self._search(i, self._off_source(lags.chunk, 1, noise, index_j), index_i)
-                self._tally(search, Lagged(noise, lags.chunk.number, index_i, index_j, partners))
-                del search
+                lagged = Lagged(noise, lags.chunk.number, index_i, index_j, partners)
+                self._tally([i, self._off_source(lags.chunk, 1, noise, index_j)], lagged)
 
-    def _tally(self, search: PairSearch, lagged: Lagged) -> None:
+    def _tally(self, sides: list[Prepared], lagged: Lagged) -> None:
         lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
-        flagged, vetoes = self._flagged(search, lags), self.counter.vetoes(lagged)
-        variants = self._count(lagged, lagged.partners >= 0, flagged)
-        maps = self.counter.maps_of(lagged.index_i)
-        for overlaps, partners, some in zip(lags, lagged.partners, flagged, strict=True):
-            masks = masks_of(search.i, some, len(self.flags), overlaps, vetoes)
-            paired = np.flatnonzero(partners >= 0)
-            for variant, groups in zip(variants, search.groups(overlaps, masks), strict=True):
-                best = groups.ranks[groups.heads]
-                centres = self.grid.centres(lagged.index_i[paired])
-                columns = paired[np.searchsorted(centres, best["peak"]).clip(max=len(paired) - 1)]
-                first = np.unique(maps[columns], return_index=True)[1]
-                snr, columns = snr_of(best["log_odds"])[first], columns[first]
-                self.counter.add_peaks(variant, lagged, snr, columns, partners[columns])
+        vetoes, maps, flagged = self.counter.vetoes(lagged), self.counter.maps_of(lagged.index_i), []
+        variants = self.counter.variants(lagged)
+        for lag, found in enumerate(
+            search(sides, self._sky(lagged.index_i), self.flags, lags, vetoes, outlined=False)
+        ):
+            flagged.append(found.flagged)
+            for variant, tracks in zip(variants, found.tracks, strict=True):
+                self.counter.add_tracks(variant, lagged, maps, lag, tracks)
+        self._count(lagged, lagged.partners >= 0, flagged)
 
-    def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> list[Variant]:
+    def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> None:
         """Tally maps and time. The time that a flag takes is the mean over the resolutions."""
         vetoed, segments = self.counter.vetoed(lagged), np.array(self.grid.resolutions)
-        variants = self.counter.add_maps(lagged, counted, vetoed)
-        for variant in variants:
+        self.counter.add_maps(lagged, counted, vetoed)
+        for variant in self.counter.variants(lagged):
             tally, veto = self.counter.tallies[variant], vetoed[variant.category]
             tally.analysed += int(np.count_nonzero(counted))
             tally.left_out += int(np.count_nonzero(counted & veto))
@@ -123,7 +109,6 @@ class _Finder:
                     max=len(open_columns) - 1
                 )
                 tally.left_out += round(lengths[open_columns[columns]].sum() / len(segments))
-        return variants
 
     def zero_lag(self, file: store.Group) -> None:
         """Store the signals that reach into the chunk's window."""
@@ -132,9 +117,9 @@ class _Finder:
         index = np.concatenate([shared_columns(some, self.grid) for some in chunks])
         index = index[(index >= chunk.window[0] - halo) & (index < chunk.window[1] + halo)]
         own = (index >= chunk.window[0]) & (index < chunk.window[1])
-        signals, flagged = [np.empty(0, SIGNAL)] * (len(self.flags) + 1), Flagged.empty()
+        signals, flagged = [np.empty(0, TRACK)] * (len(self.flags) + 1), Flagged.empty()
         if own.any():
-            i, j = (
+            sides = [
                 Prepared.of(
                     read_recording(
                         path, [some.ftmaps[side] for some in chunks], self.grid, self._span(index)
@@ -142,16 +127,12 @@ class _Finder:
                     self.grid,
                 )
                 for side, path in enumerate(chunk.ftmaps)
-            )
-            search = self._search(i, j, index)
+            ]
             partners = np.where(at_zero_lag(self.job.search, index), np.arange(len(index)), -1)
             overlaps = overlaps_of(self.grid, index, index, partners)
-            (flagged,) = self._flagged(search, [overlaps])
-            self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])
             # At zero lag a category only labels the candidates.
-            signals = search.signals(
-                (overlap[:2] for overlap in overlaps), masks_of(i, flagged, len(self.flags), overlaps, [])
-            )
+            ((flagged, signals),) = search(sides, self._sky(index), self.flags, [overlaps])
+            self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])
         start, end = self.grid.livetime_span(range(*chunk.window))
         put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])
         store.put(file, window=chunk.window, chunk=chunk.number)

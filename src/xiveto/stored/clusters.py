@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from xiveto.events.candidates import PointedClusters
+from xiveto.events.tally import Peaks, Tally, Variant
 from xiveto.io import store
 from xiveto.science.support.arrays import Floats
 from xiveto.science.support.records import Records
-from xiveto.studies.candidates import PointedClusters
 from xiveto.studies.stitching import Pieces
-from xiveto.studies.tally import Peaks, Tally, Variant
 
 Tallies: TypeAlias = defaultdict[Variant, Tally]
 Kind = TypeVar("Kind", bound=Records)

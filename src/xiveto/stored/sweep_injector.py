@@ -13,8 +13,8 @@ from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS
 from xiveto.engines.sweeps.merging import LISTED
-from xiveto.engines.sweeps.search import Sweeper
-from xiveto.engines.tracks.merging import snr_of
+from xiveto.engines.sweeps.search import search
+from xiveto.events.tracks import snr_of
 from xiveto.jobs.studies import ChunkNoise
 from xiveto.jobs.sweeps import InjectSweepJob
 from xiveto.science.detectors.sky import Region
@@ -73,21 +73,19 @@ class SweepInjector:
         outcomes = []
         for rng in rngs:
             # Gaussian noise has no glitches to gate, so all flags share one search of it.
-            log_odds, shift = np.zeros((len(flags) + 1, len(scales), 2)), rng.uniform(0.25, 0.75)
+            snrs, shift = np.zeros((len(flags) + 1, len(scales), 2)), rng.uniform(0.25, 0.75)
             for one in imprinted:
                 for flag in range(0 if self._shifted else len(flags), len(flags) + 1):
-                    found = self._log_odds(one, self._noise(one, flag, rng, shift), scales)
+                    found = self._snrs(one, self._noise(one, flag, rng, shift), scales)
                     own = slice(flag if self._shifted else 0, flag + 1)
-                    log_odds[own] = np.maximum(log_odds[own], found)
+                    snrs[own] = np.maximum(snrs[own], found)
             fields = direction, columns, math.nan, untested, untested, np.zeros(len(flags), np.int64)
             outcomes.append(
                 [
                     TrackOutcomes(
                         *(np.array([f]) for f in (*fields, [recovered], scale * snr, in_lines, unchecked[0]))
                     )
-                    for scale, (recovered, unchecked) in zip(
-                        scales, snr_of(log_odds).transpose(1, 2, 0), strict=True
-                    )
+                    for scale, (recovered, unchecked) in zip(scales, snrs.transpose(1, 2, 0), strict=True)
                 ]
             )
         return outcomes
@@ -127,14 +125,14 @@ class SweepInjector:
             replace(j, pixels=np.roll(j.pixels, steps, axis=0), weights=np.roll(j.weights, steps, axis=0)),
         ]
 
-    def _log_odds(self, imprinted: _Imprinted, noise: list[Layer], scales: Floats) -> Floats:
-        """Return for each scale the best odds on the signal, with the test for artefacts and without."""
-        log_odds = np.zeros((len(scales), 2))
+    def _snrs(self, imprinted: _Imprinted, noise: list[Layer], scales: Floats) -> Floats:
+        """Return for each scale the best SNR on the signal, with the test for artefacts and without."""
+        snrs = np.zeros((len(scales), 2))
         starts, ends = self.searched.T
         lasting = (ends.clip(*imprinted.span) - starts.clip(*imprinted.span)).sum() > _LASTING * (
             ends - starts
         ).sum()
-        for best, scale in zip(log_odds, scales, strict=True):
+        for best, scale in zip(snrs, scales, strict=True):
             i, j = (
                 imprint.added(layer, scale) for imprint, layer in zip(imprinted.imprints, noise, strict=True)
             )
@@ -142,9 +140,7 @@ class SweepInjector:
                 survey.with_lines_of(survey_of(layer, survey.usable)) if lasting else survey
                 for survey, layer in zip(imprinted.surveys, (i, j), strict=True)
             )
-            tracks = Sweeper(Pairing(i, j, (in_i, in_j), self._response, self._span)).tracks()
-            best[:] = np.max(
-                [(0, 0), *((t.log_odds[0], t.unchecked) for t in tracks if imprinted.footprint.holds(t))],
-                axis=0,
-            )
-        return np.asarray(log_odds * (log_odds >= LISTED))
+            pairing = Pairing(i, j, (in_i, in_j), self._response, self._span)
+            ((tracks,),) = search([pairing], np.zeros(1), among=imprinted.footprint.holds)
+            best[:] = [tracks[name].max(initial=0) for name in ("snr", "unchecked")]
+        return np.asarray(snrs * (snrs >= snr_of(np.array(LISTED))))

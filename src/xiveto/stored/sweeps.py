@@ -1,6 +1,6 @@
 """What the gate and lines stages store. To the tables, both look like whitened chunks without strain."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -9,6 +9,8 @@ from xiveto.conditioning.gating import Gates
 from xiveto.conditioning.layout import TrackGrid
 from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, padded_bins
 from xiveto.engines.sweeps.kernels.lines import Survey
+from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.response import AntennaResponse
 from xiveto.io import store
 from xiveto.jobs.sweeps import Sweep
 from xiveto.science.paper.grid import Grid
@@ -103,3 +105,16 @@ def counted_columns(sides: Sequence[Sequence[str]], window: tuple[int, int]) -> 
 def long_grids(grid: TrackGrid) -> list[Grid]:
     """Return the grid of each resolution."""
     return [Grid(segment, grid.band, 0, grid.notches) for segment in grid.resolutions]
+
+
+def read_pairings(
+    sweep: Sweep, flag: int, grid: TrackGrid, response: AntennaResponse, seen: tuple[int, int] | None = None
+) -> Iterator[Pairing]:
+    """Read a sweep a resolution at a time, or else the columns that it has `seen`."""
+    own, span = (grid.livetime_span(range(*columns)) for columns in (sweep.window, seen or sweep.window))
+
+    def read(layer: Grid) -> Pairing:
+        i, j = read_layers(sweep.chunks, flag, layer, span)
+        return Pairing(i, j, read_surveys(sweep, layer.segment), response, own)
+
+    return map(read, long_grids(grid))

@@ -7,7 +7,7 @@ from xiveto.science.support.arrays import Structs
 
 
 def put_signals(file: store.Group, signals: Sequence[Structs]) -> None:
-    """Store rows of `outlines.SIGNAL`, with no flag and then under each."""
+    """Store rows of `TRACK`, with no flag and then under each."""
     store.put(file.create_group("signals"), **{str(n): some for n, some in enumerate(signals)})
 
 

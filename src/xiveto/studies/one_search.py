@@ -1,16 +1,46 @@
-"""Search two short recordings for tracks, outside the workflow."""
+"""The one search of whitened strain, for zero lag, time shifts, injections and follow-up."""
 
-from xiveto.conditioning.flagging import flag_columns
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from xiveto.conditioning.flagging import Flagged, flag_columns
+from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.layout import TrackGrid
-from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.overlaps import Overlap, in_time_of_i
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import sky_of
-from xiveto.engines.tracks.masks import masks_of
-from xiveto.engines.tracks.outlines import signals_of
+from xiveto.conditioning.sky import Sky, sky_of
 from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.science.detectors.sky import Region
-from xiveto.science.flags import Flag
+from xiveto.science.flags.base import Flag
 from xiveto.science.support.arrays import Structs
+
+
+class Found(NamedTuple):
+    """At one lag: what was `flagged`, and a table of `tracks` for each variant."""
+
+    flagged: Flagged
+    tracks: list[Structs]
+
+
+def search(
+    sides: Sequence[Prepared],
+    sky: Sky,
+    flags: Sequence[Flag],
+    lags: Sequence[Sequence[Overlap]],
+    vetoes: Sequence[tuple[Sequence[Sequence[float]], Sequence[Sequence[float]]]] = (),
+    *,
+    outlined: bool = True,
+) -> Iterator[Found]:
+    """Flag and search each lag. `vetoes` has each category's spans in I and in J."""
+    i, j = sides
+    pair = PairSearch(i, j, sky)
+    for overlaps, flagged in zip(
+        lags, flag_columns(i.recording, j.recording, i.grid.layers, sky, flags, lags), strict=True
+    ):
+        # Where nothing is flagged, every flag finds what the search without one does.
+        searched, repeats = (len(flags), 1) if len(flagged) else (0, len(flags) + 1)
+        lag = Lag(overlaps, flagged, searched, [in_time_of_i(*some, overlaps) for some in vetoes])
+        yield Found(flagged, [table for table in pair.tracks(lag, outlined=outlined) for _ in range(repeats)])
 
 
 def signals_in(
@@ -22,14 +52,9 @@ def signals_in(
     flag: Flag | None,
     offset: float = 0,
 ) -> Structs:
-    """Return the signals under a flag, best first, with J's time `offset` seconds later than I's."""
+    """Return two short recordings' tracks under a flag, with J's time `offset` seconds later than I's."""
     shared = ((max(a, c - offset), min(b, d - offset)) for a, b in i.sound for c, d in j.sound)
-    overlaps, flags = (
-        [Overlap(start, end, float(offset)) for start, end in shared if start < end],
-        [flag] if flag else [],
-    )
+    overlaps = [Overlap(start, end, float(offset)) for start, end in shared if start < end]
     sky = sky_of(detectors, region, i.white.start, i.white.end)
-    search = PairSearch(Prepared.of(i, grid), Prepared.of(j, grid), sky)
-    (flagged,) = flag_columns(i, j, grid.layers, sky, flags, [overlaps])
-    masks = masks_of(search.i, flagged, len(flags), overlaps, [])
-    return signals_of(search.groups(overlaps, masks)[-1], search.i.stack, search.j.stack, grid.band)
+    (found,) = search([Prepared.of(side, grid) for side in (i, j)], sky, [flag] if flag else [], [overlaps])
+    return found.tracks[-1]

@@ -1,6 +1,5 @@
 """What a flag costs a signal, and how far a signal is seen."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -96,31 +95,3 @@ def cut_points(pair: Pair, columns: Ints, flag: Xi) -> CutPoints:
     ratios = pair.i.ratio[columns], pair.j.ratio[columns]
     fractions = flag.fractions(pair.pixels(columns, columns)[1], pair.grid.usable.sum())
     return CutPoints(np.maximum(*ratios), np.where(ratios[0] >= ratios[1], *fractions))
-
-
-def reach(distances: Sequence[float], efficiencies: Sequence[float], level: float) -> float | None:
-    """Return the furthest distance at which the efficiency falls through a level, if it is bracketed."""
-    above = np.flatnonzero(np.array(efficiencies) >= level)
-    if not len(above) or above[-1] == len(distances) - 1:
-        return None
-    near, far = above[-1], above[-1] + 1
-    along = (efficiencies[near] - level) / (efficiencies[near] - efficiencies[far])
-    return float(distances[near] * (distances[far] / distances[near]) ** along)
-
-
-def half_found(snr: Floats, found: Floats) -> float | None:
-    """Return the SNR at which half are found, from a logistic curve in log SNR, if they bracket it."""
-    from scipy.optimize import minimize
-
-    x, sign = np.log(np.maximum(snr, 1e-9)), np.where(found, 1.0, -1.0)
-    if found.all() or not found.any():
-        return None
-
-    def misfit(fit: Floats) -> float:
-        # One in a hundred may go either way, so that a stray loud miss cannot drag the curve.
-        chance = 1 / (1 + np.exp(np.clip(-sign * (x - fit[0]) / np.exp(fit[1]), -50, 50)))
-        return float(-np.log(0.01 + 0.98 * chance).sum() + (fit[1] - math.log(0.12)) ** 2)
-
-    start = np.quantile(x, 1 - found.mean())
-    middle = minimize(misfit, [start, math.log(0.12)], method="Nelder-Mead").x[0]
-    return float(np.exp(middle)) if x.min() < middle < x.max() else None

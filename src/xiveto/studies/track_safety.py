@@ -6,14 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from xiveto.conditioning.flagging import flag_columns
 from xiveto.conditioning.layout import MARGIN, WHITENING, TrackGrid
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import sky_of
 from xiveto.conditioning.whitening import Noise
-from xiveto.engines.tracks.masks import masks_of
-from xiveto.engines.tracks.search import PairSearch, Prepared
+from xiveto.engines.tracks.search import Prepared
 from xiveto.science.detectors.sky import Region
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag
@@ -22,6 +20,7 @@ from xiveto.science.paper.spectra import transform
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Floats, Structs
+from xiveto.studies.one_search import search
 from xiveto.studies.realisations import NoRoomError, blank_strain
 from xiveto.studies.safety import TrackOutcomes
 
@@ -107,7 +106,7 @@ class Injected:
     ) -> TrackOutcomes:
         """Scale the signal, add noise, and search a region for it, blind to where in that the source is."""
         grid, span = self.grid, (self.white[0].start, self.white[0].end)
-        i, j = (
+        sides = [
             Prepared.of(
                 Recording.of(
                     [replace(white, samples=white.samples * np.float32(scale) + samples)], own, grid, span
@@ -115,13 +114,11 @@ class Injected:
                 grid,
             )
             for white, samples, own in zip(self.white, noise, self.noises, strict=True)
+        ]
+        ((flagged, tracks),) = search(
+            sides, sky_of(self.detectors, region, *span), flags, [[Overlap(*span, 0.0)]]
         )
-        search, overlaps = PairSearch(i, j, sky_of(self.detectors, region, *span)), [Overlap(*span, 0.0)]
-        (flagged,) = flag_columns(i.recording, j.recording, grid.layers, search.sky, flags, [overlaps])
-        # Where nothing is flagged, every flag finds what the search without one does.
-        masks = masks_of(i, flagged, len(flags) if len(flagged) else 0, overlaps, [])
-        found = [self._matches(signals) for signals in search.signals([span], masks)]
-        found *= (len(flags) + 1) // len(found)
+        found = list(map(self._matches, tracks))
         touched = [layer.columns_touching(*self.span) for layer in grid.layers]
         lengths = np.rint(np.array(grid.resolutions) / grid.resolutions[0]).astype(np.int64)
         first, stop = np.array([(some.start, some.stop) for some in touched]).T

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from xiveto.engines.sweeps.ranking import Track
-from xiveto.engines.tracks.merging import SURE, snr_of
-from xiveto.engines.tracks.outlines import SIGNAL, knots
+from xiveto.events.tracks import SURE, TRACK, knots, snr_of
 from xiveto.science.support.arrays import Floats, Structs
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
@@ -99,12 +98,12 @@ def _with_ends(better: Track, worse: Track) -> Track:
     return track._replace(log_odds=better.log_odds, times=times, frequencies=frequencies)
 
 
-def signals_of(tracks: list[Track], position: tuple[float, float]) -> Structs:
+def table_of(tracks: list[Track], position: tuple[float, float], veto: int) -> Structs:
     """Return a row for each track, from a source at this right ascension and declination."""
-    signals = np.zeros(len(tracks), SIGNAL)
+    signals = np.zeros(len(tracks), TRACK)
     signals["ra"], signals["dec"] = position
     for signal, track in zip(signals, tracks, strict=True):
-        signal["snr"], signal["unchecked"] = snr_of(np.array([track.log_odds[0], track.unchecked]))
+        signal["snr"], signal["unchecked"] = snr_of(np.array([track.log_odds[veto], track.unchecked]))
         signal["start"], signal["end"] = track.times[[0, -1]] + np.array([-1, 1]) * track.segment / 4
         signal["f_low"] = track.frequencies.min() - 0.5 / track.segment
         signal["f_high"] = track.frequencies.max() + 0.5 / track.segment

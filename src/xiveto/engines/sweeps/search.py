@@ -1,17 +1,48 @@
-"""Sweep through all of a pair's long columns at one resolution, at any lag."""
+"""The one search of long columns, for zero lag, time shifts, injections and follow-up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS, StackSlide
 from xiveto.engines.sweeps.kernels.viterbi import Viterbi
-from xiveto.engines.sweeps.merging import LISTED
+from xiveto.engines.sweeps.merging import LISTED, merged, table_of
 from xiveto.engines.sweeps.ranking import Track, ranked, ranked_line
-from xiveto.science.support.arrays import Bools
+from xiveto.science.support.arrays import Bools, Floats, Structs, in_ranges
 
 _LEAST_COLUMNS = 8
+
+
+def search(
+    pairings: Iterable[Pairing],
+    shifts: Floats,
+    vetoes: Sequence[tuple[Sequence[Sequence[float]], Sequence[Sequence[float]]]] = (),
+    among: Callable[[Track], bool] | None = None,
+) -> list[list[Structs]]:
+    """Return a table of tracks for each shift, under no veto and then each (in I, in J).
+
+    There is a pairing for each resolution, and one is in memory at a time. A shift is a share of J's ring.
+    If only some tracks are `among` those that count, each of them has a row of its own.
+    """
+    found: list[list[Track]] = [[] for _ in shifts]
+    for pairing in pairings:
+        sweeper, position = Sweeper(pairing), pairing.response.position
+        vetoed = [(_inside(pairing, in_i), _inside(pairing, in_j)) for in_i, in_j in vetoes]
+        for tracks, shift in zip(found, shifts, strict=True):
+            tracks.extend(sweeper.tracks(shift, vetoed))
+        del pairing, sweeper
+    return [
+        [
+            table_of(list(filter(among, tracks)) if among else merged(tracks, veto), position, veto)
+            for veto in range(len(vetoes) + 1)
+        ]
+        for tracks in found
+    ]
+
+
+def _inside(pairing: Pairing, spans: Sequence[Sequence[float]]) -> Bools:
+    return in_ranges(pairing.i.centres, [(start, end) for start, end in spans])
 
 
 class Sweeper:

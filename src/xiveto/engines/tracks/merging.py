@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.tracks import SURE, TRACK, snr_of
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.jit import kernel, lean_kernel
 
 BOX = np.dtype([(name, np.float64) for name in ("start", "end", "low", "high")])
-SURE = 30.0  # odds that noise hardly ever reaches
 _NEAR = 1.0, 3.0  # seconds and Hz within which tracks are one,
 _NEAR_SURE = 16.0, 12.0  # and within which a sure track's sidelobes, ringing and other parts lie
 
@@ -88,7 +88,10 @@ class Groups(NamedTuple):
         """The best track of each group."""
         return np.flatnonzero(self.leader == np.arange(len(self.leader)))
 
-
-def snr_of(log_odds: Floats) -> Floats:
-    """Return √(2·odds), which is the SNR of a known waveform with these odds."""
-    return np.asarray(np.sqrt(2 * np.maximum(log_odds, 0)))
+    def table(self) -> Structs:
+        """Return a row for each group, with its SNRs and the time of its peak."""
+        ranks = self.ranks[self.heads]
+        rows = np.zeros(len(ranks), TRACK)
+        rows["snr"], rows["unchecked"] = snr_of(ranks["log_odds"]), snr_of(ranks["unchecked"])
+        rows["time"] = ranks["peak"]
+        return rows

@@ -5,17 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.engines.tracks.kernels.stack import STEP, Stack
-from xiveto.engines.tracks.merging import SURE, Groups, snr_of
+from xiveto.engines.tracks.merging import Groups
+from xiveto.events.tracks import SURE, knots
 from xiveto.science.support.arrays import Floats, Ints, Structs
 
-KNOTS = 24
-# `unchecked` is the SNR without the test for artefacts. `time` is that of the loudest piece, and
-# `segment` the resolution there. The track runs through `times` and `frequencies`.
-SIGNAL = np.dtype(
-    [(name, np.float64) for name in ("snr", "unchecked", "time", "start", "end", "f_low", "f_high")]
-    + [(name, np.float64) for name in ("delay", "ra", "dec", "segment", "pixels")]
-    + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
-)
 _FAINT = 0.5  # of a track's typical energy a piece
 _CLEAR = 12.0  # more energy than this makes a piece no surer
 _GLARING = 150.0  # odds from which single pixels show a signal, and its sidelobes make tracks of their own
@@ -32,11 +25,8 @@ class Outline(NamedTuple):
     segments: Floats
 
 
-def signals_of(groups: Groups, i: Stack, j: Stack, band: tuple[float, float]) -> Structs:
-    """Return a row for each group of tracks at zero lag."""
-    ranks = groups.ranks[groups.heads]
-    signals = np.zeros(len(ranks), SIGNAL)
-    signals["snr"], signals["unchecked"] = snr_of(ranks["log_odds"]), snr_of(ranks["unchecked"])
+def outline_rows(signals: Structs, groups: Groups, i: Stack, j: Stack, band: tuple[float, float]) -> None:
+    """Fill in the row of each group of tracks."""
     for signal, head in zip(signals, groups.heads, strict=True):
         # The test for artefacts sets the rank, but the track that fits best describes the signal.
         fits = np.where(groups.leader == head, groups.ranks["unchecked"], 0)
@@ -51,15 +41,6 @@ def signals_of(groups: Groups, i: Stack, j: Stack, band: tuple[float, float]) ->
         signal["time"] = np.clip(best["peak"], *outline.span)
         signal["segment"] = outline.segments[np.abs(outline.times - signal["time"]).argmin()]
         signal["times"], signal["frequencies"] = knots(outline.times, outline.frequencies.clip(*band))
-    return signals
-
-
-def knots(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
-    """Return `KNOTS` points, evenly spaced along a line as it is drawn, so a sharp end keeps its shape."""
-    steps = np.diff(times) / np.ptp(times) + np.abs(np.diff(frequencies)) / (np.ptp(frequencies) + 1)
-    along = np.concatenate([[0], np.cumsum(steps)])
-    even = np.linspace(0, along[-1], KNOTS)
-    return np.interp(even, along, times), np.interp(even, along, frequencies)
 
 
 def _core(path: Structs, pieces: Structs) -> Ints:

@@ -1,11 +1,13 @@
 """Search a pair of detectors' whitened strain for tracks, at any lag."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.layout import TrackGrid
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
@@ -25,8 +27,8 @@ from xiveto.engines.tracks.kernels.seeds import SEED, Expectation
 from xiveto.engines.tracks.kernels.stack import Stack, stack_of
 from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_for
 from xiveto.engines.tracks.merging import Groups
-from xiveto.engines.tracks.outlines import signals_of
-from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
+from xiveto.engines.tracks.outlines import outline_rows
+from xiveto.science.support.arrays import Bools, Floats, Structs
 
 _THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
 _END_GAIN = 0.7  # of a chirplet's end gain counts towards its power
@@ -64,19 +66,21 @@ class Prepared:
         """The chirplets' times, which rise."""
         return np.ascontiguousarray(self.chirplets["time"])
 
-    def unmasked(self, masks: int) -> Bools:
-        """Return [mask, column of the stack] with nothing left out."""
-        return np.zeros((masks, self.stack.layers["columns"].sum()), bool)
-
-    def places(self, layer: Ints | int, index: Ints) -> Ints:
-        """Return where the stack has columns, given their resolution and their number in its grid."""
-        layers = self.stack.layers[layer]
-        return np.asarray(
-            layers["first_column"]
-            + index
-            + 1
-            - np.rint(2 * layers["centre"] / layers["segment"]).astype(np.int64)
+    def masks(self, lag: Lag) -> Bools:
+        """Return [variant, column of the stack]: what a lag leaves out."""
+        flagged, layers = lag.flagged, self.stack.layers
+        by_flag, by_veto = (
+            np.zeros((n + 1, layers["columns"].sum()), bool) for n in (lag.flags, len(lag.vetoed))
         )
+        firsts = (
+            layers["first_column"] + 1 - np.rint(2 * layers["centre"] / layers["segment"]).astype(np.int64)
+        )
+        by_flag[flagged.flag + 1, firsts[flagged.layer] + flagged.index] = True
+        for (mask, spans), layer in itertools.product(zip(by_veto[1:], lag.vetoed, strict=True), layers):
+            columns = mask[layer["first_column"] :][: layer["columns"]]
+            for start, end in (spans - layer["centre"]) / (layer["segment"] / 2):
+                columns[max(0, int(np.floor(start))) : max(0, int(np.ceil(end)) + 1)] = True
+        return np.asarray((by_veto[:, None] | by_flag).reshape(-1, by_flag.shape[1]))
 
 
 class PairSearch:
@@ -96,26 +100,30 @@ class PairSearch:
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
         self._sums = np.zeros(ROOM, np.float32)
 
-    def groups(self, overlaps: Iterable[Overlap], masks: Bools) -> list[Groups]:
+    def tracks(self, lag: Lag, *, outlined: bool) -> list[Structs]:
+        """Return the table of each variant. Unless it is `outlined`, a row has only its SNRs and time."""
+        tables = []
+        for groups in self._groups(lag.overlaps, self.i.masks(lag)):
+            tables.append(groups.table())
+            if outlined:
+                outline_rows(tables[-1], groups, self.i.stack, self.j.stack, self.i.grid.band)
+        return tables
+
+    def _groups(self, overlaps: Iterable[Overlap], masks: Bools) -> list[Groups]:
         """Return the tracks of one lag under each mask.
 
         `masks` is [mask, column of I's stack], and the first leaves nothing out. A mask takes its columns
-        out of a track's odds, but does not change its course.
+        out of a track's log-odds, but does not change its course.
         """
         ranked = []
         for data in map(self._data, overlaps):
-            tracks = joined(self._tracks(data))
+            tracks = joined(self._found(data))
             ranked.append((tracks, rank(*tracks, data, self.sky, self._gain, masks)))
         found = joined(tracks for tracks, _ in ranked)
         ranks = np.concatenate([np.empty((len(masks), 0), RANK), *(some for _, some in ranked)], axis=1)
         return [
             Groups.of(*found, some, self.i.stack.layers, self._expected.thresholds.log_odds) for some in ranks
         ]
-
-    def signals(self, spans: Iterable[tuple[float, float]], masks: Bools) -> list[Structs]:
-        """Return the signals at zero lag under each mask, best first, for recordings of the same span."""
-        groups = self.groups((Overlap(*span, 0.0) for span in spans), masks)
-        return [signals_of(some, self.i.stack, self.j.stack, self.i.grid.band) for some in groups]
 
     def _data(self, overlap: Overlap) -> Data:
         middle, reach = self.sky.delays(np.linspace(overlap.start, overlap.end, 17))
@@ -133,7 +141,7 @@ class PairSearch:
         seeds = self._seeds[: first_stage(self._singles, edges, data, self._sums, self._seeds)]
         return seeds[np.argsort(-seeds["score"], kind="stable")]
 
-    def _tracks(self, data: Data) -> Iterator[tuple[Structs, Structs]]:
+    def _found(self, data: Data) -> Iterator[tuple[Structs, Structs]]:
         yield grow(self._chosen_seeds(data), self._tree, data, data._replace(prior=ROUGH))
         least = data.expected.thresholds.band
         for in_i, in_j, shapes in zip(self.i.tiles, self.j.tiles, self._shapes, strict=True):

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.conditioning.layout import HALO, TrackGrid
-from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
-from xiveto.engines.sweeps.merging import merged, signals_of
-from xiveto.engines.sweeps.search import Sweeper
+from xiveto.engines.sweeps.search import search
 from xiveto.jobs.results import Whitened
 from xiveto.jobs.sweeps import Sweep
 from xiveto.results.figures.excerpts import PairFtmaps, stretch_around
@@ -19,7 +17,7 @@ from xiveto.science.paper.clusters import Clustering, Pixels, summarise
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Structs
 from xiveto.sections.directions import Direction
-from xiveto.stored.sweeps import counted_columns, long_grids, read_layers, read_surveys
+from xiveto.stored.sweeps import counted_columns, read_pairings
 from xiveto.studies.one_search import signals_in
 from xiveto.studies.safety import flag_masks
 
@@ -106,8 +104,6 @@ def shifted_sweep(
     chunks = tuple(pixels.paths(detectors[0], span)), tuple(pixels.paths(detectors[1], span))
     sweep = Sweep(0, (in_i.first, in_i.stop), chunks, (in_i.path, in_j.path))
     index = counted_columns(chunks, sweep.window)
-    share, tracks = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1), []
-    for layer in long_grids(grid):
-        i, j = read_layers(chunks, pixels.flag, layer, span)
-        tracks += Sweeper(Pairing(i, j, read_surveys(sweep, layer.segment), response, span)).tracks(share)
-    return signals_of(merged(tracks), response.position), Ring(span, share)
+    share = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1)
+    ((tracks,),) = search(read_pairings(sweep, pixels.flag, grid, response), np.array([share]))
+    return tracks, Ring(span, share)

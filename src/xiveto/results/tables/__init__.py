@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from xiveto._version import FORMAT_VERSION
+from xiveto.events.candidates import Candidate
 from xiveto.io.tables import writing
 from xiveto.jobs.results import PlannedScope, PlannedSearch, TablesJob
 from xiveto.results.provenance import write_provenance
@@ -16,7 +17,6 @@ from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
 from xiveto.results.tables.searched import Loss, ScopeTime, lost_time, refuse_empty
 from xiveto.results.tables.triggers import TriggerList
-from xiveto.studies.candidates import Candidate
 
 
 def write_tables(job: TablesJob, folder: Path) -> list[Path]:

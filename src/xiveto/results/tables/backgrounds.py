@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.events.background import Background
+from xiveto.events.tally import Tally, Variant
 from xiveto.io import store
 from xiveto.jobs.results import PlannedSearch
 from xiveto.jobs.tracks import TrackSearch
@@ -14,8 +16,6 @@ from xiveto.science.support.arrays import Floats
 from xiveto.sections.studies import Safety
 from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
 from xiveto.stored.tracks import read_signals
-from xiveto.studies.background import Background
-from xiveto.studies.tally import Tally, Variant
 
 HEADLINE_P = 1e-3
 _LOUDEST_LISTED = 10

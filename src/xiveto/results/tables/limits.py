@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
 from xiveto.config import Config
+from xiveto.events.intervals import clopper_pearson
+from xiveto.events.limits import CONFIDENCE, Efficiency, rate_limit, without_chance
 from xiveto.jobs.results import PlannedScope
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.signals import Injections
 from xiveto.science.simulation.strength import isotropic_energy
-from xiveto.studies.intervals import clopper_pearson
-from xiveto.studies.limits import CONFIDENCE, Efficiency, rate_limit, without_chance
 
 _LEAST_INJECTIONS = 10  # fewer cannot show that 90% are found
 _CUT_SHORT = 0.05  # the efficiency at the furthest distance from which the volume lacks much

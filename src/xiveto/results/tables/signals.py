@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.events.intervals import Estimate, clopper_pearson, grouped_fraction
+from xiveto.events.limits import Efficiency, half_found, reach
 from xiveto.jobs.results import PlannedMap, PlannedSafety, PlannedTuning
 from xiveto.jobs.studies import Signal
 from xiveto.results.schema import ARTEFACTS, LINES, Row, row
@@ -15,9 +17,7 @@ from xiveto.science.simulation.strength import Strength, strength_of
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.flags import FalseGlitches
 from xiveto.stored.injections import read_study
-from xiveto.studies.intervals import Estimate, clopper_pearson, grouped_fraction
-from xiveto.studies.limits import Efficiency
-from xiveto.studies.safety import Outcomes, TrackOutcomes, half_found, reach
+from xiveto.studies.safety import Outcomes, TrackOutcomes
 
 
 def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:

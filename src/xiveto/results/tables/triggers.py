@@ -8,12 +8,12 @@ import numpy as np
 
 from xiveto.conditioning.layout import Tracks
 from xiveto.config import NO_FLAG, Config
+from xiveto.events.background import in_any_of
 from xiveto.jobs.results import PlannedScope, PlannedTrigger
 from xiveto.plan.prospects import too_few
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.searched import ScopeTime
-from xiveto.studies.background import in_any_of
 
 
 @dataclass

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.background import in_any_of
+from xiveto.events.candidates import Candidate, PointedClusters, events
 from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments
 from xiveto.io.segments.ligolw import write_xml
@@ -22,8 +24,6 @@ from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
-from xiveto.studies.background import in_any_of
-from xiveto.studies.candidates import Candidate, PointedClusters, events
 
 
 class _Found(NamedTuple):

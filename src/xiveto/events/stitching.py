@@ -3,9 +3,9 @@
 import numpy as np
 
 from xiveto.conditioning.layout import HALO
-from xiveto.engines.tracks.outlines import SIGNAL, knots
+from xiveto.events.tally import Peaks, Tally, block_columns
+from xiveto.events.tracks import TRACK, knots
 from xiveto.science.support.arrays import Structs
-from xiveto.studies.tally import Peaks, Tally, block_columns
 
 _NEAR = 3.0  # Hz
 
@@ -25,7 +25,7 @@ class SignalCollector:
 
     def __init__(self, count: int, hop: float) -> None:
         self._count, self._hop = count, hop
-        self.best = self._open = np.empty(0, SIGNAL)
+        self.best = self._open = np.empty(0, TRACK)
         self._windows: list[tuple[int, int, int]] = []
         self._peaks = [Peaks.empty()]
 
@@ -61,7 +61,7 @@ def _stitched(earlier: Structs, later: Structs) -> Structs:
 
     A signal that outlasts a chunk's halo has been seen in parts, and takes the extent of all of them.
     """
-    signals = np.concatenate([earlier, later], dtype=SIGNAL)
+    signals = np.concatenate([earlier, later], dtype=TRACK)
     kept = np.ones(len(signals), bool)
     last = earlier["end"].max(initial=0)
     for n in len(earlier) + np.flatnonzero(later["start"] < last):

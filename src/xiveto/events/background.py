@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from xiveto.events.intervals import clopper_pearson, design_effect
+from xiveto.events.tally import BY_CHUNK, BY_I, EDGES, LOUDEST, Tally
 from xiveto.science.support.arrays import Floats, Ints
-from xiveto.studies.intervals import clopper_pearson, design_effect
-from xiveto.studies.tally import BY_CHUNK, BY_I, EDGES, LOUDEST, Tally
 
 _LEAST_CHUNKS = 8  # to judge the scatter between chunks
 

@@ -1,0 +1,20 @@
+"""One lag of a search, with all that is to be left out of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from xiveto.conditioning.flagging import Flagged
+from xiveto.conditioning.overlaps import Overlap
+from xiveto.science.support.arrays import Floats
+
+
+class Lag(NamedTuple):
+    """Its `overlaps`, what so many `flags` have `flagged`, and the spans of I that each category `vetoed`.
+
+    A search has a variant for no flag and then each, under no category and then each.
+    """
+
+    overlaps: Sequence[Overlap]
+    flagged: Flagged
+    flags: int
+    vetoed: Sequence[Floats]

@@ -1,0 +1,1 @@
+"""What searches find, on arrays: the table of tracks, backgrounds, the outcomes of injections, and limits."""

@@ -1,0 +1,31 @@
+"""The table of tracks: what a search yields at zero lag, in a time shift, for an injection or a follow-up.
+
+A column that is added here is stored, stitched and carried to all four.
+"""
+
+import numpy as np
+
+from xiveto.science.support.arrays import Floats
+
+KNOTS = 24
+SURE = 30.0  # log-odds that noise hardly ever reaches
+# A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
+# peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
+TRACK = np.dtype(
+    [(name, np.float64) for name in ("snr", "unchecked", "time", "start", "end", "f_low", "f_high")]
+    + [(name, np.float64) for name in ("delay", "ra", "dec", "segment", "pixels")]
+    + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
+)
+
+
+def snr_of(log_odds: Floats) -> Floats:
+    """Return √(2·log-odds), which is the SNR of a known waveform with these log-odds."""
+    return np.asarray(np.sqrt(2 * np.maximum(log_odds, 0)))
+
+
+def knots(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    """Return `KNOTS` points, evenly spaced along a line as it is drawn, so a sharp end keeps its shape."""
+    steps = np.diff(times) / np.ptp(times) + np.abs(np.diff(frequencies)) / (np.ptp(frequencies) + 1)
+    along = np.concatenate([[0], np.cumsum(steps)])
+    even = np.linspace(0, along[-1], KNOTS)
+    return np.interp(even, along, times), np.interp(even, along, frequencies)
