@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from common import DETECTORS, START, design_asd, gaussian_pair
 
+from xiveto.pipeline.realisations import Realisations, gaussian_noise
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.detectors.sky import even_directions
 from xiveto.science.detectors.strain import Strain
@@ -31,7 +32,6 @@ from xiveto.science.simulation.waveforms import Waveform
 from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
 from xiveto.science.support.arrays import Floats
-from xiveto.studies.realisations import Realisations, gaussian_noise
 
 GRID = Grid(1, (100, 250))
 FLAGS: dict[str, Flag] = {"xi": Xi(), "coherent": Coherent(), "delta-sigma": DeltaSigma()}

@@ -1,8 +1,6 @@
 """The cost of an injection in a study of tracks, against that of searching the seconds that it spans."""
 
 import contextlib
-import functools
-import importlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +9,7 @@ from common import best_time
 from tracks_costs import search
 
 from xiveto.config import load_config
-from xiveto.jobs import Job
+from xiveto.jobs.base import Job
 from xiveto.jobs.studies import ChunkNoise
 from xiveto.jobs.tracks import InjectTracksJob, TracksJob, WhitenJob
 from xiveto.plan.build import build_plan
@@ -24,7 +22,7 @@ SIGNALS = {"ADI": ("adi", 700), "chirp": (CHIRP, 500)}
 
 
 def _seconds(job: Job) -> float:
-    return best_time(functools.partial(importlib.import_module(f"xiveto.stages.{job.stage}").run, job), 2)
+    return best_time(job.work(), 2)
 
 
 def _jobs(top: int) -> list[Job]:

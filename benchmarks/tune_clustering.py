@@ -12,13 +12,13 @@ from common import DETECTORS, START, WELL_PLACED, design_asd, gaussian_pair
 
 from xiveto.engines.paper.kernels.density import Density
 from xiveto.engines.paper.kernels.seedless import Seedless
+from xiveto.pipeline.realisations import Realisations, gaussian_noise
 from xiveto.science.paper.clusters import Clustering, summarise
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.realisations import Realisations, gaussian_noise
 
 DISTANCES = np.geomspace(25, 190, 14)
 PERCOLATING = 150  # seconds

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import importlib
 import os
 import re
 import resource
@@ -85,7 +84,7 @@ def run_here(
         for path, (job, _, _) in build_plan(load_config(["config.yaml"])).jobs.by_path.items():
             began = time.process_time()
             if not Path(path).exists() and (report or job.stage != "report"):
-                importlib.import_module(f"xiveto.stages.{job.stage}").run(job)
+                job.work()()
             if lag_seconds is not None and job.stage == "tracks" and job.lags:
                 lag_seconds.append(time.process_time() - began)
 

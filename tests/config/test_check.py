@@ -13,8 +13,8 @@ from support.running import ROOT, on_files, plan_of, run_here, simulated, table,
 from xiveto import cli
 from xiveto.cli import commands
 from xiveto.errors import InputError
+from xiveto.pipeline.jobs import Jobs
 from xiveto.plan import disk
-from xiveto.plan.jobs import Jobs
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support.running import plan_of, simulated
 
 from xiveto.errors import InputError
-from xiveto.plan.jobs import Jobs
+from xiveto.pipeline.jobs import Jobs
 from xiveto.plan.outlook import least_jobs
 from xiveto.science.detectors import sky
 from xiveto.science.detectors.ladder import Ladder

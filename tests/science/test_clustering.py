@@ -11,6 +11,7 @@ from support.making import DETECTORS, GRID, START, WELL_PLACED, as_sets, design_
 from xiveto.engines.paper.kernels.density import Density
 from xiveto.engines.paper.kernels.seedless import Seedless
 from xiveto.engines.paper.kernels.track_pixels import TrackPixels
+from xiveto.pipeline.realisations import Realisations
 from xiveto.science.flags import Xi
 from xiveto.science.paper.clusters import summarise
 from xiveto.science.paper.grid import Grid
@@ -20,7 +21,6 @@ from xiveto.science.simulation.noise import design_curve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.realisations import Realisations
 
 settings = st.builds(
     Density,

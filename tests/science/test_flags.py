@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support.making import DETECTORS, GRID, START, design_noise, noise_strain, pair_of, verdicts, white_pair
 
+from xiveto.pipeline.realisations import Realisations
 from xiveto.science.detectors.sky import even_directions
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import IN_I, IN_J, Xi
@@ -14,7 +15,6 @@ from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.adi import Adi
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
-from xiveto.studies.realisations import Realisations
 
 CURVE = design_curve("iligo")
 

@@ -11,8 +11,8 @@ from support.running import jobs_of, on_files, plan_of, run_here, table, table_b
 from xiveto.errors import InputError
 from xiveto.io.strain import format_of, hdf5
 from xiveto.io.strain.cache import read_cache
-from xiveto.jobs.results import StoredFtmap
-from xiveto.results.figures.excerpts import PairFtmaps
+from xiveto.jobs.strain import StoredChunk
+from xiveto.pipeline.ftmaps import PairFtmaps
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
@@ -28,7 +28,7 @@ def pixels(config, folder):
     """Return SNR and SNR_Ξ at zero lag, from the workflow's stored ft-maps."""
     results = run_here(config, folder)
     ftmaps = {
-        name: [StoredFtmap(0, np.inf, path) for path in results.glob(f"work/ftmap/*/{name}-*")]
+        name: [StoredChunk(0, np.inf, path) for path in results.glob(f"work/ftmap/*/{name}-*")]
         for name in DETECTORS
     }
     pair = PairFtmaps(Grid(1, (100, 250)), DETECTORS, ftmaps).pair(Pointing(112, -72), 0, 2**40)

@@ -9,8 +9,8 @@ import pytest
 from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import jobs_of, on_files, plan_of, run_here, simulated, write_config, xiveto
 
+from xiveto.engines.paper.jobs import FtmapJob
 from xiveto.jobs.base import OPTIONAL, Job
-from xiveto.jobs.strain import FtmapJob
 from xiveto.plan.index import Index
 from xiveto.plan.saving import save_plan
 from xiveto.results.reading import Results

@@ -7,12 +7,12 @@ from xiveto.conditioning.layout import TrackGrid
 from xiveto.conditioning.whitening import Noise
 from xiveto.events.limits import Efficiency, rate_limit, without_chance
 from xiveto.events.ranging import COUNT, distances_for, network_snrs
+from xiveto.pipeline.whitened.injection import Injected
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.simulation.noise import design_curve
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.waveforms.adi import Adi
-from xiveto.studies.track_safety import Injected
 
 SPREAD = 0.3
 HORIZONS = 100 * np.exp(SPREAD * stats.norm.ppf((np.arange(2000) + 0.5) / 2000))

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 
+from xiveto.pipeline.realisations import gaussian_noise
 from xiveto.science.detectors.geometry import Pointing, Response
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
@@ -10,7 +11,6 @@ from xiveto.science.paper.spectra import UNIT, Spectra, filtered_spectra
 from xiveto.science.paper.whitening import whiten
 from xiveto.science.simulation.noise import GaussianStrain, design_curve, gaussian_spectra
 from xiveto.science.simulation.seeds import stream
-from xiveto.studies.realisations import gaussian_noise
 
 DETECTORS = ("H1", "L1")
 START = 816065700

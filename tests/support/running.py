@@ -1,7 +1,6 @@
 """Run configs: through the command and Snakemake, or quickly in this process."""
 
 import contextlib
-import importlib
 import subprocess
 import sys
 from collections import Counter
@@ -72,7 +71,7 @@ def run_here(config, folder=".", *, report=False):
         stored = Index(save_plan(plan))
         for path, (job, _, _) in plan.jobs.by_path.items():
             if not Path(path).exists() and (report or job.stage != "report"):
-                importlib.import_module(f"xiveto.stages.{job.stage}").run(stored.job(path))
+                stored.job(path).work()()
     return Path(folder, "results").absolute()
 
 

@@ -54,4 +54,4 @@ def search(strains, region=None, detectors=("H1", "L1"), noises=(FLAT, FLAT)):
         for s, noise in zip(strains, noises, strict=True)
     )
     lag = Lag([Overlap(*span, 0.0)], Flagged.empty(), 0, [])
-    return PairSearch(i, j, sky_of(detectors, region or Region(), *span)).tracks(lag, outlined=True)[0]
+    return PairSearch(i, j, sky_of(detectors, region or Region(), *span)).tracks(lag)[0]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.making import START
 
+from xiveto.engines.sweeps.imprints import imprints_of
 from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer
 from xiveto.engines.sweeps.kernels.lines import survey_of
 from xiveto.engines.sweeps.kernels.pairing import Pairing
@@ -19,7 +20,6 @@ from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.waveforms.generic import Chirp, Monochromatic
-from xiveto.studies.sweep_safety import imprints_of
 
 pytestmark = pytest.mark.xdist_group("sweeps")
 PAIR, WHERE = ("H1", "L1"), Region(200, -25, 0)

@@ -6,8 +6,8 @@ import pytest
 from support.making import START
 from support.running import jobs_of, plan_of, run_here, simulated, table, table_bytes, triggered
 
+from xiveto.engines.sweeps import plan as sweeping
 from xiveto.errors import InputError
-from xiveto.plan import sweeping
 
 pytestmark = pytest.mark.xdist_group("sweeps")
 WHERE = {"ra": 197.45, "dec": -23.38}

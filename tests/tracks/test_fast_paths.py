@@ -205,8 +205,8 @@ def test_a_time_shift_gives_what_zero_lag_gives_for_the_shifted_data():
     def log_odds(other, offset):
         sides = (Prepared.of(Recording.of([s], FLAT, GRID, (s.start, s.end)), GRID) for s in (i, other))
         found = PairSearch(*sides, sky_of(("H1", "L1"), Region(), T0, T0))
-        lag = Lag([Overlap(T0, T0 + 256, offset)], Flagged.empty(), 0, [])
-        return found.tracks(lag, outlined=not offset)[0]["snr"] ** 2 / 2
+        lag = Lag([Overlap(T0, T0 + 256, offset)], Flagged.empty(), 0, [], outlined=not offset)
+        return found.tracks(lag)[0]["snr"] ** 2 / 2
 
     at_zero_lag = log_odds(j, 0)
     assert len(at_zero_lag) > 5

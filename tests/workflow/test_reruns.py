@@ -10,7 +10,7 @@ from support.making import DETECTORS, START, noise_strain, write_gwosc
 from support.running import on_files, run_counting, run_here, table, table_bytes, write_config, xiveto
 
 from xiveto.cli import main
-from xiveto.jobs.search import ClusterJob
+from xiveto.engines.paper.jobs import ClusterJob
 
 pytestmark = pytest.mark.xdist_group("reruns")
 LATER = START + 40_000  # in another chunk

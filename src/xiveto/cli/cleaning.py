@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from xiveto.jobs import Job
-from xiveto.jobs.base import WORK
+from xiveto.jobs.base import WORK, Job
 from xiveto.plan.build import Plan
 from xiveto.plan.index import digest_in
 from xiveto.plan.saving import index_path

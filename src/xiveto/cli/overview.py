@@ -93,7 +93,7 @@ def _triggers(outlook: Outlook) -> Iterator[str]:
 
 
 def _segments(config: Config, name: str) -> Iterator[str]:
-    if (settings := config.maps[name]).for_tracks:
+    if (settings := config.maps[name]).is_list:
         yield f"    segments of {', '.join(f'{segment:g}' for segment in settings.resolutions)} s"
 
 
@@ -107,7 +107,7 @@ def _of_triggers(config: Config, prospects: list[Prospect]) -> Iterator[str]:
 
 def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
     analysed = round(float(abs(prospect.analysable)), 4)
-    yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(prospect.columns)} chunk(s)"
+    yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(prospect.rings.columns)} chunk(s)"
     yield from _segments(config, prospect.map)
     if window := config.on_source:
         yield (
@@ -170,7 +170,7 @@ def _short_of_trials(outlook: Outlook, name: str) -> Iterator[str]:
     typical = sorted(prospects, key=lambda prospect: prospect.background_maps(config.lags))[
         len(prospects) // 2
     ]
-    needed = STANDS_OUT / len(prospects) / (typical.trial.parts if typical.trial else 1)
+    needed = STANDS_OUT / len(prospects) / (typical.rings.trial.parts if typical.rings.trial else 1)
     if (trials := typical.background_maps(config.lags)) * needed < 1:
         yield (
             f"{name}: with {trials} trials, none of {searched} trigger(s) can stand out "

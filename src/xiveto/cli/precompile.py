@@ -1,7 +1,6 @@
 """Compile the kernels into their cache, by searching a little simulated data. `make` does this once."""
 
 import contextlib
-import importlib
 import tempfile
 
 from xiveto.config import Config
@@ -30,4 +29,4 @@ if __name__ == "__main__":
         for planned in build_plan(Config.model_validate(_CONFIG)).jobs.by_path.values():
             job = planned.job
             if job.stage not in ("tables", "report"):
-                importlib.import_module(f"xiveto.stages.{job.stage}").run(job)
+                job.work()()

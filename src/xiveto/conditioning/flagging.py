@@ -118,10 +118,8 @@ def _of_suspects(
         return
     with_j = _paired(i, j, overlaps, np.flatnonzero(high_j), of_j=True)
     sets = _paired(i, j, overlaps, np.flatnonzero(high_i)), with_j[~high_i[with_j.in_i]]
-    at_once, spread = (
-        max(1, _PIXELS_AT_ONCE // len(i.grid.bins)),
-        sky.delays(i.grid.centres(i.index))[1].max(),
-    )
+    at_once = max(1, _PIXELS_AT_ONCE // len(i.grid.bins))
+    spread = sky.delays(i.grid.centres(i.index))[1].max()
     for of_j, pairs in enumerate(sets):
         # In the order of the suspects' partners, which all lags then share, with their neighbours.
         keys = pairs.in_i * len(j.index) + pairs.in_j if of_j else pairs.in_j * len(i.index) + pairs.in_i

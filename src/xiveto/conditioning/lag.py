@@ -18,3 +18,4 @@ class Lag(NamedTuple):
     flagged: Flagged
     flags: int
     vetoed: Sequence[Floats]
+    outlined: bool = True  # if not, a track needs only its SNRs and its time

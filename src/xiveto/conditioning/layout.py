@@ -2,10 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from xiveto.science.paper.grid import Grid
-from xiveto.science.support.settings import Settings
 
 AUTO = tuple(2.0**n for n in range(-4, 5))  # seconds; their chirplets last from 1/4 s to 64 s
 WHITENING = 4.0  # seconds, the segment in which strain is whitened
@@ -13,29 +11,17 @@ HALO = 512.0  # seconds of its neighbours that a chunk sees at zero lag: one of 
 CONTEXT = 3600.0  # seconds that tell lines from signals, where the data have so many
 MARGIN = 6.0  # seconds of noise, at least, on each side of an injection
 _LEAST_BINS = 4
-_SHORTEST_LONG = 4.0  # seconds
 _FADE = 1.0  # seconds at each end of whitened strain, in which it has under half its amplitude
 
 
-class Tracks(Settings):
-    """The clustering method; it has nothing to tune."""
-
-    method: Literal["tracks"] = "tracks"
+def are_long(segments: tuple[float, ...]) -> bool:
+    """Tell whether some rising segments are for signals of hours or more."""
+    return bool(segments) and segments[0] >= 4 and segments[-1] > AUTO[-1]
 
 
 def rate_for(band: tuple[float, float]) -> int:
     """Return the sample rate of whitened strain."""
     return int(2 ** math.ceil(math.log2(max(2 * band[1], 128))))
-
-
-def are_long(segments: tuple[float, ...]) -> bool:
-    """Tell whether some rising segments are for signals of hours or more."""
-    return bool(segments) and segments[0] >= _SHORTEST_LONG and segments[-1] > AUTO[-1]
-
-
-def is_long(grid: Grid) -> bool:
-    """Tell whether a grid has such segments."""
-    return isinstance(grid, TrackGrid) and are_long(grid.resolutions)
 
 
 def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[float, ...]:
@@ -59,9 +45,18 @@ class TrackGrid(Grid):
         return cls(1.0, grid.band, 0, grid.notches, resolutions=resolutions, flag_neighbours=grid.neighbours)
 
     @property
+    def segments(self) -> tuple[float, ...]:
+        """Its resolutions."""
+        return self.resolutions
+
+    @property
     def whitening(self) -> Grid:
         """The grid in which strain is whitened."""
         return Grid(WHITENING, self.band, 0, self.notches)
+
+    def at(self, segment: float) -> Grid:
+        """Return the grid of the paper's maps at one of its resolutions."""
+        return Grid(segment, self.band, self.flag_neighbours, self.notches)
 
     @property
     def layers(self) -> list[Grid]:
@@ -71,13 +66,6 @@ class TrackGrid(Grid):
             Grid(segment, (max(1 / segment, low - 0.5 / segment), high + 0.5 / segment), self.flag_neighbours)
             for segment in self.resolutions
         ]
-
-    @property
-    def bytes_a_second(self) -> int:
-        """What one detector's whitened strain takes on disk, or its pixels if the segments are long."""
-        if is_long(self):
-            return round(4.25 * len(self.resolutions) * (self.band[1] - self.band[0]))
-        return 2 * rate_for(self.band)
 
     @property
     def shortest_stretch(self) -> float:

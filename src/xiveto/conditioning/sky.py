@@ -78,10 +78,8 @@ def antenna_amplitudes(plus: Floats, cross: Floats, region: Region) -> Complexes
 def _sample(detectors: tuple[str, str], region: Region, time: float | None) -> Structs:
     """Draw sources of any orientation, or of the region's own, and more where the response is best."""
     ra, dec = region.directions(4 * COUNT)
-    longitude, latitude = (
-        np.radians(ra) - (sidereal_time(np.array([time]))[0] if time else 0),
-        np.radians(dec),
-    )
+    longitude = np.radians(ra) - (sidereal_time(np.array([time]))[0] if time else 0)
+    latitude = np.radians(dec)
     amplitudes, arrival, later = [], [], []
     for name in detectors:
         plus, cross, arrives = antenna(name, longitude, latitude)

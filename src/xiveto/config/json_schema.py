@@ -60,10 +60,8 @@ _SHORT_MODELS = {"Notch": (_TEXT, _NUMBER, _LIST), "TimeEntry": (_TEXT, _LIST)}
 
 class _AsWritten(GenerateJsonSchema):
     def function_before_schema(self, schema: Any) -> Schema:
-        inner, widen = (
-            super().function_before_schema(schema),
-            _SHORT_FORMS.get(schema["function"]["function"].__name__),
-        )
+        inner = super().function_before_schema(schema)
+        widen = _SHORT_FORMS.get(schema["function"]["function"].__name__)
         return widen(inner) if widen else inner
 
     def tagged_union_schema(self, schema: Any) -> Schema:

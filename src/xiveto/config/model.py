@@ -1,20 +1,23 @@
 """The whole config."""
 
+import functools
 import itertools
+import operator
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from xiveto.conditioning.layout import Tracks
-from xiveto.engines.paper import AnyClustering
-from xiveto.engines.paper.kernels.density import Density
+from xiveto.engines import ENGINES
 from xiveto.io.values import Detector, File, Name, Span
-from xiveto.science.flags import AnyFlag, Xi
-from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Seed, Settings
+from xiveto.pipeline.chunks import Form
+from xiveto.pipeline.engine import Engine
+from xiveto.science.flags import Xi
+from xiveto.science.support.settings import BadKeyError, Count, Method, NotNegative, Seed, Settings
 from xiveto.sections.cluster import Cluster
 from xiveto.sections.directions import Direction
-from xiveto.sections.search import Batch, Category, Lags, Map
+from xiveto.sections.methods import FlagMethod, Tracks
+from xiveto.sections.search import Batch, Category, Lags, Map, Terms
 from xiveto.sections.studies import FOR_TRIGGERS, FalseGlitches, Injection, Reconstruction, Safety, Tuning
 from xiveto.sections.triggers import Trigger, TriggerDefaults
 from xiveto.sources import AnySource
@@ -24,9 +27,11 @@ Item = TypeVar("Item")
 # Sorted, so that the order in the file changes nothing.
 _ByName = AfterValidator(lambda named: dict(sorted(named.items())))
 Named = Annotated[dict[Name, Item], _ByName]
-FlagMethod = Annotated[AnyFlag, Field(discriminator="method")]
-PixelClustering = Annotated[AnyClustering, Field(discriminator="method")]
-ClusteringMethod = Annotated[AnyClustering | Tracks, Field(discriminator="method")]
+if TYPE_CHECKING:
+    ClusteringMethod = Method
+else:
+    _METHODS = functools.reduce(operator.or_, (kind for engine in ENGINES for kind in engine.methods))
+    ClusteringMethod = Annotated[_METHODS, Field(discriminator="method")]
 Triggers = Annotated[
     Annotated[File, Tag("(table)")] | Annotated[Named[Trigger], Tag("(named)")],
     Discriminator(lambda given: "(table)" if isinstance(given, str) else "(named)"),
@@ -58,7 +63,7 @@ class Config(Settings):
     lags: Lags = Lags()
     flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": Xi()}
     clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {
-        "density": Density()
+        "density": Method.kinds["density"]()
     }
     quality: Annotated[dict[Literal["cat1", "cat2", "cat3", "cat4"], Category], _ByName] = {}
     on_source: Span | None = None
@@ -126,23 +131,23 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _every_map_is_searched(self) -> Self:
-        """Give maps of several resolutions their method by default, and a lone `tracks` its kind of map."""
-        several = [name for name, settings in self.maps.items() if settings.for_tracks]
+        """Give lists of resolutions their method by default, and each map the form of its main engine."""
+        several = [name for name, settings in self.maps.items() if settings.is_list]
         if several and "clustering" not in self.model_fields_set:
             if len(several) == len(self.maps):
                 self.clustering.clear()
             self.clustering["tracks"] = Tracks()
-        if several and not self.has_tracks:
-            raise BadKeyError(
-                f"maps.{several[0]}.segment", "several resolutions need the clustering method tracks; add it"
-            )
-        for name, settings in self.maps.items() if self.has_tracks else ():
-            try:
-                settings.check_resolutions()
-            except BadKeyError as error:
-                raise BadKeyError(f"maps.{name}.{error.key}", str(error)) from None
-            if all(isinstance(method, Tracks) for method in self.clustering.values()):
-                self.maps[name] = settings.as_list()
+        for name, settings in self.maps.items():
+            if not (engines := self.engines_of(name)):
+                raise BadKeyError(
+                    f"maps.{name}.segment", "several resolutions need the clustering method tracks; add it"
+                )
+            for engine in engines:
+                try:
+                    engine.check(settings)
+                except BadKeyError as error:
+                    raise BadKeyError(f"maps.{name}.{error.key}", str(error)) from None
+            self.maps[name] = engines[0].form_of(settings)
         return self
 
     @model_validator(mode="after")
@@ -157,7 +162,7 @@ class Config(Settings):
                 choices = self.directions if section == "safety" else self.points
                 _refer(f"{section}.{name}.direction", study.direction, choices, needed=section != "safety")
         for name, study in self.reconstructions.items():
-            if self.map_of(study).for_tracks:
+            if not self.engines_of(self.map_of(study))[0].is_pointed:
                 raise BadKeyError(
                     f"reconstructions.{name}.map", "needs a map of one segment, with density or seedless"
                 )
@@ -173,14 +178,15 @@ class Config(Settings):
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
             method = self.clustering[tuning.clustering or next(iter(self.clustering))]
-            if isinstance(method, Tracks) and self.map_of(self.safety[tuning.safety]).as_list().is_long:
-                raise BadKeyError(
-                    f"tuning.{name}.safety", "long segments cannot be tuned; list several flags"
-                )
-            if self.map_of(self.safety[tuning.safety]).for_tracks and not isinstance(method, Tracks):
+            engine = next(
+                (e for e in self.engines_of(self.map_of(self.safety[tuning.safety])) if e.runs(method)), None
+            )
+            if not engine:
                 raise BadKeyError(
                     f"tuning.{name}.clustering", "the study's map has several resolutions; use tracks"
                 )
+            if engine.untunable:
+                raise BadKeyError(f"tuning.{name}.safety", engine.untunable)
         return self
 
     @model_validator(mode="after")
@@ -190,13 +196,53 @@ class Config(Settings):
         return self
 
     def check_grid(self, key: str, direction: Direction) -> None:
-        """Refuse a direction whose grid would be too large for any map."""
-        tops = [settings.band[1] for settings in self.maps.values() if not settings.for_tracks]
-        for pair in self.pairs if tops else ():
+        """Refuse a direction that any engine cannot search."""
+        for engine, pair in itertools.product(self.engines, self.pairs):
             try:
-                direction.check_size(pair, max(tops))
+                engine.check_direction(direction, pair)
             except BadKeyError as error:
                 raise BadKeyError(f"{key}.{error.key}", str(error)) from None
+
+    def engines_of(self, name: str, *, notched: bool = False) -> list[Engine]:
+        """Return the engines of an entry of `maps`, main one first. Only `notched` grids read any file."""
+        found: list[Engine] = []
+        for kind, method in itertools.product(ENGINES, self.clustering.values()):
+            if isinstance(method, kind.methods) and not any(engine.runs(method) for engine in found):
+                grid = kind.form_of(self.maps[name]).grid(notched=notched)
+                found += [kind(method, grid)] if kind.takes(grid) else []
+        return found
+
+    def forms_of(self, name: str) -> list[Form]:
+        """Return an entry of `maps` as each of its engines searches it."""
+        forms = []
+        for engine in self.engines_of(name, notched=True):
+            columns = engine.form_of(self.maps[name]).columns
+            chunk = engine.chunk_columns(self.batch.chunk, columns, of_trigger=bool(self.triggers))
+            forms.append(Form(name, engine, columns, chunk))
+        return forms
+
+    def methods_of(self, *engines: Engine) -> dict[str, Method]:
+        """Return the entries of `clustering` that any of some engines runs."""
+        return {name: m for name, m in self.clustering.items() if any(engine.runs(m) for engine in engines)}
+
+    def map_of(self, study: Safety | Reconstruction) -> str:
+        """Return the map that a study names, or else the only one."""
+        return study.map or next(iter(self.maps))
+
+    @property
+    def engines(self) -> list[Engine]:
+        """The engines of all maps."""
+        return [engine for name in self.maps for engine in self.engines_of(name)]
+
+    @property
+    def has_tracks(self) -> bool:
+        """Whether any engine yields tracks."""
+        return not all(engine.is_pointed for engine in self.engines)
+
+    @property
+    def terms(self) -> Terms:
+        """What engines are told."""
+        return Terms(self.lags, self.batch, self.flags, list(self.quality), self.candidates, self.seed)
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -212,20 +258,6 @@ class Config(Settings):
     def whole_sky(self) -> str | None:
         """The name of a direction that is the whole sky."""
         return next((name for name, direction in self.directions.items() if direction.sky), None)
-
-    @property
-    def has_tracks(self) -> bool:
-        """Whether any clustering is `tracks`."""
-        return any(isinstance(method, Tracks) for method in self.clustering.values())
-
-    def map_of(self, study: Safety | Reconstruction) -> Map:
-        """Return the map that a study names, or else the only one."""
-        return self.maps[study.map or next(iter(self.maps))]
-
-    def forms_of(self, name: str) -> list[Map]:
-        """Return an entry of `maps`; and if `tracks` searches it beside other methods, its form for that."""
-        settings = self.maps[name]
-        return [settings, settings.as_list()] if self.has_tracks and not settings.for_tracks else [settings]
 
     @property
     def provenance(self) -> str:

@@ -1,44 +1,30 @@
-"""Candidates that several pointings or several pairs of detectors share."""
+"""Candidates at zero lag, and those that several pairs of detectors share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.science.paper.clusters import Clusters
 from xiveto.science.support.arrays import Ints
 
 
-@dataclass(frozen=True)
-class PointedClusters(Clusters):
-    """Clusters, with the number of the pointing that found each."""
+class Description(NamedTuple):
+    """What candidates.csv says of a cluster or a track, whatever the background."""
 
-    point: Ints
-
-    @classmethod
-    def at(cls, point: int, clusters: Clusters) -> "PointedClusters":
-        """Return one pointing's clusters."""
-        return cls(**vars(clusters), point=np.full(len(clusters), point))
-
-    def loudest_first(self) -> "PointedClusters":
-        """Return them sorted, with ties in a fixed order."""
-        return self[np.lexsort((self.point, self.low, self.first, -self.snr))]
-
-    def best_pointings(self, count: int) -> "PointedClusters":
-        """Return the first `count` that no earlier one of another pointing overlaps in time and band."""
-        kept, size = np.empty(count, np.int64), 0
-        for n in range(len(self)):
-            louder = kept[:size]
-            if size < count and not np.any(
-                (self.point[louder] != self.point[n])
-                & (self.first[louder] <= self.last[n])
-                & (self.last[louder] >= self.first[n])
-                & (self.low[louder] <= self.high[n])
-                & (self.high[louder] >= self.low[n])
-            ):
-                kept[size] = n
-                size += 1
-        return self[kept[:size]]
+    snr: float
+    start: float
+    end: float
+    f_low: float
+    f_high: float
+    time: float
+    delay: float
+    pixels: int
+    pointing: int
+    ra: float | None
+    dec: float | None
+    segment: float
+    track: str
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ work at its path while the types change:
 """
 
 import hashlib
+import importlib
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, TypeAlias
 
 from pydantic import BaseModel, GetCoreSchemaHandler, TypeAdapter
@@ -72,18 +73,24 @@ def digest(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Job(ABC):
-    """All that decides one result; `run` in the module `stages.<stage>` makes it.
+    """All that decides one result; `run` in the module `<home>.<stage>` makes it.
 
     Raise a stage's `revision` when a change alters its result. That stage and all after it then rerun.
     """
 
     stage: ClassVar[str]
+    home: ClassVar[str] = "xiveto.stages"
     revision: ClassVar[int] = 1
     kinds: ClassVar[dict[str, type["Job"]]] = {}
 
     def __init_subclass__(cls) -> None:
         """Let a stored plan find each kind of job by its name."""
-        Job.kinds[cls.__name__] = cls
+        if hasattr(cls, "stage"):
+            Job.kinds[cls.__name__] = cls
+
+    def work(self) -> Callable[[], None]:
+        """Import its stage, and return what makes its result."""
+        return partial(importlib.import_module(f"{self.home}.{self.stage}").run, self)
 
     def label(self) -> str:
         """Return the start of the result's file name, which the stage's rule matches."""

@@ -1,26 +1,26 @@
-"""The jobs that flag and cluster a pair's ft-maps, and add up what they find."""
+"""What all jobs that search a pair are told, and the job that adds up what they find."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from xiveto.config.model import FlagMethod, PixelClustering
-from xiveto.jobs.base import INLINE, LABEL_ONLY, OPTIONAL, Detectors, Job, Spans, stored_as
+from xiveto.jobs.base import LABEL_ONLY, OPTIONAL, Detectors, Job, Spans
 from xiveto.science.detectors.geometry import Pointing
 from xiveto.science.paper.grid import Grid
-from xiveto.science.paper.lags import Shifts
 from xiveto.sections.directions import Direction
+from xiveto.sections.methods import FlagMethod
 
 Noise: TypeAlias = Literal["timeshift", "gaussian", "zerolag"]
 
 
 @dataclass(frozen=True)
-class Directed:
-    """The part of a job that names a direction.
+class Searching:
+    """The part of a job that runs a search: the `revision` of its engine, and marks of its direction.
 
     The first release tiled cones in two dimensions. `by_delay` keeps its work on them from being reused.
     `stamp` changes when the file of a sky map does.
     """
 
+    revision: int = field(default=1, kw_only=True, metadata=OPTIONAL)
     by_delay: bool = field(default=False, init=False, metadata=OPTIONAL)
     stamp: str | None = field(default=None, init=False, metadata=OPTIONAL)
 
@@ -31,10 +31,10 @@ class Directed:
 
 
 @dataclass(frozen=True)
-class Search(Directed):
+class Search(Searching):
     """One pair, map and direction, with the distinct flags.
 
-    Maps are fixed in GPS time. A trigger's are `whole_trials` instead (see `studies.trials`), and at zero lag
+    Maps are fixed in GPS time. A trigger's are `whole_trials` instead (see `events.trials`), and at zero lag
     it searches `only` the columns of its window.
     """
 
@@ -54,6 +54,11 @@ class Search(Directed):
         """Return the direction's grid on the sky."""
         return self.direction.pointings(self.detectors, self.grid.band[1])
 
+    @property
+    def points(self) -> int:
+        """The number of pointings."""
+        return len(self.pointings())
+
     def covers(self, window: tuple[int, int]) -> str:
         """Name the pair and a window of its columns."""
         start, end = (column * self.grid.hop for column in window)
@@ -62,7 +67,7 @@ class Search(Directed):
 
 @dataclass(frozen=True)
 class Chunk:
-    """A window of columns, (first, stop), and the ft-maps of I and J that hold it."""
+    """A window of columns, (first, stop), and the stored data of I and J that hold it."""
 
     number: int
     window: tuple[int, int]
@@ -91,41 +96,6 @@ class LagRange:
     count: int
 
 
-@dataclass(frozen=True)
-class FlagJob(Job):
-    """Flag a chunk at zero lag."""
-
-    stage = "flag"
-
-    search: Search = field(metadata=INLINE)
-    noises: tuple[Noise, ...]
-    chunk: Chunk
-    gps: float = field(default=0, kw_only=True, metadata=LABEL_ONLY)  # the start of the whole chunk
-
-    def label(self) -> str:
-        kind = "lags" if isinstance(self, ShiftedFlagJob) else "zerolag"
-        return f"{''.join(self.search.detectors)}-{self.gps:.0f}-{kind}"
-
-    def covers(self) -> str:
-        return self.search.covers(self.chunk.window)
-
-    def inputs(self) -> list[str]:
-        return list(self.chunk.ftmaps)
-
-
-@dataclass(frozen=True)
-class ShiftedFlagJob(FlagJob):
-    """Flag a chunk of I against time shifts of J, and against their Gaussian twins if there is a `seed`."""
-
-    chunk: OffSourceChunk
-    seed: int | None
-    shifts: Shifts
-    lags: tuple[LagRange, ...] = field(metadata=stored_as("legs"))
-
-    def inputs(self) -> list[str]:
-        return [*self.chunk.ftmaps, *(path for some in self.lags for path in some.chunk.ftmaps)]
-
-
 class Vetoes(NamedTuple):
     """In one chunk, the time that each data-quality category removes with those before it."""
 
@@ -134,28 +104,8 @@ class Vetoes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ClusterJob(Job):
-    """Cluster what a flag job flagged; `vetoes` go by the number of a chunk."""
-
-    stage = "cluster"
-
-    flagged: FlagJob
-    clustering: PixelClustering
-    vetoes: dict[str, Vetoes]
-
-    def label(self) -> str:
-        return self.flagged.label()
-
-    def covers(self) -> str:
-        return self.flagged.covers()
-
-    def inputs(self) -> list[str]:
-        return [self.flagged.path, *self.flagged.inputs()]
-
-
-@dataclass(frozen=True)
 class GatherJob(Job):
-    """Add up cluster jobs, whose search has so many `flags`, `categories` and `points` on the sky."""
+    """Add up the jobs of a search that has so many `flags`, `categories` and `points` on the sky."""
 
     stage = "gather"
 

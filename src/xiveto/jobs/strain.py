@@ -1,7 +1,7 @@
-"""The jobs that turn one detector's strain into ft-maps."""
+"""The jobs that read one detector's strain."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from xiveto.io.strain import StrainFile
 from xiveto.jobs.base import OPTIONAL, Job, stored_as
@@ -10,7 +10,9 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.sources.base import Simulation
 
-HALO = 64  # columns that a chunk shares with each neighbour, so that zero-lag clusters can be stitched
+HALO_COLUMNS = (
+    64  # columns that a chunk shares with each neighbour, so that zero-lag clusters can be stitched
+)
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,11 @@ class AddedSignal:
 
 
 @dataclass(frozen=True)
-class FtmapJob(Job):
-    """Transform the chunk of columns `window`, with its halo.
+class StrainJob(Job):
+    """Read the strain for the chunk of columns `window`, and store it as an engine needs it.
 
     For strain in files, each piece has `surroundings`: the GPS span in which quiet holes are judged.
     """
-
-    stage = "ftmap"
 
     detector: str
     grid: Grid
@@ -77,9 +77,25 @@ class FtmapJob(Job):
     def covers(self) -> str:
         return f"{self.detector}, GPS {self.pieces[0].start:.0f}–{self.pieces[-1].end:.0f}"
 
+    @property
+    def seconds(self) -> float:
+        """The time that it reads."""
+        return sum(piece.end - piece.start for piece in self.pieces)
+
     def downloads(self) -> list[FetchJob]:
         """Return the jobs that fetch its files."""
         return [FetchJob(file, self.detector) for file in self.origin.files if file.url]
 
     def inputs(self) -> list[str]:
         return [job.path for job in self.downloads()]
+
+
+class StoredChunk(NamedTuple):
+    """One detector's stored data, and the window of columns that it owns."""
+
+    first: int
+    stop: int
+    path: str
+
+
+Stored: TypeAlias = dict[str, list[StoredChunk]]  # by detector

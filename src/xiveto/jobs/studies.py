@@ -1,17 +1,18 @@
-"""The jobs that measure what flags cost signals and Gaussian noise."""
+"""The job that injects signals, and searches for them."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from xiveto.config.model import FlagMethod, PixelClustering
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, OPTIONAL, Detectors, Job
-from xiveto.jobs.search import Directed
+from xiveto.jobs.search import Searching
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.waveforms import AnyModel, Wave
+from xiveto.science.support.settings import Method
 from xiveto.sections.directions import Direction
+from xiveto.sections.methods import FlagMethod, StoredMethod
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class ChunkNoise:
 
 
 @dataclass(frozen=True)
-class SignalInNoise(Directed):
+class SignalInNoise(Searching):
     """What a study injects, when, and into what. Without a `direction`, sources come from anywhere.
 
     They start at `time`, or else anywhere in the GPS spans of `starts`. Of a signal that outlasts a window,
@@ -85,7 +86,7 @@ class SignalInNoise(Directed):
 class OwnRange:
     """Distances that follow from the SNRs of a study's sources, in some noise and a span of GPS time.
 
-    With long segments they may be `given`, as one job should still make each signal only once.
+    They may be `given` instead, where one job should still make each signal only once.
     """
 
     noise: CurveNoise | ChunkNoise
@@ -111,7 +112,7 @@ class InjectJob(Job):
 
     study: SignalInNoise = field(metadata=INLINE)
     flags: tuple[FlagMethod, ...]
-    clustering: tuple[PixelClustering, ...]
+    clustering: tuple[StoredMethod, ...]
     directions: int
     realisations: int
     inclination: float | None
@@ -120,6 +121,10 @@ class InjectJob(Job):
     batch: tuple[int, int]
     epoch: Epoch = field(default=Epoch(0, 1), metadata=OPTIONAL)
     optional: bool = field(default=False, metadata=OPTIONAL)
+
+    def searched_with(self) -> tuple[Method, Grid]:
+        """Return what decides its engine."""
+        return self.clustering[0], self.study.grid
 
     def numbers(self) -> range:
         """Return the numbers of its directions."""
@@ -138,22 +143,3 @@ class InjectJob(Job):
     def inputs(self) -> list[str]:
         noises = self.study.noise, self.distance.noise if isinstance(self.distance, OwnRange) else None
         return [path for noise in noises if isinstance(noise, ChunkNoise) for path in noise.ftmaps]
-
-
-@dataclass(frozen=True)
-class FalseGlitchJob(Job):
-    """Flag fresh Gaussian noise; `columns` are the first, the stop, and how many are made at once."""
-
-    stage = "false_glitch"
-
-    grid: Grid
-    flags: tuple[FlagMethod, ...]
-    seed: int
-    columns: tuple[int, int, int]
-
-    def label(self) -> str:
-        return "gaussian"
-
-    def covers(self) -> str:
-        first, stop, _ = (column * self.grid.hop / 86400 for column in self.columns)
-        return f"days {first:.4g}–{stop:.4g} of Gaussian noise"

@@ -1,17 +1,20 @@
-"""The jobs of the `tracks` search, which stand in for the ftmap, flag and cluster jobs of the others."""
+"""The jobs that whiten strain, and search it for tracks chunk by chunk."""
 
 from dataclasses import dataclass, field
 
 from xiveto.conditioning.layout import TrackGrid
-from xiveto.jobs.base import LABEL_ONLY, Job
-from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
-from xiveto.jobs.strain import FtmapJob
+from xiveto.jobs.base import LABEL_ONLY, OPTIONAL, Job
+from xiveto.jobs.search import Chunk, LagRange, Noise, OffSourceChunk, Search, Vetoes
+from xiveto.jobs.strain import StrainJob
 from xiveto.jobs.studies import InjectJob
+from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
+from xiveto.science.support.settings import Method
+from xiveto.sections.methods import StoredMethod, Tracks
 
 
 @dataclass(frozen=True)
-class WhitenJob(FtmapJob):
+class WhitenJob(StrainJob):
     """Whiten the chunk of columns `window`. The pieces count the whitening grid's, and reach further."""
 
     stage = "whiten"
@@ -22,9 +25,14 @@ class WhitenJob(FtmapJob):
 
 @dataclass(frozen=True)
 class TrackSearch(Search):
-    """A search at several resolutions."""
+    """A search at several resolutions, of a whole region at once."""
 
     grid: TrackGrid
+    method: StoredMethod = field(default=Tracks(), kw_only=True, metadata=OPTIONAL)
+
+    @property
+    def points(self) -> int:
+        return 1
 
 
 @dataclass(frozen=True)
@@ -59,12 +67,11 @@ class TracksJob(Job):
 
 
 @dataclass(frozen=True)
-class GatherTracksJob(GatherJob):
-    """Add up tracks jobs."""
-
-
-@dataclass(frozen=True)
 class InjectTracksJob(InjectJob):
-    """Inject into whitened strain, and search it as a tracks job would."""
+    """Inject a signal, and search for its track."""
 
     grid: TrackGrid = field(kw_only=True)
+    method: StoredMethod = field(default=Tracks(), kw_only=True, metadata=OPTIONAL)
+
+    def searched_with(self) -> tuple[Method, Grid]:
+        return self.method, self.grid

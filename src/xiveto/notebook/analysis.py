@@ -6,13 +6,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from xiveto.conditioning.layout import AUTO, TrackGrid, Tracks, fitting
 from xiveto.config import NO_FLAG
-from xiveto.config.model import ClusteringMethod, FlagMethod
+from xiveto.config.model import ClusteringMethod
+from xiveto.engines import engine_for, engines_for
 from xiveto.errors import InputError
+from xiveto.events.candidates import Description
 from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector
-from xiveto.results.maps import CLUSTER_COLUMNS, Maps, clusters_in, maps_of
+from xiveto.jobs.search import Search
+from xiveto.results.maps import CLUSTER_COLUMNS, Maps, maps_of
 from xiveto.science.detectors.holes import Hole, split_at_holes
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
@@ -22,6 +24,7 @@ from xiveto.science.paper.whitening import whiten, with_neighbours
 from xiveto.science.support.settings import Settings
 from xiveto.sections.directions import Direction
 from xiveto.sections.faults import explain
+from xiveto.sections.methods import FlagMethod
 from xiveto.sections.search import Map
 
 __all__ = ["Maps", "analyse"]
@@ -113,37 +116,25 @@ def analyse(
         )
     response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
     pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
-    if isinstance(method := arguments.clustering, Tracks):
-        return maps_of(pair, arguments.flag, _tracks((strain_i, strain_j), arguments))
-    try:
-        tuned = method.tuned_for(grid) if method else None
-    except ValueError as error:
-        raise InputError(f"clustering: {error}") from None
-    return maps_of(pair, arguments.flag, clusters_in(pair, arguments.flag, tuned) if tuned else None)
+    return maps_of(pair, arguments.flag, _clusters(pair, (strain_i, strain_j), arguments))
 
 
-def _tracks(series: tuple[Any, Any], arguments: _Arguments) -> Any:
-    """Search at every resolution that fits the band, as `segment: auto` does."""
+def _clusters(pair: Pair, series: tuple[Any, Any], arguments: _Arguments) -> Any:
+    """Search the maps, or else every resolution that fits their band, as `segment: auto` does."""
     import pandas as pd
 
-    from xiveto.conditioning.recording import Recording
-    from xiveto.conditioning.whitening import noise_of
-    from xiveto.studies.one_search import signals_in
-
-    names, plain = (arguments.detectors[0], arguments.detectors[1]), arguments.pixels.grid()
-    if not (resolutions := fitting(AUTO, plain.band)):
+    if not (method := arguments.clustering):
+        return None
+    auto = arguments.pixels.model_copy(update={"segment": "auto"})
+    names = (arguments.detectors[0], arguments.detectors[1])
+    engine = next(engines_for(method, pair.grid), None) or engine_for(method, auto.grid())
+    if not engine.grid.segments:
         raise InputError("band: it is too narrow for tracks; widen it")
-    grid = TrackGrid.of(plain, resolutions)
-    sides = [
-        noise_of(_spectra(one, name, grid.whitening)[0], grid.whitening)
-        for one, name in zip(series, names, strict=True)
-    ]
-    if not all(white for _, white in sides):
-        raise InputError(f"tracks needs a sound stretch of {grid.shortest_stretch:g} s in each series")
-    span = max(white[0].start for _, white in sides), min(white[-1].end for _, white in sides)
-    i, j = (Recording.of(white, noise, grid, span) for noise, white in sides)
-    signals = signals_in(i, j, grid, names, arguments.direction.region, arguments.flag)
-    return pd.DataFrame({name: signals[name] for name in CLUSTER_COLUMNS}).astype({"pixels": int})
+    search = Search(names, pair.grid, 1, arguments.direction, (arguments.flag,) if arguments.flag else ())
+    found = engine.analyse(
+        search, pair, lambda grid: [_spectra(*one, grid)[0] for one in zip(series, names, strict=True)]
+    )
+    return pd.DataFrame(found, columns=Description._fields)[CLUSTER_COLUMNS].infer_objects()
 
 
 def _number(value: Any, unit: str, key: str) -> Any:

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.conditioning.layout import TrackGrid
 from xiveto.errors import InputError
+from xiveto.pipeline.pixels import StoredPixels
 from xiveto.results.archive import Archive
 from xiveto.results.maps import CLUSTER_COLUMNS, Maps, maps_of
-from xiveto.results.pixels import StoredPixels
 from xiveto.results.reading import SEARCH, Results
 from xiveto.results.schema import TABLES
 from xiveto.science.paper.grid import Grid
@@ -107,9 +106,8 @@ class Run(Mapping[str, Any]):
             raise InputError(f"{min(unknown)}: no search is named by this; use {', '.join(SEARCH)} or flag")
         search = self._archive.nearest(results.searches(names), (start + end) / 2)
         place, detectors = self._archive.places[search.direction], (search.pair[:2], search.pair[2:])
-        pixels = StoredPixels.of(
-            place.maps[search["map"]], results.flag_number(search.flag), for_tracks=False
-        )
+        stored = place.maps[search["map"]]
+        pixels = stored.pixels(stored.main.method, results.flag_number(search.flag))
         grid = _grid(pixels, segment, end - start)
         steps, reach = round(shift / grid.hop), grid.reach * grid.hop
         if abs(steps) < 3 and not results.config.lags.zero_lag:
@@ -133,17 +131,12 @@ class Run(Mapping[str, Any]):
 
 
 def _grid(pixels: StoredPixels, segment: float | None, seconds: float) -> Grid:
-    stored = pixels.grid
-    choices = stored.resolutions if isinstance(stored, TrackGrid) else (stored.segment,)
+    stored, choices = pixels.grid, pixels.grid.segments
     if (segment := segment or pixels.usual_segment) not in choices:
         raise InputError(f"segment: use one of {', '.join(f'{some:g}' for some in choices)}")
     if (most := _MOST_PIXELS / (2 * (stored.band[1] - stored.band[0]))) < seconds:
         raise InputError(f"the span is too long to hold in memory; ask for {most:.0f} s or less at a time")
-    return (
-        Grid(segment, stored.band, stored.flag_neighbours, stored.notches)
-        if isinstance(stored, TrackGrid)
-        else stored
-    )
+    return stored.at(segment)
 
 
 def load(folder: str | os.PathLike[str] = "results") -> Run:

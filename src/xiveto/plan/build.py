@@ -4,34 +4,31 @@ import math
 from dataclasses import dataclass
 
 from xiveto._version import __version__
-from xiveto.conditioning.layout import TrackGrid, is_long
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
-from xiveto.jobs.results import (
+from xiveto.jobs.strain import AddedSignal, StoredChunk
+from xiveto.pipeline.chunks import Chunking, plan_map
+from xiveto.pipeline.engine import Engine
+from xiveto.pipeline.jobs import Cost, Jobs, anonymous
+from xiveto.pipeline.planner import Planner
+from xiveto.pipeline.scopes import Coverage, Scope
+from xiveto.pipeline.signals import checked_signal
+from xiveto.plan.notes import config_notes
+from xiveto.plan.outlook import Outlook, look_ahead
+from xiveto.plan.prospects import more_lags, too_few
+from xiveto.plan.record import (
     PlannedMap,
     PlannedScope,
     PlannedTrigger,
     ReportJob,
-    StoredFtmap,
+    StoredForm,
     StoredMap,
     TablesJob,
-    Whitened,
 )
-from xiveto.jobs.strain import AddedSignal
-from xiveto.plan.chunks import Chunking, forms_of, plan_map
-from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Cost, Jobs, anonymous
-from xiveto.plan.notes import config_notes
-from xiveto.plan.outlook import Outlook, look_ahead
-from xiveto.plan.prospects import more_lags, too_few
-from xiveto.plan.scopes import Scope, why_unsearched
-from xiveto.plan.searches import SearchPlanner
-from xiveto.plan.signals import checked_signal, signal_notes
-from xiveto.plan.studies import plan_false_glitches, plan_reconstruction, plan_safety, plan_tuning
-from xiveto.plan.sweeps import SweepPlanner
-from xiveto.plan.tracks import TracksPlanner
-from xiveto.science.paper.grid import Grid
+from xiveto.plan.scopes import why_unsearched
+from xiveto.plan.signals import signal_notes
+from xiveto.plan.studies import plan_reconstruction, plan_safety, plan_tuning
 from xiveto.science.simulation.projection import Source
 from xiveto.sections.cluster import Cluster
 
@@ -65,33 +62,34 @@ def build_plan(config: Config) -> Plan:
 def plan_jobs(outlook: Outlook) -> Plan:
     """Plan every job of a config whose data have been looked at."""
     config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
-    injections, forms = _injections(config, coverage), {name: forms_of(config, name) for name in config.maps}
-    scopes, planners = [], list[SearchPlanner]()
+    injections, forms = _injections(config, coverage), {name: config.forms_of(name) for name in config.maps}
+    scopes, planners, terms = [], list[Planner](), config.terms
     for scope in outlook.scopes:
         cut = {
-            name: [plan_map(config, f, scope, injections, jobs) for f in some] for name, some in forms.items()
+            name: [plan_map(form, scope, config.pairs, injections, terms, jobs) for form in some]
+            for name, some in forms.items()
         }
         planners = [
-            _planner(SearchPlanner(config, scope, pair, name, chunking, jobs, is_main=not n))
+            (engine := chunking.form.engine).planner(engine, terms, scope, pair, name, chunking, jobs, not n)
             for name, chunkings in cut.items()
             for n, chunking in enumerate(chunkings)
             for pair in config.pairs
             if chunking.chunks[pair] and chunkings[0].chunks[pair]
         ]
-        planners = [p for p in planners if not isinstance(p, SweepPlanner) or p.ranges]
+        planners = [planner for planner in planners if len(planner.rings.columns)]
         scopes.append(_plan_scope(config, scope, cut, planners))
     # A config with either of these has only one scope.
     reconstructions = [
-        plan_reconstruction(planner, name)
+        plan_reconstruction(config, planner, name)
         for name, study in config.reconstructions.items()
         for planner in _on_map(planners, study.map)
         if planner.is_main
     ]
     tuning = [
-        plan_tuning(p, name)
+        plan_tuning(config, p, name)
         for name, t in config.tuning.items()
         for p in _on_map(planners, config.safety[t.safety].map)
-        if (t.clustering or next(iter(config.clustering))) in p.own(config.clustering)
+        if (t.clustering or next(iter(config.clustering))) in config.methods_of(p.engine)
     ]
     tables = TablesJob(
         version=__version__,
@@ -99,7 +97,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
         files={name: inventory.files for name, inventory in coverage.inventories.items()},
         vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
         notes=[*config_notes(outlook), *signal_notes(outlook)],
-        maps={name: _planned_map(outlook, name, some[0].grid, jobs) for name, some in forms.items()},
+        maps={name: _planned_map(outlook, name, some[0].engine, jobs) for name, some in forms.items()},
         scopes=scopes,
         tuning=tuning,
     )
@@ -116,20 +114,20 @@ def plan_jobs(outlook: Outlook) -> Plan:
     return Plan(outlook, tables.notes, jobs, tables.path, report)
 
 
-def _on_map(planners: list[SearchPlanner], name: str | None) -> list[SearchPlanner]:
+def _on_map(planners: list[Planner], name: str | None) -> list[Planner]:
     return [planner for planner in planners if name in (None, planner.map)]
 
 
 def _plan_scope(
-    config: Config, scope: Scope, cut: dict[str, list[Chunking]], planners: list[SearchPlanner]
+    config: Config, scope: Scope, cut: dict[str, list[Chunking]], planners: list[Planner]
 ) -> PlannedScope:
     searches = [
-        planner.plan(name, config.flags, config.clustering, full=True)
+        planner.plan(name, config.flags, config.methods_of(planner.engine), full=True)
         for planner in planners
         for name in scope.directions
     ]
     safety = [
-        plan_safety(planner, name, config.flags, config.clustering)
+        plan_safety(config, planner, name, config.flags, config.methods_of(planner.engine))
         for name, study in config.safety.items()
         for planner in _on_map(planners, study.map)
     ]
@@ -144,42 +142,33 @@ def _plan_scope(
             for name, forms in cut.items()
         }
         trigger = PlannedTrigger(target.name, target.time, target.distance, unsearched)
-    maps = {name: _stored_map(scope, forms, _on_map(planners, name)) for name, forms in cut.items()}
+    maps = {name: _stored_map(scope, forms, planners) for name, forms in cut.items()}
     return PlannedScope(trigger, scope.on_source, as_array(scope.left_out).tolist(), maps, searches, safety)
 
 
-def _planner(plain: SearchPlanner) -> SearchPlanner:
-    grid = plain.chunking.grid
-    if not isinstance(grid, TrackGrid):
-        return plain
-    return (SweepPlanner if is_long(grid) else TracksPlanner)(**vars(plain), grid=grid)
-
-
-def _stored(chunking: Chunking) -> dict[str, list[StoredFtmap]]:
-    ftmaps: dict[str, set[StoredFtmap]] = {}
-    for pair, chunks in chunking.chunks.items():
+def _stored_form(chunking: Chunking, planners: list[Planner]) -> StoredForm:
+    chunks: dict[str, set[StoredChunk]] = {}
+    for pair, some in chunking.chunks.items():
         for side, detector in enumerate(pair):
-            ftmaps.setdefault(detector, set()).update(StoredFtmap(*c.window, c.ftmaps[side]) for c in chunks)
-    return {detector: sorted(some) for detector, some in ftmaps.items()}
+            chunks.setdefault(detector, set()).update(StoredChunk(*c.window, c.ftmaps[side]) for c in some)
+    engine, stored = chunking.form.engine, {detector: sorted(some) for detector, some in chunks.items()}
+    own = [planner for planner in planners if planner.chunking is chunking]
+    return StoredForm(engine.method, engine.grid, stored, engine.planner.lines(stored, own))
 
 
-def _stored_map(scope: Scope, forms: list[Chunking], planners: list[SearchPlanner]) -> StoredMap:
-    chunking, last, lost = forms[0], forms[-1], {}
-    for detector, causes in scope.seen_in(chunking.grid).coverage.lost.items():
-        known = causes | {"edge of a stretch": chunking.edges[detector]}
+def _stored_map(scope: Scope, forms: list[Chunking], planners: list[Planner]) -> StoredMap:
+    lost = {}
+    for detector, causes in forms[0].form.engine.view_of(scope).coverage.lost.items():
+        known = causes | {"edge of a stretch": forms[0].edges[detector]}
         lost[detector] = {cause: as_array(spans).tolist() for cause, spans in known.items() if spans}
-    # With three detectors, the tables show each one's lines in the time of its first pair.
-    swept = [planner.surveys() for planner in reversed(planners) if isinstance(planner, SweepPlanner)]
-    surveys = dict(sorted({detector: own for some in swept for detector, own in some.items()}.items()))
-    whitened = Whitened(last.grid, _stored(last), surveys) if isinstance(last.grid, TrackGrid) else None
-    return StoredMap(chunking.grid, _stored(chunking), whitened, lost)
+    return StoredMap([_stored_form(chunking, planners) for chunking in forms], lost)
 
 
-def _planned_map(outlook: Outlook, name: str, grid: Grid, jobs: Jobs) -> PlannedMap:
-    false_glitches = plan_false_glitches(outlook.config, name, grid, jobs)
-    return PlannedMap(
-        grid, _advice_on_lags(outlook, name), anonymous(outlook.config.flags)[1], false_glitches
-    )
+def _planned_map(outlook: Outlook, name: str, engine: Engine, jobs: Jobs) -> PlannedMap:
+    config = outlook.config
+    days = config.false_glitches.days * bool(config.flags)
+    false_glitches = engine.false_glitch_jobs(config.terms, days, jobs, f"map {name}")
+    return PlannedMap(engine.grid, _advice_on_lags(outlook, name), anonymous(config.flags)[1], false_glitches)
 
 
 def _advice_on_lags(outlook: Outlook, name: str) -> str:
@@ -194,7 +183,7 @@ def _advice_on_lags(outlook: Outlook, name: str) -> str:
 
 def _injections(config: Config, coverage: Coverage) -> list[AddedSignal]:
     shared = segments(span for spans in coverage.shared.values() for span in spans)
-    planned, across_gaps = [], any(form.is_long for name in config.maps for form in config.forms_of(name))
+    planned, across_gaps = [], any(engine.placer.spans_gaps for engine in config.engines)
     longest = math.inf if across_gaps else max(map(abs, shared))
     for name, injection in config.injections.items():
         bands = [settings.band for settings in config.maps.values()]

@@ -1,43 +1,17 @@
 """Which time each detector has, which of it is analysed, and why the rest is lost."""
 
 import re
-from dataclasses import dataclass
 
 from xiveto.config import Config
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, as_array, segments, within
+from xiveto.io.segments import Segments, as_array, segments
+from xiveto.pipeline.scopes import Coverage
 from xiveto.science.support.arrays import Floats
 from xiveto.sources import Inventory
 from xiveto.sources.timeline import resolve
 
 ALONE = "no other detector"
 _NEGATION = re.compile(r"not\s+|[!~]\s*", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Coverage:
-    """By detector: the strain, the time that it shares with any other, and losses by cause.
-
-    `vetoes` holds, for each data-quality category, the time that it and those before it remove.
-    """
-
-    inventories: dict[str, Inventory]
-    shared: dict[str, Segments]
-    lost: dict[str, dict[str, Segments]]
-    vetoes: dict[str, list[Floats]]
-
-    def coincident(self, pair: tuple[str, str]) -> Segments:
-        """Return the time that two detectors share."""
-        return self.shared[pair[0]] & self.shared[pair[1]]
-
-    def within(self, span: tuple[float, float]) -> "Coverage":
-        """Return it for a span of time alone."""
-        shared = {name: within(spans, span) for name, spans in self.shared.items()}
-        lost = {
-            name: {cause: within(spans, span) for cause, spans in causes.items()}
-            for name, causes in self.lost.items()
-        }
-        return Coverage(self.inventories, shared, lost, self.vetoes)
 
 
 def survey(config: Config, near: Segments | None = None) -> Coverage:

@@ -4,8 +4,8 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from xiveto.jobs.base import WORK
-from xiveto.jobs.strain import FetchJob
+from xiveto.jobs.base import WORK, Job
+from xiveto.jobs.strain import FetchJob, StrainJob
 from xiveto.plan.build import Plan
 from xiveto.plan.outlook import Outlook
 
@@ -33,9 +33,8 @@ def space_for_ftmaps(outlook: Outlook, folder: Path) -> Space:
     place, needed = _existing(folder / WORK), outlook.ftmap_bytes()
     free = shutil.disk_usage(place).free
     if needed > free:
-        stored = [
-            path for stage in ("ftmap", "whiten", "gate") for path in (folder / WORK).glob(f"{stage}/*/*.h5")
-        ]
+        stages = {kind.stage for kind in Job.kinds.values() if issubclass(kind, StrainJob)}
+        stored = [path for stage in stages for path in (folder / WORK).glob(f"{stage}/*/*.h5")]
         needed -= sum(path.stat().st_size for path in stored)
     return Space(place, needed, free)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from xiveto.io.atomic import write_bytes
 
 if TYPE_CHECKING:
-    from xiveto.jobs import Job
+    from xiveto.jobs.base import Job
 
 
 class Header(NamedTuple):
@@ -66,7 +66,8 @@ class Index:
 
     def job(self, path: str) -> "Job":
         """Return the job that makes a result."""
-        from xiveto.jobs import Job
+        import xiveto.plan.record  # noqa: F401 - which brings every kind of job
+        from xiveto.jobs.base import Job
 
         kind, identity = self._row("kind, identity", digest_in(path))
         return Job.restore(kind, identity, path, self.job)

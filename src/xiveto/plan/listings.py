@@ -10,7 +10,7 @@ from xiveto.config import Config
 from xiveto.io.notches import read_notches
 from xiveto.io.segments import OtherDetectorError, Segments, read_segments, segments
 from xiveto.io.values import for_detector
-from xiveto.plan.coverage import Coverage
+from xiveto.pipeline.scopes import Coverage
 from xiveto.sections.search import Map
 from xiveto.sources.timeline import TimeEntry
 
@@ -68,7 +68,7 @@ def _of_times(key: str, detector: str, entries: Sequence[TimeEntry], data: Segme
 def _of_notches(key: str, settings: Map) -> Iterator[Listing]:
     if not settings.notches:
         return
-    grid = settings.notched_grid()
+    grid = settings.grid().whitening
     bottom, top = grid.frequencies[[0, -1]] + np.array([-0.5, 0.5]) / grid.segment
     lists = [(notch.file, read_notches(notch.file)) for notch in settings.notches if notch.file]
     written = [notch.band for notch in settings.notches if notch.band]

@@ -6,7 +6,7 @@ import numpy as np
 
 from xiveto.config import Config
 from xiveto.errors import InputError
-from xiveto.plan.coverage import Coverage
+from xiveto.pipeline.scopes import Coverage
 from xiveto.sources.simulated import noise_curve
 
 
@@ -17,7 +17,7 @@ def check_curves(config: Config, coverage: Coverage) -> Iterator[str]:
         curve = noise_curve(noise)
         first, last = curve.frequencies[[0, -1]]
         for name, settings in config.maps.items():
-            grid = settings.notched_grid()
+            grid = settings.grid().whitening
             # Half a bin of slack: a measured curve's ends need not fall on this map's bins.
             low, high = grid.frequencies[grid.usable][[0, -1]] + np.array([0.5, -0.5]) / grid.segment
             if low < first or high > last:

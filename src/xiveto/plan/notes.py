@@ -7,7 +7,6 @@ import functools
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from xiveto.conditioning.layout import AUTO, Tracks, is_long
 from xiveto.config import Config
 from xiveto.io.segments import segments
 from xiveto.io.strain.hdf5 import GWOSC
@@ -88,26 +87,22 @@ def _channels(outlook: Outlook) -> Iterator[str]:
 
 def _idle_methods(outlook: Outlook) -> Iterator[str]:
     config = outlook.config
-    others = " and ".join(
-        name for name, method in config.clustering.items() if not isinstance(method, Tracks)
-    )
     for name, study in config.safety.items():
-        gridded = not config.map_of(study).for_tracks
-        if gridded and study.distances and not (study.direction or config.points or config.triggers):
+        told = " and ".join(
+            config.methods_of(*(e for e in config.engines_of(config.map_of(study)) if e.is_pointed))
+        )
+        if told and study.distances and not (study.direction or config.points or config.triggers):
             yield (
-                f"safety.{name}: the search with {others} is told each source's direction, so its efficiency "
+                f"safety.{name}: the search with {told} is told each source's direction, so its efficiency "
                 "is too high for a cone or the sky; name one as the study's direction."
             )
     for name, settings in config.maps.items():
-        if settings.for_tracks and others:
-            yield f"maps.{name} has a list of resolutions, so it is not searched with {others}."
-        if settings.for_tracks and settings.resolutions[-1] > AUTO[-1] and not settings.is_long:
-            yield f"maps.{name}.segment: tracks stop at gaps; for signals of hours, start at 4 s or more."
-        if (count := max((len(p.columns) for p in outlook.of_map(name) if is_long(p.grid)), default=0)) > 1:
-            yield (
-                f"maps.{name}: the time is searched in {count} sweeps, and a weak signal must be found "
-                "within one; a narrower band has longer ones."
-            )
+        engines = config.engines_of(name)
+        if idle := " and ".join(sorted(config.clustering.keys() - config.methods_of(*engines))):
+            yield f"maps.{name} has a list of resolutions, so it is not searched with {idle}."
+        yield from engines[0].notes(
+            name, max((len(p.rings.columns) for p in outlook.of_map(name)), default=0)
+        )
         longest = max((abs(span) for p in outlook.of_map(name) for span in p.analysable), default=0)
         if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
             yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
@@ -130,11 +125,11 @@ def _idle(prefix: str, settings: Settings, key: str, reason: str | Literal[False
 def _idle_settings(config: Config) -> Iterator[str]:
     lags, batch = config.lags, config.batch
     no_lags = not lags.count and "lags.count is 0"
-    gridded = not all(settings.for_tracks for settings in config.maps.values())
+    gridded = any(engine.is_pointed for engine in config.engines)
     random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days and gridded)
     yield from _idle("lags.", lags, "step", no_lags)
     yield from _idle("lags.", lags, "across_chunks", no_lags)
-    all_long = all(settings.is_long for settings in config.maps.values())
+    all_long = not any(engine.lends_lags for engine in config.engines)
     yield from _idle(
         "lags.", lags, "across_chunks", all_long and "long segments shift all their chunks as one"
     )

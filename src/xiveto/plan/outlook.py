@@ -4,19 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xiveto.conditioning.layout import TrackGrid, Tracks
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import segments
-from xiveto.plan.coverage import Coverage
-from xiveto.plan.jobs import Jobs
+from xiveto.pipeline.jobs import Jobs
+from xiveto.pipeline.scopes import Coverage, Scope
 from xiveto.plan.listings import Listing, listings
 from xiveto.plan.noise import check_curves
 from xiveto.plan.prospects import Prospect, foresee
 from xiveto.plan.resolving import refuse_unresolved_rates
-from xiveto.plan.scopes import Scope, least_seconds, scopes_of, why_unsearched
-from xiveto.plan.searches import lags_a_job
-from xiveto.plan.tracks import lags_a_tracks_job
+from xiveto.plan.scopes import scopes_of, why_unsearched
 from xiveto.sections.triggers import targets
 
 
@@ -39,10 +36,8 @@ class Outlook:
         """Return the least that the ft-maps take on disk."""
         sizes: dict[object, float] = {}
         for prospect in self.prospects:
-            grid = prospect.grid
-            size = 8 * len(grid.bins) * float(abs(prospect.analysable)) / grid.hop
-            if isinstance(grid, TrackGrid):
-                size = grid.bytes_a_second * float(abs(prospect.analysable))
+            grid = prospect.engine.grid
+            size = prospect.engine.bytes_a_second * float(abs(prospect.analysable))
             for detector in prospect.pair:
                 # Pairs share a detector's ft-maps, and so do maps that differ only in their notches.
                 key = id(prospect.scope), detector, grid.segment, grid.band, grid.neighbours
@@ -82,9 +77,11 @@ def _refuse_unsearched(outlook: Outlook) -> None:
 
 def _refuse_too_short(outlook: Outlook) -> None:
     for name in outlook.config.maps:
-        if (prospects := outlook.of_map(name)) and not any(len(prospect.columns) for prospect in prospects):
+        if (prospects := outlook.of_map(name)) and not any(
+            len(prospect.rings.columns) for prospect in prospects
+        ):
             raise InputError(
-                f"maps.{name}.segment: these long segments need over {least_seconds(prospects[0].grid):g} s "
+                f"maps.{name}.segment: these long segments need over {prospects[0].engine.least_seconds:g} s "
                 "to search; shorten them, or search more time"
             )
 
@@ -98,7 +95,7 @@ def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
     for name in config.maps if config.lags.zero_lag else ():
         prospects = outlook.of_map(name)
         if prospects and not any(prospect.seconds_within(window) for prospect in prospects):
-            grid = prospects[0].grid
+            grid = prospects[0].engine.grid
             raise InputError(
                 f"on_source: 0 s of its {window[1] - window[0]:.10g} s can be searched in the map {name}, "
                 f"which loses about {(grid.shortest_stretch - grid.segment) / 2:g} s at each end of a "
@@ -109,18 +106,19 @@ def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
 def least_jobs(outlook: Outlook) -> int:
     """Count the jobs that a run without triggers surely has, leaving out the few that gather results."""
     config = outlook.config
-    methods, total = len(set(config.clustering.values()) - {Tracks()}), 0
-    ftmaps: dict[object, int] = {}
-    for prospect in {(config.maps[p.map].columns, p.grid, p.pair): p for p in outlook.prospects}.values():
-        grid, chunks, lags = prospect.grid, len(prospect.columns), prospect.lags_by_chunk(config.lags)
+    total, ftmaps = 0, dict[object, int]()
+    for prospect in {(config.maps[p.map].columns, p.engine, p.pair): p for p in outlook.prospects}.values():
+        grid, chunks, lags = (
+            prospect.engine.grid,
+            len(prospect.rings.columns),
+            prospect.lags_by_chunk(config.lags),
+        )
         for detector in prospect.pair:
             key = detector, grid.segment, grid.band, grid.neighbours
             ftmaps[key] = max(chunks, ftmaps.get(key, 0))
         for direction in set(config.directions.values()):
-            per_job, stages = lags_a_tracks_job(config, config.flags.values()), 1
-            if not isinstance(grid, TrackGrid):
-                points = len(direction.pointings(prospect.pair, grid.band[1]))
-                per_job, stages = lags_a_job(config, points), 1 + methods
+            methods = len(set(config.methods_of(prospect.engine).values()))
+            per_job, stages = prospect.engine.job_count(config.terms, direction, prospect.pair, methods)
             zero_lag = chunks * (config.lags.zero_lag and not config.on_source)
             total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * stages
         for tuning in config.tuning.values():

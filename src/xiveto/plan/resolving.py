@@ -16,7 +16,7 @@ def resolves(config: Config, study: Safety, prospect: Prospect) -> bool:
 
 def lags_for(config: Config, p_value: float, prospect: Prospect) -> str:
     """Say how to get a background in which one map is this share of all."""
-    if not (trials := int(prospect.trials.sum())):
+    if not (trials := int(prospect.rings.trials.sum())):
         return "there is no off-source time"
     needed = math.ceil((1 - 1e-12) / p_value / trials)
 
@@ -32,7 +32,7 @@ def lags_for(config: Config, p_value: float, prospect: Prospect) -> str:
             while not suffice(**changes):
                 needed = math.ceil(1.01 * needed)
             return f"that needs lags.count: {needed}{more}"
-    longer = "more off-source time" if prospect.trial else "more data"
+    longer = "more off-source time" if prospect.rings.trial else "more data"
     fitting = prospect.mean_lags(every)
     return (
         f"that needs {needed} lags, but only {fitting:.0f} fit; use {longer}, or a lower lags.step or minimum"
@@ -49,7 +49,9 @@ def refuse_unresolved_rates(config: Config, prospects: list[Prospect]) -> None:
                 best[prospect.pair] = max(known, prospect, key=lambda p: p.background_seconds(config.lags))
         for prospect in best.values():
             if not resolves(config, study, prospect):
-                p_value = study.p_for(int(prospect.trials.sum()), prospect.counted.sum() * prospect.grid.hop)
+                p_value = study.p_for(
+                    int(prospect.rings.trials.sum()), prospect.rings.counted.sum() * prospect.engine.grid.hop
+                )
                 raise InputError(
                     f"safety.{name}.far: {prospect.background_seconds(config.lags):.4g} s of "
                     f"{'-'.join(prospect.pair)} background cannot resolve {study.far:g} Hz; "

@@ -12,9 +12,8 @@ from pydantic import TypeAdapter
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io import store
-from xiveto.jobs import Job
-from xiveto.jobs.base import WORK, Spans
-from xiveto.jobs.results import StoredMap, TablesJob
+from xiveto.jobs.base import WORK, Job, Spans
+from xiveto.plan.record import StoredMap, TablesJob
 from xiveto.results.reading import Frame
 from xiveto.sections.directions import Direction
 
@@ -59,13 +58,17 @@ class Archive:
             record = file["settings"].asstr()[()].replace(f'"{WORK}/', f"{here}/")
         if "scopes" not in (keys := json.loads(record)):
             return cls._of_first_release(keys, config)
-        return cls.of(cast("TablesJob", Job.restore(TablesJob.__name__, record, str(receipt), _no_job)))
+        for maps in (scope["maps"] for scope in keys["scopes"]):
+            maps |= {name: _with_forms(some) for name, some in maps.items() if "forms" not in some}
+        return cls.of(
+            cast("TablesJob", Job.restore(TablesJob.__name__, json.dumps(keys), str(receipt), _no_job))
+        )
 
     @classmethod
     def _of_first_release(cls, record: Mapping[str, Any], config: Config) -> "Archive":
         grids = {search["map"]: search["grid"] for search in record["searches"]}
         maps = {
-            name: {"grid": grid, "ftmaps": record["ftmaps"][name], "for_tracks": None, "lost": {}}
+            name: _with_forms({"grid": grid, "ftmaps": record["ftmaps"][name]})
             for name, grid in grids.items()
         }
         stored = TypeAdapter(dict[str, StoredMap]).validate_python(maps)
@@ -73,6 +76,20 @@ class Archive:
             name: Place(towards, config.on_source, stored) for name, towards in config.directions.items()
         }
         return cls(places, record["vetoes"])
+
+
+def _with_forms(old: dict[str, Any]) -> dict[str, Any]:
+    """Turn a map as the first two releases recorded it into a `StoredMap`."""
+    forms = []
+    if "resolutions" not in old["grid"]:
+        forms.append(
+            {"method": {"method": "density"}, "grid": old["grid"], "chunks": old["ftmaps"], "lines": {}}
+        )
+    if several := old.get("for_tracks"):
+        forms.append(
+            several | {"method": {"method": "tracks"}, "lines": several["surveys"] or several["chunks"]}
+        )
+    return {"forms": forms, "lost": old.get("lost", {})}
 
 
 def _no_job(path: str) -> Job:

@@ -1,23 +1,19 @@
 """All the figures of a report, in order."""
 
 from collections.abc import Iterator
+from typing import cast
 
-from xiveto.conditioning.layout import Tracks
-from xiveto.jobs.results import PlannedScope, PlannedSearch, ReportJob
-from xiveto.jobs.tracks import TrackSearch
+from xiveto.engines import engine_for
+from xiveto.plan.record import ReportJob
 from xiveto.results.archive import Archive
 from xiveto.results.figures import curves, limits
 from xiveto.results.figures.examples import examples, reconstruction
-from xiveto.results.figures.excerpts import PairFtmaps
 from xiveto.results.figures.figure import Exhibit, use_style
 from xiveto.results.figures.lines import lines
 from xiveto.results.follow_up import exhibits_of
 from xiveto.results.follow_up.subjects import of_candidate
 from xiveto.results.reading import Results
-
-
-def _ftmaps(scope: PlannedScope, plan: PlannedSearch) -> PairFtmaps:
-    return PairFtmaps(plan.search.grid, plan.search.detectors, scope.maps[plan.map].ftmaps)
+from xiveto.science.paper.clusters import Clustering
 
 
 def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
@@ -32,13 +28,14 @@ def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
         yield from exhibits_of(of_candidate(results, archive, row, rank), results, archive)
     for draw in (curves.backgrounds, curves.quality, curves.safety, curves.efficiency, curves.tuning):
         yield from draw(results)
-    yield from (lines(name, some.for_tracks) for name, some in plan.stored.items() if some.for_tracks)
+    yield from (lines(name, some.with_lines) for name, some in plan.stored.items() if some.with_lines)
     scope = scopes.get(results.lead or "", plan.scopes[0])
-    searches = {(s.map, s.pair): s for s in reversed(scope.searches) if not isinstance(s.search, TrackSearch)}
-    for _, search in sorted(searches.items()):
-        yield from examples(results, scope, search, _ftmaps(scope, search), flag)
-    methods = [method for method in config.clustering.values() if not isinstance(method, Tracks)]
+    for (name, _), search in sorted(
+        {(s.map, s.pair): s for s in reversed(scope.searches) if s.is_main}.items()
+    ):
+        if (engine := engine_for(scope.maps[name].main.method, search.search.grid)).is_pointed:
+            yield from examples(results, scope, search, engine, flag)
     for planned in job.reconstructions:
-        yield reconstruction(
-            planned, results.main_flag, flag, min(methods, key=lambda m: m.method != "density")
-        )
+        methods = config.methods_of(config.engines_of(config.map_of(planned.settings))[0]).values()
+        method = min(methods, key=lambda method: dict(method)["method"] != "density")
+        yield reconstruction(planned, results.main_flag, flag, cast("Clustering", method))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from xiveto.science.flags import Flag
-from xiveto.science.paper.clusters import Clustering, summarise
+from xiveto.science.flags.base import flag_masks
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats
-from xiveto.studies.safety import flag_masks
 
 CLUSTER_COLUMNS = ["snr", "start", "end", "f_low", "f_high", "time", "pixels"]
 _BOXES = 10  # clusters that are marked in a plot
@@ -99,18 +98,3 @@ def maps_of(pair: Pair, flag: Flag | None, clusters: Any) -> Maps:
         spread(flag_masks(pair, [flag])[0], blank=False),
         clusters,
     )
-
-
-def clusters_in(pair: Pair, flag: Flag | None, method: Clustering) -> Any:
-    """Return the clusters that a flag leaves, as `Maps` has them."""
-    import pandas as pd
-
-    grid, index = pair.grid, pair.i.index
-    found = summarise(
-        next(method.find(pair, pair.unshifted()[None], flag_masks(pair, [None, flag])[None]))[1]
-    )
-    found = found[np.argsort(-found.snr, kind="stable")[: np.count_nonzero(found.snr > 0)]]
-    extent = index[found.first] * grid.hop, index[found.last] * grid.hop + grid.segment
-    band = grid.frequencies[found.low], grid.frequencies[found.high] + 1 / grid.segment
-    columns = found.snr, *extent, *band, grid.centres(index[found.peak]), found.size
-    return pd.DataFrame(dict(zip(CLUSTER_COLUMNS, columns, strict=True)))

@@ -148,7 +148,7 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
         "50% at [Mpc]": lambda r: number(r.distance_50),
         "90% at [Mpc]": lambda r: number(r.distance_90),
     }
-    if results.config.has_tracks:
+    if "snr_50" in results["efficiency"]:
         columns["50% at network SNR"] = lambda r: number(r.snr_50)
     curves = results.shown("efficiency").drop_duplicates(["study", "pair", "clustering", "noise", "flag"])
     title = "How far signals are seen; a dash means that the study's distances do not bracket it"

@@ -11,9 +11,10 @@ from pydantic import BaseModel
 
 from xiveto._version import FORMAT_VERSION
 from xiveto.config import Config
+from xiveto.engines import ENGINES
 from xiveto.io.atomic import write_bytes
-from xiveto.jobs import Job
-from xiveto.jobs.results import TablesJob
+from xiveto.jobs.base import Job
+from xiveto.plan.record import TablesJob
 from xiveto.sources.base import content_stamp
 
 
@@ -60,7 +61,8 @@ def write_provenance(job: TablesJob, notes: list[str], folder: Path) -> list[Pat
         xiveto=job.version,
         data=job.config.provenance,
         notes=notes,
-        stage_revisions={kind.stage: kind.revision for kind in Job.kinds.values()},
+        stage_revisions={kind.stage: kind.revision for kind in Job.kinds.values()}
+        | {kind.__name__: kind.revision for kind in ENGINES},
         python=platform.python_version(),
         packages=dict(sorted((d.name.lower(), d.version) for d in metadata.distributions() if d.name)),
         config=job.config,

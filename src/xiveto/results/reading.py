@@ -13,7 +13,7 @@ from xiveto.config import NO_FLAG
 from xiveto.errors import InputError
 from xiveto.io.tables import read_table
 from xiveto.io.values import RESOLVED
-from xiveto.plan.jobs import anonymous
+from xiveto.pipeline.jobs import anonymous
 from xiveto.results.provenance import Provenance
 from xiveto.results.schema import LATER, NAMES, columns_of
 from xiveto.science.support.arrays import Floats

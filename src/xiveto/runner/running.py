@@ -1,8 +1,6 @@
 """Run one job of a stored plan, and keep its log."""
 
-import functools
 import gc
-import importlib
 import os
 import resource
 import sys
@@ -25,8 +23,7 @@ def load(index: Index, output: str) -> Callable[[], None]:
     # Imports make many objects and no garbage; collecting among them slows the start.
     gc.disable()
     try:
-        job = index.job(output)
-        return functools.partial(importlib.import_module(f"xiveto.stages.{job.stage}").run, job)
+        return index.job(output).work()
     finally:
         gc.freeze()
         gc.enable()

@@ -99,10 +99,8 @@ def targets(triggers: Mapping[str, Trigger] | str, defaults: TriggerDefaults) ->
     found = []
     for name, trigger in named.items():
         start, end = (round(trigger.time + offset, 6) for offset in trigger.window or defaults.window)
-        off_source, assumed = (
-            trigger.off_source or defaults.off_source,
-            trigger.ra is not None and trigger.radius is None,
-        )
+        off_source = trigger.off_source or defaults.off_source
+        assumed = trigger.ra is not None and trigger.radius is None
         found.append(
             Target(
                 name,
@@ -118,12 +116,10 @@ def targets(triggers: Mapping[str, Trigger] | str, defaults: TriggerDefaults) ->
 
 
 def _from_table(path: str) -> tuple[dict[str, Trigger], list[str]]:
-    table, named, lines, as_name = (
-        read_triggers(path),
-        {},
-        dict[str, int](),
-        TypeAdapter(Name).validate_python,
-    )
+    table = read_triggers(path)
+    named = {}
+    lines = dict[str, int]()
+    as_name = TypeAdapter(Name).validate_python
     for line, given, keys in table.rows:
         try:
             trigger = Trigger.model_validate(keys, context={"folders": [Path(path).parent]})

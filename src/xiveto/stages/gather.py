@@ -1,37 +1,16 @@
-"""Add up the cluster or tracks jobs of one search, a file at a time, so that memory stays small."""
+"""Add up the jobs of one search for tracks, a file at a time, so that memory stays small."""
 
-from collections import defaultdict
-
-import numpy as np
-
-from xiveto.events.candidates import PointedClusters
-from xiveto.events.tally import Peaks, Tally, Variant, block_columns
+from xiveto.events.stitching import SignalCollector
+from xiveto.events.tally import Variant
 from xiveto.io import store
 from xiveto.jobs.search import GatherJob
-from xiveto.jobs.strain import HALO
-from xiveto.jobs.tracks import GatherTracksJob
-from xiveto.science.support.arrays import Ints
-from xiveto.stored.clusters import Tallies, ZeroLag, add_tallies, put_candidates, put_tallies, read_zero_lag
+from xiveto.stored.tallies import add_tallies, put_tallies, summed_tallies
 from xiveto.stored.tracks import put_signals, read_signals
-from xiveto.studies.stitching import Stitcher
-
-_MOST_KEPT = 1_000_000  # clusters from which a grid's candidates are chosen
 
 
 def run(job: GatherJob) -> None:
-    """Store the summed tallies, and the loudest zero-lag clusters under each flag."""
-    tallies: Tallies = defaultdict(Tally)
-    for path in job.background:
-        with store.opening(path) as file:
-            add_tallies(file, tallies, job.flags)
-    with store.creating(job.path, job.identity) as file:
-        (_gather_signals if isinstance(job, GatherTracksJob) else _gather_clusters)(job, tallies, file)
-        put_tallies(file, tallies, job.flags)
-
-
-def _gather_signals(job: GatherJob, tallies: Tallies, result: store.Group) -> None:
-    from xiveto.events.stitching import SignalCollector
-
+    """Store the summed tallies, and the loudest zero-lag tracks under each flag."""
+    tallies = summed_tallies(job.background, job.flags)
     collectors = [SignalCollector(job.candidates, job.hop) for _ in range(job.flags + 1)]
     for path in job.zerolag:
         with store.opening(path) as file:
@@ -40,62 +19,6 @@ def _gather_signals(job: GatherJob, tallies: Tallies, result: store.Group) -> No
                 collector.add(signals, tuple(file["window"][()]), int(file["chunk"][()]))
     for flag, collector in enumerate(collectors if job.zerolag else ()):
         collector.finish(tallies[Variant("zerolag", flag)], job.map_columns)
-    put_signals(result, [collector.best for collector in collectors])
-
-
-def _gather_clusters(job: GatherJob, tallies: Tallies, result: store.Group) -> None:
-    collectors = [_Collector(job, tallies, flag) for flag in range(job.flags + 1)]
-    for path in job.zerolag:
-        with store.opening(path) as file:
-            add_tallies(file, tallies, job.flags)
-            found, window, chunk = read_zero_lag(file, job.flags)
-        for some in found:
-            collectors[some.flag].add(some, window, chunk)
-    for collector in collectors:
-        collector.settle(np.inf)
-    put_candidates(result, [collector.kept.best_pointings(job.candidates) for collector in collectors])
-
-
-class _Collector:
-    """The zero-lag clusters of one flag, taken chunk by chunk in time order."""
-
-    def __init__(self, job: GatherJob, tallies: Tallies, flag: int) -> None:
-        self.width, self.block = job.map_columns, block_columns(job.map_columns, job.hop)
-        self.count = min(_MOST_KEPT, job.candidates * job.points)
-        self.stitchers: dict[int, Stitcher] = defaultdict(Stitcher)
-        self.kept = self.waiting = PointedClusters.empty()
-        self.tallies, self.variant = tallies, Variant("zerolag", flag)
-        self.windows: list[tuple[int, int, int]] = []
-
-    def add(self, found: ZeroLag, window: tuple[int, int], chunk: int) -> None:
-        self.settle(window[0] - HALO)
-        self.windows.append((*window, chunk))
-        self._take(found.clusters)
-        for point in np.unique(found.pieces.point).tolist():
-            self.stitchers[point].add(found.pieces[found.pieces.point == point], window)
-
-    def _take(self, clusters: PointedClusters) -> None:
-        clusters = clusters[clusters.snr > 0]
-        self.kept = PointedClusters.join([self.kept, clusters]).loudest_first()[: self.count]
-        self.waiting = PointedClusters.join([self.waiting, clusters])
-
-    def settle(self, before: float) -> None:
-        """Finish the clusters that end before a column, and tally the maps that nothing can now enter."""
-        if not self.windows:
-            return
-        firsts, stops, chunks = np.array(self.windows).T
-
-        def window_of(peaks: Ints) -> Ints:
-            return np.searchsorted(stops, peaks, side="right").clip(max=len(stops) - 1)
-
-        for point, stitcher in self.stitchers.items():
-            whole = PointedClusters.at(point, stitcher.finish(before))
-            # Only a window cut to the on-source time can leave a peak outside.
-            near = window_of(whole.peak)
-            self._take(whole[(whole.peak >= firsts[near]) & (whole.peak < stops[near])])
-        frontier = min([before, *(stitcher.earliest() for stitcher in self.stitchers.values())])
-        ready = (self.waiting.peak // self.width + 1) * self.width <= frontier
-        done, self.waiting = self.waiting[ready].loudest_first(), self.waiting[~ready]
-        if done := done[np.unique(done.peak // self.width, return_index=True)[1]]:
-            peaks = Peaks(done.snr, done.peak, done.peak)
-            self.tallies[self.variant].add_clusters(peaks, self.block, chunks[window_of(done.peak)])
+    with store.creating(job.path, job.identity) as result:
+        put_signals(result, [collector.best for collector in collectors])
+        put_tallies(result, tallies, job.flags)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from xiveto.io.receipts import leave_receipt
 from xiveto.jobs.base import RESULTS
-from xiveto.jobs.results import ReportJob
+from xiveto.plan.record import ReportJob
 from xiveto.results.exhibits import exhibits
 from xiveto.results.page import write_report
 from xiveto.results.reading import Results

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from xiveto.io.receipts import leave_receipt
 from xiveto.jobs.base import RESULTS
-from xiveto.jobs.results import TablesJob
+from xiveto.plan.record import TablesJob
 from xiveto.results.tables import write_tables
 
 

@@ -1,21 +1,20 @@
 """Flag and search one chunk, direction and batch of lags for tracks, without and with each flag and veto."""
 
+from typing import cast
+
 import numpy as np
 
 from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.layout import HALO
 from xiveto.conditioning.overlaps import overlaps_of
 from xiveto.conditioning.sky import Sky, sky_of
-from xiveto.engines.tracks.search import Prepared
+from xiveto.engines import engine_for
 from xiveto.events.tracks import TRACK
 from xiveto.io import store
 from xiveto.jobs.search import Noise, OffSourceChunk
 from xiveto.jobs.tracks import TracksJob
-from xiveto.science.paper.lags import Shifts, scattered
-from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Bools, Ints
-from xiveto.stages.counting import Counter, Lagged
-from xiveto.stages.lagging import (
+from xiveto.pipeline.counting import Counter, Lagged
+from xiveto.pipeline.shifts import (
     at_zero_lag,
     available_shifts,
     off_source,
@@ -23,11 +22,15 @@ from xiveto.stages.lagging import (
     searched_in_i,
     shared_columns,
 )
-from xiveto.stored.clusters import put_tallies
+from xiveto.pipeline.whitened.engine import WhitenedEngine
+from xiveto.pipeline.whitened.search import Side, search
+from xiveto.science.paper.lags import Shifts, scattered
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.support.arrays import Bools, Ints
 from xiveto.stored.flags import FlaggedColumns
+from xiveto.stored.tallies import put_tallies
 from xiveto.stored.tracks import put_signals
 from xiveto.stored.whitened import read_recording
-from xiveto.studies.one_search import search
 
 _EDGE = 4.0  # seconds of strain beyond the first and last column
 
@@ -47,6 +50,7 @@ def run(job: TracksJob) -> None:
 class _Finder:
     def __init__(self, job: TracksJob) -> None:
         self.job, self.grid, self.flags = job, job.search.grid, job.search.flags
+        self.engine = cast("WhitenedEngine", engine_for(job.search.method, self.grid))
         self.counter = Counter(job.search, job.chunk.number, job.vetoes)
 
     def _span(self, index: Ints) -> tuple[float, float]:
@@ -55,7 +59,7 @@ class _Finder:
     def _sky(self, index: Ints) -> Sky:
         return sky_of(self.job.search.detectors, self.job.search.direction.region, *self._span(index))
 
-    def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Prepared:
+    def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Side:
         path = chunk.ftmaps[side]
         recording = read_recording(path, [path], self.grid, self._span(index))
         for columns in chunk.left_out:
@@ -65,7 +69,7 @@ class _Finder:
             recording = recording.gaussian(
                 stream("gaussian strain", self.job.seed, detector, self.grid.band, chunk.window)
             )
-        return Prepared.of(recording, self.grid)
+        return Side.of(self.engine, recording)
 
     def background(self, noise: Noise, shifts: Shifts) -> None:
         """Tally each map's best track. A chunk that holes have shortened gives the lags that it can."""
@@ -82,12 +86,12 @@ class _Finder:
                 lagged = Lagged(noise, lags.chunk.number, index_i, index_j, partners)
                 self._tally([i, self._off_source(lags.chunk, 1, noise, index_j)], lagged)
 
-    def _tally(self, sides: list[Prepared], lagged: Lagged) -> None:
+    def _tally(self, sides: list[Side], lagged: Lagged) -> None:
         lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
         vetoes, maps, flagged = self.counter.vetoes(lagged), self.counter.maps_of(lagged.index_i), []
         variants = self.counter.variants(lagged)
         for lag, found in enumerate(
-            search(sides, self._sky(lagged.index_i), self.flags, lags, vetoes, outlined=False)
+            search(self.engine, sides, self._sky(lagged.index_i), self.flags, lags, vetoes, outlined=False)
         ):
             flagged.append(found.flagged)
             for variant, tracks in zip(variants, found.tracks, strict=True):
@@ -120,18 +124,18 @@ class _Finder:
         signals, flagged = [np.empty(0, TRACK)] * (len(self.flags) + 1), Flagged.empty()
         if own.any():
             sides = [
-                Prepared.of(
+                Side.of(
+                    self.engine,
                     read_recording(
                         path, [some.ftmaps[side] for some in chunks], self.grid, self._span(index)
                     ),
-                    self.grid,
                 )
                 for side, path in enumerate(chunk.ftmaps)
             ]
             partners = np.where(at_zero_lag(self.job.search, index), np.arange(len(index)), -1)
             overlaps = overlaps_of(self.grid, index, index, partners)
             # At zero lag a category only labels the candidates.
-            ((flagged, signals),) = search(sides, self._sky(index), self.flags, [overlaps])
+            ((flagged, signals),) = search(self.engine, sides, self._sky(index), self.flags, [overlaps])
             self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])
         start, end = self.grid.livetime_span(range(*chunk.window))
         put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])

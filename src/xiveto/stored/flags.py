@@ -5,24 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.io import store
-from xiveto.science.support.arrays import Bools, Floats, Ints
-
-
-def put_masks(file: store.Group, batch: str, point: int, points: int, verdicts: Ints) -> None:
-    """Store a bit for each [flag, lag, column] of a batch of lags, pointing after pointing."""
-    bits = np.packbits(verdicts, axis=2)
-    if not point:
-        file.create_dataset(batch, (points, *bits.shape), np.uint8, chunks=(1, *bits.shape), compression=1)
-    file[batch][point] = bits
-
-
-def read_masks(file: store.Group, batch: str, point: int, flags: int, partners: Ints) -> Bools:
-    """Return [lag, no flag and then each flag, column]."""
-    lags, columns = partners.shape
-    masks = np.zeros((lags, flags + 1, columns), bool)
-    if flags:
-        masks[:, 1:] = np.unpackbits(file[batch][point], axis=2, count=columns).view(bool).swapaxes(0, 1)
-    return masks
+from xiveto.science.support.arrays import Floats, Ints
 
 
 class FlaggedColumns(NamedTuple):

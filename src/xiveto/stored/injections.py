@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.outcomes import CutPoints, Outcomes, TrackOutcomes
 from xiveto.io import store
-from xiveto.studies.safety import CutPoints, Outcomes, TrackOutcomes
 
 _OF_TRACKS = "snr", "in_lines", "unchecked"
 

@@ -10,6 +10,7 @@ from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.whitening import Noise
 from xiveto.io import store
 from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
 
 _LARGEST = np.finfo(np.float16).max  # half precision rounds at a thousandth of the noise
 
@@ -27,7 +28,7 @@ def put_whitened(file: store.Group, series: Sequence[Strain], lines: Sequence[Li
     )
 
 
-def read_noise(path: str, grid: TrackGrid) -> Noise:
+def read_noise(path: str, grid: Grid) -> Noise:
     """Return the noise curve and the lines."""
     with store.opening(path) as file:
         lines = zip(*(file[f"lines/{name}"][()].tolist() for name in Line._fields), strict=True)

@@ -1,6 +1,1 @@
-"""The paper."""
-
-from xiveto.engines.paper.kernels.density import Density
-from xiveto.engines.paper.kernels.seedless import Seedless
-
-AnyClustering = Density | Seedless
+"""The engine of Prestegard et al.: clusters of pixels at one resolution, counted into histograms."""

@@ -89,10 +89,8 @@ def _with_ends(better: Track, worse: Track) -> Track:
     # An end of the other that has strayed from it by then is noise.
     there = np.interp(track.times[[0, -1]], other.times, other.frequencies, np.nan, np.nan)
     strayed = np.abs(there - track.frequencies[[0, -1]]) > _NEAR / min(track.segment, other.segment)
-    before, after = (
-        (other.times < track.times[0]) & ~strayed[0],
-        (other.times > track.times[-1]) & ~strayed[1],
-    )
+    before = (other.times < track.times[0]) & ~strayed[0]
+    after = (other.times > track.times[-1]) & ~strayed[1]
     times = np.concatenate([other.times[before], track.times, other.times[after]])
     frequencies = np.concatenate([other.frequencies[before], track.frequencies, other.frequencies[after]])
     return track._replace(log_odds=better.log_odds, times=times, frequencies=frequencies)

@@ -151,21 +151,17 @@ class _Sums:
         def folded(values: Floats) -> Floats:
             return np.bincount(along.moments, values, MOMENTS)
 
-        power_i, power_j, turned = (
-            abs(along.a) ** 2,
-            abs(along.b) ** 2,
-            along.cross * along.a.conj() * along.b,
-        )
+        power_i = abs(along.a) ** 2
+        power_j = abs(along.b) ** 2
+        turned = along.cross * along.a.conj() * along.b
         crossed, squares = 2 * abs(along.cross) ** 2, abs(response.cross) ** 2
         self.in_i = folded(along.in_i * (power_i - 1)) @ response.in_i
         self.in_j = folded(along.in_j * (power_j - 1)) @ response.in_j
         self.cross = 2 * (
             folded(turned.real) @ response.cross.real + folded(turned.imag) @ response.cross.imag
         )
-        self.of_i, self.of_j = (
-            folded(along.in_i**2) @ response.in_i**2,
-            folded(along.in_j**2) @ response.in_j**2,
-        )
+        self.of_i = folded(along.in_i**2) @ response.in_i**2
+        self.of_j = folded(along.in_j**2) @ response.in_j**2
         # The cross term's variance in noise, and given the pixels of I, of J, and of both.
         self.of_cross, self.given_i, self.given_j, self.given_both = (
             folded(crossed * power) @ squares for power in (1, power_i, power_j, power_i * power_j)

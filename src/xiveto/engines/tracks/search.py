@@ -100,12 +100,12 @@ class PairSearch:
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
         self._sums = np.zeros(ROOM, np.float32)
 
-    def tracks(self, lag: Lag, *, outlined: bool) -> list[Structs]:
-        """Return the table of each variant. Unless it is `outlined`, a row has only its SNRs and time."""
+    def tracks(self, lag: Lag) -> list[Structs]:
+        """Return the table of each variant."""
         tables = []
         for groups in self._groups(lag.overlaps, self.i.masks(lag)):
             tables.append(groups.table())
-            if outlined:
+            if lag.outlined:
                 outline_rows(tables[-1], groups, self.i.stack, self.j.stack, self.i.grid.band)
         return tables
 

@@ -4,14 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xiveto.jobs.results import PlannedReconstruction, PlannedScope, PlannedSearch
+from xiveto.events.outcomes import cut_points
+from xiveto.pipeline.engine import Engine
+from xiveto.pipeline.ftmaps import PairFtmaps, stretch_around
+from xiveto.pipeline.injector import Injector
+from xiveto.pipeline.planner import PlannedSearch
+from xiveto.pipeline.realisations import Realisations, columns_needed
+from xiveto.plan.record import PlannedReconstruction, PlannedScope
 from xiveto.results.figures import pictures
-from xiveto.results.figures.excerpts import PairFtmaps, excerpt, stretch_around
 from xiveto.results.figures.figure import Exhibit
+from xiveto.results.figures.pictures import excerpt
 from xiveto.results.reading import Results
 from xiveto.science.detectors.geometry import Pointing, sidereal_time, sites
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag, Xi
+from xiveto.science.flags.base import flag_masks
 from xiveto.science.paper.clusters import Clustering, summarise
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import UNIT, Spectra
@@ -21,9 +28,6 @@ from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Floats, Ints
 from xiveto.stored.injections import read_study
-from xiveto.stored.injector import Injector
-from xiveto.studies.realisations import Realisations, columns_needed
-from xiveto.studies.safety import cut_points, flag_masks
 
 SECTION = "The flag at work"
 _SHOWN = 20  # columns on each side of a glitch
@@ -32,11 +36,12 @@ _SHOWN_SNR = 12  # the example injection is at the distance whose brightest colu
 
 
 def examples(
-    results: Results, scope: PlannedScope, plan: PlannedSearch, ftmaps: PairFtmaps, flag: Flag | None
+    results: Results, scope: PlannedScope, plan: PlannedSearch, engine: Engine, flag: Flag | None
 ) -> Iterator[Exhibit]:
     """Yield maps, histograms and the plane of the cut, from time-shifted data only."""
+    ftmaps = PairFtmaps(engine.grid, plan.search.detectors, scope.maps[plan.map].main.chunks)
     grid, name, pointing = ftmaps.grid, (plan.map, plan.pair), plan.search.pointings()[0]
-    minimum, loudest = results.config.lags.shifts(grid, ftmaps.detectors).minimum, results.shown("loudest")
+    minimum, loudest = engine.shifts(results.config.lags, ftmaps.detectors).minimum, results.shown("loudest")
     loudest = loudest[(loudest["map"] == plan.map) & (loudest.pair == plan.pair) & (loudest.flag == "none")]
     loudest = loudest[loudest.clustering.isin(list(plan.gathered))]
     excerpts, pixels, columns = [], {}, {}

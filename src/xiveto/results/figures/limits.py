@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from xiveto.conditioning.layout import TrackGrid
-from xiveto.jobs.results import StoredMap
+from xiveto.plan.record import StoredMap
 from xiveto.results.answer import main_limits
 from xiveto.results.figures.figure import Axes, Exhibit, colour, legend, log_axis, panels
 from xiveto.results.reading import Results
@@ -85,9 +84,9 @@ def strain_limits(results: Results, maps: Mapping[str, StoredMap]) -> Iterator[E
 
 
 def _draw_noise(axes: Axes, stored: StoredMap, detectors: tuple[str, ...], *, named: bool) -> None:
-    grid = stored.grid.whitening if isinstance(stored.grid, TrackGrid) else stored.grid
+    grid = stored.main.grid.whitening
     for n, detector in enumerate(detectors):
-        chunks = stored.ftmaps.get(detector, [])
+        chunks = stored.main.chunks.get(detector, [])
         asds = [asd for chunk in chunks[:: len(chunks) // _CURVES + 1] if (asd := read_asd(chunk.path)).any()]
         if asds:
             style = {"color": "#555555", "linestyle": ("-", "--", ":", "-.")[n % 4], "linewidth": 1}

@@ -1,9 +1,9 @@
-"""The figure of the lines that `tracks` left out."""
+"""The figure of the lines that a search left out."""
 
 import numpy as np
 
-from xiveto.conditioning.layout import is_long
-from xiveto.jobs.results import Whitened
+from xiveto.engines import engine_for
+from xiveto.plan.record import StoredForm
 from xiveto.results.figures.figure import Exhibit, colour, legend, log_axis, panels
 from xiveto.science.paper.spectra import UNIT
 from xiveto.stored.whitened import read_noise
@@ -11,11 +11,11 @@ from xiveto.stored.whitened import read_noise
 _CURVES = 24  # chunks whose noise is drawn
 
 
-def lines(name: str, whitened: Whitened) -> Exhibit:
+def lines(name: str, form: StoredForm) -> Exhibit:
     """Draw each detector's smooth noise curve, with the lines that stand over it."""
-    figure, all_axes = panels(len(whitened.with_lines), height=3.6)
-    for axes, (detector, chunks) in zip(all_axes, whitened.with_lines.items(), strict=True):
-        noises = [read_noise(chunk.path, whitened.grid) for chunk in chunks[:: -(-len(chunks) // _CURVES)]]
+    figure, all_axes = panels(len(form.lines), height=3.6)
+    for axes, (detector, chunks) in zip(all_axes, form.lines.items(), strict=True):
+        noises = [read_noise(chunk.path, form.grid) for chunk in chunks[:: -(-len(chunks) // _CURVES)]]
         for n, noise in enumerate(noise for noise in noises if noise.asd.any()):
             axes.plot(
                 noise.grid.frequencies,
@@ -35,24 +35,16 @@ def lines(name: str, whitened: Whitened) -> Exhibit:
                     linewidth=1,
                     label="Lines left out" * (not n),
                 )
-        for n, notch in enumerate(whitened.grid.notches):
+        for n, notch in enumerate(form.grid.notches):
             axes.axvspan(*notch, color="#999999", alpha=0.4, label="Notches" * (not n))
         axes.set(
             xlabel="Frequency [Hz]",
             ylabel="ASD [1/√Hz]",
             title=f"{name} / {detector}",
-            xlim=whitened.grid.band,
+            xlim=form.grid.band,
         )
         log_axis(axes, "x")
         log_axis(axes, "y")
         legend(axes, loc="best")
-    caption = (
-        f"The smooth noise curve that whitens the strain, for up to {_CURVES} chunks, and the lines that "
-        "were found in each. A signal is not seen at their frequencies."
-    )
-    if is_long(whitened.grid):
-        caption = (
-            "The smooth noise curve, and the lines that last through the searched time. A signal counts at "
-            "their frequencies only if it is as steady as they are, and follows the sky."
-        )
+    caption = engine_for(form.method, form.grid).on_lines.format(curves=_CURVES)
     return Exhibit("Lines", ("lines", name), caption, figure)

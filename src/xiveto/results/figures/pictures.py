@@ -7,12 +7,14 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from xiveto.events.outcomes import CutPoints
 from xiveto.results.figures.figure import SNR_XI, Axes, colour, legend, log_axis, panels
 from xiveto.science.flags import Xi
+from xiveto.science.flags.base import Flag, flag_masks
 from xiveto.science.paper.clusters import Pixels
 from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats, Ints
-from xiveto.studies.safety import CutPoints
 
 _SNR_RANGE = 8
 _MOST_PIXELS = 450, 260  # drawn in time and in frequency; a larger map shows each block's extreme
@@ -129,3 +131,9 @@ def cut_plane(
         log_axis(axes, "y")
         legend(axes, loc="upper left" if axes is all_axes[-1] else "upper right", markerscale=2)
     return figure
+
+
+def excerpt(title: str, pair: Pair, columns: Ints, flag: Flag | None) -> Excerpt:
+    """Return consecutive columns, ready to draw."""
+    flagged = flag_masks(pair, [flag])[0, columns]
+    return Excerpt(title, pair.grid, pair.i.index[columns], *pair.pixels(columns, columns), flagged)

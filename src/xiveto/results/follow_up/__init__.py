@@ -1,6 +1,6 @@
 """One candidate, time shift or time, in detail.
 
-`subjects` says what is looked at, with `refinding` for what the tables do not hold. `scenes` has its pixels,
+`subjects` says what is looked at, and has the engine find what no table holds. `scenes` has its pixels,
 `panels` draws them, and `facts` says what the flags, lines and categories know of that time.
 """
 
@@ -17,7 +17,9 @@ from xiveto.results.reading import Results
 
 def exhibits_of(subject: Subject, results: Results, archive: Archive) -> Iterator[Exhibit]:
     """Yield a subject's panels; the first brings its heading and its facts."""
-    heading = Heading(subject.title, subject.summary, facts_of(subject, results, archive))
+    heading = Heading(
+        subject.title, f"{subject.summary} {subject.remark}".strip(), facts_of(subject, results, archive)
+    )
     for n, panel in enumerate(panels.draw(scene_of(subject))):
         name = (*subject.name, *panel.name)
         yield Exhibit(

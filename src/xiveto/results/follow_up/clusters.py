@@ -1,9 +1,9 @@
 """The figure of a cluster in the paper's terms: SNR, SNR_Ξ, and what the flag changes."""
 
+from xiveto.pipeline.follow_up import Reclustered
 from xiveto.results.figures import pictures
-from xiveto.results.figures.excerpts import excerpt
 from xiveto.results.figures.figure import Exhibit
-from xiveto.results.follow_up.refinding import Reclustered
+from xiveto.results.figures.pictures import excerpt
 from xiveto.science.flags import Flag
 
 

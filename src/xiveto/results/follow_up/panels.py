@@ -134,11 +134,9 @@ def build_up(axes: Axes, scene: Scene) -> str:
 
 def delay_scan(axes: Axes, scene: Scene) -> str:
     """Draw the cross-power against the delay."""
-    (delays, sizes), (i, j), most = (
-        scene.scan,
-        scene.subject.detectors,
-        1000 * light_time(scene.subject.detectors),
-    )
+    (delays, sizes) = scene.scan
+    (i, j) = scene.subject.detectors
+    most = 1000 * light_time(scene.subject.detectors)
     axes.plot(1000 * delays, sizes, color=colour(1))
     axes.axvline(1000 * scene.delay, color=colour(0), linewidth=1, label="As drawn")
     for n, side in enumerate((-1, 1)):

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from xiveto.conditioning.layout import is_long
 from xiveto.errors import InputError
-from xiveto.results.follow_up.subjects import Course, Subject
+from xiveto.pipeline.follow_up import Course
+from xiveto.results.follow_up.subjects import Subject
 from xiveto.science.detectors.geometry import Pointing, baseline, light_time, sidereal_time, unit_vectors
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Bools, Complexes, Floats
@@ -137,18 +137,14 @@ class Scene:
 
 def scene_of(subject: Subject) -> Scene:
     """Read a subject's pixels."""
-    if subject.course and is_long(subject.pixels.grid):
-        return _straightened(subject, subject.course)
+    if beside := subject.pixels.engine.straightened(subject, REACH):
+        return Scene(subject, *beside, np.broadcast_to(np.arange(-REACH, REACH + 1) == 0, beside.a.shape))
     (start, end), (low, high), segment = subject.span, subject.band, subject.segment
-    margin, slack = (
-        max(3 * segment, (end - start) / 8) * bool(subject.course),
-        max(12 / segment, (high - low) / 5),
-    )
+    margin = max(3 * segment, (end - start) / 8) * bool(subject.course)
+    slack = max(12 / segment, (high - low) / 5)
     whole = subject.pixels.grid.band
-    grid, span = (
-        Grid(segment, (max(whole[0], low - slack), min(whole[1], high + slack))),
-        (start - margin, end + margin),
-    )
+    grid = Grid(segment, (max(whole[0], low - slack), min(whole[1], high + slack)))
+    span = (start - margin, end + margin)
     steps = round(subject.shift / grid.hop)
     i, j = (
         subject.pixels.read(name, grid, (span[0] + later, span[1] + later))
@@ -182,24 +178,3 @@ def _on(course: Course | None, times: Floats, grid: Grid) -> Bools:
         columns = np.searchsorted(times, course.times - grid.hop / 2).clip(max=len(times) - 1)
         on[columns, np.rint(course.frequencies * grid.segment).astype(np.int64) - grid.bins[0]] = True
     return on
-
-
-def _straightened(subject: Subject, course: Course) -> Scene:
-    from scipy.interpolate import PchipInterpolator
-
-    span, share = subject.ring or (subject.span, 0)
-    i, j = subject.pixels.layers(subject.detectors, subject.segment, span, subject.band)
-    rows = np.flatnonzero((i.centres >= subject.span[0]) & (i.centres <= subject.span[1]))
-    times, first = np.unique(course.times, return_index=True)
-    middle = PchipInterpolator(times, course.frequencies[first])(i.centres[rows].clip(times[0], times[-1]))
-    bins = np.rint(middle * i.segment).astype(np.int64)[:, None] - i.low_bin + np.arange(-REACH, REACH + 1)
-    bins, partners = bins.clip(0, i.bins - 1), (rows + round(share * len(i.index))) % len(i.index)
-    on = np.broadcast_to(np.arange(-REACH, REACH + 1) == 0, bins.shape)
-    return Scene(
-        subject,
-        i.centres[rows],
-        i.frequencies(bins),
-        i.at(rows[:, None], bins),
-        j.at(partners[:, None], bins),
-        on,
-    )

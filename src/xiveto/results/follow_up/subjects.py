@@ -1,72 +1,47 @@
 """What is looked at: a row of candidates.csv, a row of loudest.csv, or any time."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from xiveto.conditioning.layout import TrackGrid, Tracks, is_long
+from xiveto.pipeline.follow_up import Box, Course
 from xiveto.results.archive import Archive
-from xiveto.results.figures.excerpts import PairFtmaps
-from xiveto.results.follow_up.refinding import Reclustered, Ring, cluster_at, shifted_sweep, shifted_tracks
-from xiveto.results.pixels import StoredPixels
 from xiveto.results.reading import SEARCH, Frame, Results, track_of
 from xiveto.results.text import number, span_of_time
-from xiveto.science.support.arrays import Floats, Structs
-from xiveto.sections.directions import Direction
 
-_MARGIN, _SHIFT_REACH = 24, 256  # columns on each side of a candidate, and of a time shift's peak
-_MOST_PIXELS = 4_000_000  # of a cluster that are found again
 _USUAL = 0.5  # the p, for the whole search, of the loudest that noise usually makes
 _ROUND_A_TIME = 32  # segments on each side
 
 
-class Course(NamedTuple):
-    """GPS times and frequencies: along a track, or of a cluster's pixels."""
-
-    times: Floats
-    frequencies: Floats
-    is_line: bool
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A box in time and frequency, with its peak at `time`. J's time is `shift` seconds later than I's.
-
-    It has a `course` if the search found anything there. `name` makes up its file names.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Subject(Box):
+    """A box with its words. `name` makes up its file names."""
 
     name: tuple[str, ...]
     title: str
     summary: str
     search: Any  # a row with the names of the search
-    pixels: StoredPixels
-    direction: Direction
-    span: tuple[float, float]
-    band: tuple[float, float]
-    time: float
-    segment: float
-    delay: float | None = None
-    shift: float = 0
-    course: Course | None = None
-    ring: Ring | None = None
-    cluster: Reclustered | None = None
-
-    @property
-    def detectors(self) -> tuple[str, str]:
-        """I and J."""
-        return self.search.pair[:2], self.search.pair[2:]
 
 
 def _plain(results: Results, archive: Archive, search: Any, time: float) -> Subject:
     """Return all the band round a time."""
     place, method = archive.places[search.direction], results.config.clustering[search.clustering]
-    flag, name = results.flag_number(search.flag), ("time", f"{time:.15g}")
-    pixels = StoredPixels.of(place.maps[search["map"]], flag, for_tracks=isinstance(method, Tracks))
+    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag))
     span = time - _ROUND_A_TIME * pixels.usual_segment, time + _ROUND_A_TIME * pixels.usual_segment
     summary = f"In {results.label(search)}, with the flag {search.flag}, nothing stands out at this time."
-    where = search, pixels, place.direction, span, pixels.grid.band, time, pixels.usual_segment
-    return Subject(name, f"GPS {time:.15g}", summary, *where)
+    where = (
+        pixels,
+        (search.pair[:2], search.pair[2:]),
+        place.direction,
+        span,
+        pixels.grid.band,
+        time,
+        pixels.usual_segment,
+    )
+    return Subject(
+        *where, name=("time", f"{time:.15g}"), title=f"GPS {time:.15g}", summary=summary, search=search
+    )
 
 
 def of_time(results: Results, archive: Archive, searches: Frame, time: float) -> Subject:
@@ -99,19 +74,13 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
         band=(row.f_low, row.f_high),
         delay=row.delay,
     )
-    if isinstance(grid := subject.pixels.grid, TrackGrid):
-        return replace(
-            subject, segment=_exact(row.segment, grid), course=Course(*track_of(row), is_line=True)
+    if not isinstance(row.get("track"), str):
+        return subject.pixels.engine.find_again(
+            subject, results.config.flags.get(row.flag), row.snr, row.pointing
         )
-    columns, peak = grid.columns_within(row.start, row.end), round(row.time / grid.hop) - 1
-    reach = _MOST_PIXELS // len(grid.bins) // 2
-    columns = range(max(columns.start, peak - reach) - _MARGIN, min(columns.stop, peak + reach) + _MARGIN)
-    return _with_cluster(subject, results, columns, [row.pointing])
-
-
-def _exact(segment: float, grid: TrackGrid) -> float:
-    """Undo a table's rounding."""
-    return min(grid.resolutions, key=lambda some: abs(some - segment))
+    # The table has rounded it.
+    segment = min(subject.pixels.grid.segments, key=lambda some: abs(some - row.segment))
+    return replace(subject, segment=segment, course=Course(*track_of(row), is_line=True))
 
 
 def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
@@ -128,73 +97,4 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
         summary=summary,
         shift=times[1] - times[0],
     )
-    pixels, whitened = subject.pixels, archive.places[row.direction].maps[row["map"]].for_tracks
-    if not (whitened and isinstance(pixels.grid, TrackGrid)):
-        peak, pointings = (
-            round(row.time_i / pixels.grid.hop) - 1,
-            subject.direction.pointings(detectors, pixels.grid.band[1]),
-        )
-        points, wide = list(range(len(pointings))), range(peak - _SHIFT_REACH, peak + _SHIFT_REACH)
-        near = pixels.grid.columns_within(*_with_cluster(subject, results, wide, points).span)
-        return _with_cluster(subject, results, range(near.start - _MARGIN, near.stop + _MARGIN), points)
-    if not is_long(pixels.grid):
-        flag = results.config.flags.get(row.flag)
-        return _with_track(
-            subject, shifted_tracks(pixels, pixels.grid, detectors, subject.direction, times, flag)
-        )
-    signals, ring = shifted_sweep(pixels, whitened, detectors, subject.direction, times)
-    return _with_track(replace(subject, ring=ring), signals)
-
-
-def _with_track(subject: Subject, signals: Structs) -> Subject:
-    slack = 2 * subject.segment
-    here = signals[(signals["start"] - slack <= subject.time) & (signals["end"] + slack >= subject.time)]
-    if not len(here):
-        return replace(
-            subject,
-            ring=None,
-            summary=f"{subject.summary} Its track was not found again in this piece alone.",
-        )
-    signal = here[np.abs(here["snr"] - subject.search.snr).argmin()]
-    return replace(
-        subject,
-        summary=f"{subject.summary} Searched again, the track that is drawn has SNR {signal['snr']:.1f}.",
-        span=(signal["start"], signal["end"]),
-        band=(signal["f_low"], signal["f_high"]),
-        segment=float(signal["segment"]),
-        delay=float(signal["delay"]),
-        course=Course(signal["times"], signal["frequencies"], is_line=True),
-    )
-
-
-def _with_cluster(subject: Subject, results: Results, columns: range, points: list[int]) -> Subject:
-    """Find a row's cluster again, at whichever of some pointings gives its SNR."""
-    row, grid, method = (
-        subject.search,
-        subject.pixels.grid,
-        results.config.clustering[subject.search.clustering],
-    )
-    if isinstance(method, Tracks):
-        raise TypeError("tracks makes no clusters")
-    ftmaps = PairFtmaps(grid, subject.detectors, subject.pixels.chunks)
-    subject.pixels.paths(subject.detectors[0], subject.span)  # refuses work that is gone
-    pointings, flag = (
-        subject.direction.pointings(subject.detectors, grid.band[1]),
-        results.config.flags.get(row.flag),
-    )
-    given = columns, round(subject.time / grid.hop) - 1, round(subject.shift / grid.hop), row.snr, flag
-    found = min(
-        (cluster_at(ftmaps, pointings[n], *given, method.tuned_for(grid)) for n in points),
-        key=lambda one: abs(one.snr - row.snr),
-    )
-    if not len(found.own.column):
-        return replace(subject, cluster=found)
-    times, frequencies = grid.centres(found.pair.i.index[found.own.column]), grid.frequencies[found.own.bin]
-    return replace(
-        subject,
-        span=(times.min() - grid.hop, times.max() + grid.hop),
-        band=(frequencies.min(), frequencies.max() + 1 / grid.segment),
-        delay=float(np.interp(subject.time, grid.centres(found.pair.i.index), found.pair.response.delay)),
-        course=Course(times, frequencies, is_line=False),
-        cluster=found,
-    )
+    return subject.pixels.engine.find_again(subject, results.config.flags.get(row.flag), row.snr)

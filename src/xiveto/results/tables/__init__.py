@@ -9,7 +9,8 @@ from pathlib import Path
 from xiveto._version import FORMAT_VERSION
 from xiveto.events.candidates import Candidate
 from xiveto.io.tables import writing
-from xiveto.jobs.results import PlannedScope, PlannedSearch, TablesJob
+from xiveto.pipeline.planner import PlannedSearch
+from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
 from xiveto.results.tables import backgrounds, lines, signals, zero_lag
@@ -48,23 +49,21 @@ def _rows(job: TablesJob, times: list[ScopeTime], folder: Path) -> Iterator[Row]
         yield from _ScopeTables(job, scope, time, triggers).rows(folder)
     yield from triggers.rows()
     for tuning in job.tuning:
-        yield from signals.tuning_rows(tuning)
+        yield from signals.tuning_rows(tuning, job.config)
     for name, planned in job.maps.items():
         yield from signals.false_glitch_rows(name, planned)
-        yield from lines.line_rows(name, whitened) if (whitened := job.stored[name].for_tracks) else ()
+        yield from lines.line_rows(name, form) if (form := job.stored[name].with_lines) else ()
 
 
 class _ScopeTables:
     """The rows of one trigger, or of a run without triggers."""
 
     def __init__(self, job: TablesJob, scope: PlannedScope, time: ScopeTime, triggers: TriggerList) -> None:
-        self._job, self._config, self._scope, self._time, self._triggers = (
-            job,
-            job.config,
-            scope,
-            time,
-            triggers,
-        )
+        self._job = job
+        self._config = job.config
+        self._scope = scope
+        self._time = time
+        self._triggers = triggers
         self._name = scope.trigger.name if scope.trigger else ""
         self._studies = [signals.Injections(study, self._name) for study in scope.safety]
 
@@ -88,7 +87,7 @@ class _ScopeTables:
     def _clustering_rows(self, of_pairs: list[PlannedSearch], clustering: str) -> Iterator[Row]:
         found: dict[str, list[tuple[Candidate, Row]]] = defaultdict(list)
         for search in of_pairs:
-            gathered = backgrounds.Gathered(search, clustering)
+            gathered = backgrounds.Gathered(search, clustering, self._config)
             self._triggers.add(self._scope, gathered, self._time)
             yield from self._search_rows(gathered)
             for flag in gathered.flags:

@@ -1,21 +1,22 @@
 """The tables of the background."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.config.model import Config
+from xiveto.engines import engine_for
 from xiveto.events.background import Background
-from xiveto.events.tally import Tally, Variant
+from xiveto.events.candidates import Description
+from xiveto.events.tally import Variant
 from xiveto.io import store
-from xiveto.jobs.results import PlannedSearch
-from xiveto.jobs.tracks import TrackSearch
+from xiveto.pipeline.planner import PlannedSearch
 from xiveto.results.schema import Row, row
 from xiveto.science.support.arrays import Floats
 from xiveto.sections.studies import Safety
-from xiveto.stored.clusters import Tallies, add_tallies, read_candidates
-from xiveto.stored.tracks import read_signals
+from xiveto.stored.tallies import summed_tallies
 
 HEADLINE_P = 1e-3
 _LOUDEST_LISTED = 10
@@ -24,7 +25,7 @@ _LOUDEST_LISTED = 10
 class Gathered:
     """The result of one search and clustering. `flags` number the names as a `Variant` does."""
 
-    def __init__(self, plan: PlannedSearch, clustering: str) -> None:
+    def __init__(self, plan: PlannedSearch, clustering: str, config: Config) -> None:
         self.plan, self.clustering, self.grid = plan, clustering, plan.search.grid
         self.names = {
             "map": plan.map,
@@ -33,29 +34,28 @@ class Gathered:
             "pair": plan.pair,
         }
         self.flags = {NO_FLAG: 0} | {name: place + 1 for name, place in plan.flags.items()}
-        self._tallies: Tallies = defaultdict(Tally)
+        self.engine, self._points = engine_for(config.clustering[clustering], self.grid), plan.search.points
+        self._tallies = summed_tallies([plan.gathered[clustering]], len(plan.search.flags))
         self._backgrounds: dict[Variant, Background] = {}
-        with store.opening(plan.gathered[clustering]) as file:
-            add_tallies(file, self._tallies, len(plan.search.flags))
-            self.of_tracks = isinstance(plan.search, TrackSearch)
-            self.clusters = [] if self.of_tracks else read_candidates(file)
-            self.signals = read_signals(file) if self.of_tracks else []
+
+    @cached_property
+    def found(self) -> list[list[Description]]:
+        """What zero lag holds, by the number of a flag."""
+        with store.opening(self.plan.gathered[self.clustering]) as file:
+            return self.engine.candidates(self.plan.search, file)
 
     def background(self, noise: str, flag: str, category: int = 0) -> Background:
         """Return a background, which is empty if that noise was not searched."""
         variant = Variant(noise, self.flags[flag], category)
         if variant not in self._backgrounds:
             tally = self._tallies[variant]
-            lags = 1 if noise == "zerolag" else tally.analysed / self.plan.points / max(self.plan.columns, 1)
+            lags = 1 if noise == "zerolag" else tally.analysed / self._points / max(self.plan.columns, 1)
             self._backgrounds[variant] = Background(tally, lags)
         return self._backgrounds[variant]
 
     def loudest(self, flag: str) -> float:
         """Return the greatest SNR at zero lag, or 0 if there is no cluster."""
-        place = self.flags[flag]
-        return float(
-            (self.signals[place]["snr"] if self.of_tracks else self.clusters[place].snr).max(initial=0)
-        )
+        return float(max((one.snr for one in self.found[self.flags[flag]]), default=0))
 
     def p_values(self, flag: str, snr: Floats) -> Floats:
         """Return the p of one map. Beyond the loudest time shift, the bound is what one more would give.
@@ -72,7 +72,7 @@ class Gathered:
 
     def seconds(self, background: Background) -> tuple[float, float]:
         """Return the time analysed and the time left out, summed over lags and averaged over pointings."""
-        tally, points, hop = background.tally, self.plan.points, self.grid.hop
+        tally, points, hop = background.tally, self._points, self.grid.hop
         return tally.analysed / points * hop, tally.left_out / points * hop
 
     def p_of(self, study: Safety, noise: str = "timeshift", flag: str = NO_FLAG) -> float:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from xiveto.config import Config
 from xiveto.events.intervals import clopper_pearson
 from xiveto.events.limits import CONFIDENCE, Efficiency, rate_limit, without_chance
-from xiveto.jobs.results import PlannedScope
+from xiveto.plan.record import PlannedScope
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.signals import Injections

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from xiveto.config import NO_FLAG
-from xiveto.jobs.results import TablesJob
 from xiveto.plan.prospects import too_few
+from xiveto.plan.record import TablesJob
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.lines import band_costs
 from xiveto.results.tables.searched import Loss, ScopeTime, Searched
@@ -20,7 +20,7 @@ _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
 
 def run_notes(job: TablesJob, times: list[ScopeTime], lost: list[Loss]) -> list[str]:
     """Return the notes on the data, and then the plan's on the config."""
-    whitened = {name: plan.for_tracks for name, plan in job.stored.items() if plan.for_tracks}
+    whitened = {name: plan.with_lines for name, plan in job.stored.items() if plan.with_lines}
     lines = [note for name, some in whitened.items() for note in band_costs(name, some)]
     closed = (
         []
@@ -52,7 +52,7 @@ def _lags(job: TablesJob, found: list[Searched]) -> Iterator[str]:
     searches = {(plan.map, plan.search.detectors): plan for plan in job.scopes[0].searches if plan.is_main}
     for name, planned in job.maps.items():
         lags = min(
-            Gathered(plan, next(iter(plan.gathered))).background("timeshift", NO_FLAG).lags
+            Gathered(plan, next(iter(plan.gathered)), job.config).background("timeshift", NO_FLAG).lags
             for key, plan in searches.items()
             if plan.map == name and key in with_time
         )
@@ -77,7 +77,7 @@ def fault_notes(lost: list[Loss]) -> Iterator[str]:
 def _units(job: TablesJob) -> Iterator[str]:
     odd: dict[str, float] = {}
     for plan in job.stored.values():
-        for detector, ftmaps in plan.ftmaps.items():
+        for detector, ftmaps in plan.main.chunks.items():
             for ftmap in ftmaps:
                 if not could_be_strain(asd := read_asd(ftmap.path) * UNIT):
                     odd.setdefault(detector, float(np.median(asd)))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments, within
 from xiveto.jobs.base import Spans
-from xiveto.jobs.results import PlannedScope, StoredFtmap, StoredMap
+from xiveto.jobs.strain import StoredChunk
+from xiveto.plan.record import PlannedScope, StoredMap
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.whitening import stretches_with_neighbours
 from xiveto.stored.ftmaps import read_index, read_lost
@@ -42,7 +43,7 @@ def lost_time(maps: Mapping[str, StoredMap]) -> list[Loss]:
     """Return the losses that the plan knew of, and those that the ft-maps found."""
     lost: dict[tuple[str, str, str], Spans] = defaultdict(list)
     for name, plan in maps.items():
-        for detector, ftmaps in plan.ftmaps.items():
+        for detector, ftmaps in plan.main.chunks.items():
             for causes in (plan.lost[detector], *(read_lost(ftmap.path) for ftmap in ftmaps)):
                 for cause, spans in causes.items():
                     lost[name, detector, cause] += spans
@@ -56,8 +57,8 @@ class ScopeTime:
         self._scope, self.window, self.found = scope, scope.on_source, list[Searched]()
         for name, plan in scope.maps.items():
             times: dict[str, Segments] = defaultdict(segments)
-            for detector, ftmaps in plan.ftmaps.items():
-                times[detector] = segments(span for ftmap in ftmaps for span in _made(plan.grid, ftmap))
+            for detector, ftmaps in plan.main.chunks.items():
+                times[detector] = segments(span for ftmap in ftmaps for span in _made(plan.main.grid, ftmap))
             self.found += [Searched(name, (i, j), times[i] & times[j]) for i, j in pairs]
 
     @property
@@ -67,7 +68,7 @@ class ScopeTime:
 
     def has_jobs(self, name: str) -> bool:
         """Tell whether any strain was read for a map."""
-        return bool(self._scope.maps[name].ftmaps)
+        return bool(self._scope.maps[name].main.chunks)
 
     def at_zero_lag(self, name: str, pair: tuple[str, str] | None = None) -> float:
         """Return the seconds that an open box searches in a map, with a pair or else with the best."""
@@ -87,7 +88,7 @@ class ScopeTime:
         )
 
 
-def _made(grid: Grid, ftmap: StoredFtmap) -> Iterator[tuple[float, float]]:
+def _made(grid: Grid, ftmap: StoredChunk) -> Iterator[tuple[float, float]]:
     for some in stretches_with_neighbours(read_index(ftmap.path), grid):
         yield grid.livetime_span(range(max(some.start, ftmap.first), min(some.stop, ftmap.stop)))
 

@@ -7,17 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.config.model import Config
 from xiveto.events.intervals import Estimate, clopper_pearson, grouped_fraction
 from xiveto.events.limits import Efficiency, half_found, reach
-from xiveto.jobs.results import PlannedMap, PlannedSafety, PlannedTuning
+from xiveto.events.outcomes import Outcomes, TrackOutcomes
 from xiveto.jobs.studies import Signal
+from xiveto.plan.record import PlannedMap, PlannedSafety, PlannedTuning
 from xiveto.results.schema import ARTEFACTS, LINES, Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.science.simulation.strength import Strength, strength_of
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.flags import FalseGlitches
 from xiveto.stored.injections import read_study
-from xiveto.studies.safety import Outcomes, TrackOutcomes
 
 
 def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
@@ -164,9 +165,10 @@ class Injections:
             )
 
 
-def tuning_rows(tuning: PlannedTuning) -> Iterator[Row]:
+def tuning_rows(tuning: PlannedTuning, config: Config) -> Iterator[Row]:
     """Yield a scan's settings, and recommend the greatest gain within the limits; ties go to the safer."""
-    injections, gathered = Injections(tuning.safety), Gathered(tuning.search, *tuning.search.gathered)
+    injections = Injections(tuning.safety)
+    gathered = Gathered(tuning.search, min(tuning.search.gathered), config)
     limits, p_value, settings = tuning.settings, gathered.p_of(tuning.safety.settings), tuning.search.flags
     snr = {setting: gathered.background("timeshift", setting).threshold(p_value) for setting in settings}
     loss = {setting: injections.worst_loss(setting, limits.loss_of) for setting in settings}

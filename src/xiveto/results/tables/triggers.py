@@ -6,11 +6,10 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from xiveto.conditioning.layout import Tracks
 from xiveto.config import NO_FLAG, Config
 from xiveto.events.background import in_any_of
-from xiveto.jobs.results import PlannedScope, PlannedTrigger
 from xiveto.plan.prospects import too_few
+from xiveto.plan.record import PlannedScope, PlannedTrigger
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.searched import ScopeTime
@@ -49,10 +48,7 @@ class TriggerList:
         """Add the maps and pairs for which a trigger had no jobs."""
         config, trigger = self._config, scope.trigger
         for name, pairs in trigger.unsearched.items() if trigger else ():
-            several = config.maps[name].for_tracks
-            methods = [
-                c for c, method in config.clustering.items() if isinstance(method, Tracks) or not several
-            ]
+            methods = config.methods_of(*config.engines_of(name))
             for pair, why in pairs.items():
                 for clustering in methods:
                     self._add(
@@ -91,11 +87,9 @@ class TriggerList:
         return window
 
     def _notes(self, gathered: Gathered, seconds: float, length: float) -> Iterator[str]:
-        lags, background, parts = (
-            self._config.lags,
-            gathered.background("timeshift", NO_FLAG),
-            gathered.plan.parts,
-        )
+        lags = self._config.lags
+        background = gathered.background("timeshift", NO_FLAG)
+        parts = gathered.plan.parts
         if not lags.zero_lag:
             yield "the box is closed"
         if seconds < length:

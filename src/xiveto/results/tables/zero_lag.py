@@ -5,93 +5,30 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from xiveto.events.background import in_any_of
-from xiveto.events.candidates import Candidate, PointedClusters, events
+from xiveto.events.candidates import Candidate, events
 from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments
 from xiveto.io.segments.ligolw import write_xml
 from xiveto.io.segments.plain import write_segwizard
 from xiveto.jobs.base import Spans
-from xiveto.jobs.results import PlannedSearch
-from xiveto.jobs.search import Search
+from xiveto.pipeline.planner import PlannedSearch
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
-from xiveto.science.support.arrays import Ints, Structs
+from xiveto.science.support.arrays import Ints
 from xiveto.stored.flags import FlaggedColumns
-
-
-class _Found(NamedTuple):
-    """What candidates.csv says of a cluster or a track, whatever the background."""
-
-    snr: float
-    start: float
-    end: float
-    f_low: float
-    f_high: float
-    time: float
-    delay: float
-    pixels: int
-    pointing: int
-    ra: float | None
-    dec: float | None
-    segment: float
-    track: str
-
-
-def _clusters(search: Search, clusters: PointedClusters) -> Iterator[_Found]:
-    grid, pointings = search.grid, search.pointings()
-    times, delays = grid.centres(clusters.peak), np.empty(len(clusters))
-    for point in np.unique(clusters.point):
-        here = clusters.point == point
-        delays[here] = pointings[point].response(search.detectors, times[here]).delay
-    for n, pointing in enumerate(pointings[point] for point in clusters.point):
-        ra, dec = pointing.position(times[n]) or (None, None)
-        yield _Found(
-            snr=clusters.snr[n],
-            start=clusters.first[n] * grid.hop,
-            end=clusters.last[n] * grid.hop + grid.segment,
-            f_low=grid.frequencies[clusters.low[n]],
-            f_high=grid.frequencies[clusters.high[n]] + 1 / grid.segment,
-            time=times[n],
-            delay=delays[n],
-            pixels=clusters.size[n],
-            pointing=clusters.point[n],
-            ra=ra,
-            dec=dec,
-            segment=grid.segment,
-            track="",
-        )
-
-
-def _tracks(search: Search, signals: Structs) -> Iterator[_Found]:
-    for signal in signals:
-        points = zip((signal["times"] - signal["start"]).clip(0), signal["frequencies"], strict=True)
-        yield _Found(
-            **{name: signal[name] for name in ("snr", "f_low", "f_high", "delay", "segment")},
-            **{name: round(signal[name], 3) for name in ("start", "end", "time")},
-            **{name: None if search.direction.sky else signal[name] for name in ("ra", "dec")},  # type: ignore[arg-type]
-            pixels=int(signal["pixels"]),
-            pointing=0,
-            track=" ".join(f"{offset:.3f}:{frequency:.3f}" for offset, frequency in points),
-        )
 
 
 def candidates(
     gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]]
 ) -> Iterator[tuple[Candidate, Row]]:
     """Yield one pair's candidates, judged by the time shifts with the same flag; `event` is left open."""
-    grid, search, place = gathered.grid, gathered.plan.search, gathered.flags[flag]
-    found = list(
-        _tracks(search, gathered.signals[place])
-        if gathered.of_tracks
-        else _clusters(search, gathered.clusters[place])
-    )
+    grid, search, found = gathered.grid, gathered.plan.search, gathered.found[gathered.flags[flag]]
     if not found:
         return
     background, snr = gathered.background("timeshift", flag), np.array([one.snr for one in found])
@@ -100,7 +37,7 @@ def candidates(
     if background.maps:
         p_value = gathered.p_values(flag, snr)
         far = p_value * background.maps / gathered.seconds(background)[0]
-        if gathered.of_tracks or gathered.plan.parts:
+        if not gathered.engine.is_pointed or gathered.plan.parts:
             # A map counts only its best cluster. Those that it hides follow from Poisson's law.
             far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
         p_low, p_high = background.interval(snr)

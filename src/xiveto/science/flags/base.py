@@ -1,7 +1,7 @@
 """What every glitch flag provides."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -42,3 +42,9 @@ def suspects(
     for first in range(0, len(lags), step):
         where = lags[first : first + step], columns[first : first + step]
         yield *where, partners[where]
+
+
+def flag_masks(pair: Pair, flags: Sequence[Flag | None]) -> Bools:
+    """Return [flag, column]: the unshifted columns that each flag removes. None removes nothing."""
+    lag = pair.unshifted()
+    return np.array([flag.verdicts(pair, lag[None])[0] if flag else np.zeros(len(lag)) for flag in flags]) > 0

@@ -12,7 +12,7 @@ from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.science.support.jit import kernel
 from xiveto.science.support.records import Records
-from xiveto.science.support.settings import Settings
+from xiveto.science.support.settings import Method
 
 
 class Pixels(NamedTuple):
@@ -42,7 +42,7 @@ class Clusters(Records):
     size: Ints
 
 
-class Clustering(Settings):
+class Clustering(Method):
     """A way to find clusters. They follow the data, and do not stop at the edges of maps."""
 
     @property

@@ -1,7 +1,7 @@
 """The pixel grid of an ft-map."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,20 @@ class Grid:
     def reach(self) -> int:
         """Columns on each side that P′ draws on."""
         return 2 * self.neighbours
+
+    @property
+    def segments(self) -> tuple[float, ...]:
+        """The resolutions that it stands for."""
+        return (self.segment,)
+
+    @property
+    def whitening(self) -> "Grid":
+        """The grid in which strain is transformed, and its noise measured."""
+        return self
+
+    def at(self, segment: float) -> "Grid":
+        """Return the grid of the paper's maps at one of its resolutions."""
+        return replace(self, segment=segment)
 
     @property
     def corner(self) -> float:

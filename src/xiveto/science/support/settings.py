@@ -1,7 +1,7 @@
 """The base of every group of settings: frozen, finite, and strict about keys."""
 
 import difflib
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -46,3 +46,15 @@ class Settings(BaseModel):
                 mend = f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
                 raise BadKeyError(key, f"unknown key; {mend}")
         return given
+
+
+class Method(Settings):
+    """An entry of `clustering`. Each kind has a field `method`, whose default is its name in a config."""
+
+    kinds: ClassVar[dict[str, type["Method"]]] = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """Let a stored job find each kind by its name."""
+        if "method" in cls.model_fields:
+            Method.kinds[cls.model_fields["method"].default] = cls

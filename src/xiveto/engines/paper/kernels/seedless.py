@@ -50,10 +50,8 @@ class Seedless(Clustering):
 
     def find(self, pair: Pair, partners: Ints, masks: Bools) -> Iterator[list[Pixels]]:
         """Yield for each lag the tracks under each mask."""
-        pixels, values = (
-            TrackPixels(pair, self.smoothing, self.auto_power, self.clip),
-            np.empty_like(pair.steered[:, 0]),
-        )
+        pixels = TrackPixels(pair, self.smoothing, self.auto_power, self.clip)
+        values = np.empty_like(pair.steered[:, 0])
         for lag, lag_masks in zip(partners, masks, strict=True):
             pixels.fill(lag, values)
             found: list[Pixels] = []

@@ -97,10 +97,8 @@ def _weigh(place: int, given: tuple[Floats, ...], out: Ints) -> None:
             out[:, 0, PAD + first : PAD + first + BLOCK] = 0
             continue
         of_i, of_j = in_i[place, block] * scale, in_j[place, block] * scale
-        real, imaginary = (
-            cross[place, block].real * (scale + scale),
-            cross[place, block].imag * (scale + scale),
-        )
+        real = cross[place, block].real * (scale + scale)
+        imaginary = cross[place, block].imag * (scale + scale)
         ar, ai, br, bi = a[0, first:], a[1, first:], b[0, other:], b[1, other:]
         open_i, open_j = usable[BLOCK + first :], usable[BLOCK + other :]
         out_i, out_j, out_cross = out[0, 0, PAD + first :], out[1, 0, PAD + first :], out[2, 0, PAD + first :]

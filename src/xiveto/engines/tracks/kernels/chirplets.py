@@ -94,10 +94,8 @@ def _scan(pixels: Ints, layers: Structs, n: int, shapes: _Shapes, thresholds: Fl
     layer, middle, last = layers[n], (COLUMNS - 1) / 2, len(thresholds) - 1
     hop, blocks = layer.segment / 2, -(-layer.bins // _BLOCK)
     words, parts = np.zeros(COLUMNS * _TURNS * _ROW, np.int32), np.empty((2, _ROW), np.float32)
-    peaks, limits = (
-        np.empty((len(shapes.norms) * _BLOCK, 3), np.int32),
-        np.empty((blocks, len(shapes.norms)), np.int32),
-    )
+    peaks = np.empty((len(shapes.norms) * _BLOCK, 3), np.int32)
+    limits = np.empty((blocks, len(shapes.norms)), np.int32)
     for block in range(blocks):
         lowest = thresholds[min(int((layer.low_bin + block * _BLOCK) / layer.segment), last)]
         for shape in range(len(shapes.norms)):
@@ -150,21 +148,17 @@ def _turn(
         for k in range(_ROW):
             real[k] = imaginary[k] = 0
         if 0 <= start + column < len(pixels):
-            row, xs, ys = (
-                pixels[start + column, low:high],
-                real[low - first + _PAD :],
-                imaginary[low - first + _PAD :],
-            )
+            row = pixels[start + column, low:high]
+            xs = real[low - first + _PAD :]
+            ys = imaginary[low - first + _PAD :]
             for k in range(len(row)):
                 # From one column to the next, the middle of an odd bin runs up half a turn.
                 sign = np.float32(-1 if column & (low_bin + low + k) & 1 else 1)
                 xs[k], ys[k] = sign * np.float32(row[k, 0]), sign * np.float32(row[k, 1])
         for angle in range(0, _TURNS // 4, shapes.strides[column]):
-            cos, sin, out = (
-                shapes.turns[angle, 0],
-                shapes.turns[angle, 1],
-                words[(column * _TURNS + angle) * _ROW :],
-            )
+            cos = shapes.turns[angle, 0]
+            sin = shapes.turns[angle, 1]
+            out = words[(column * _TURNS + angle) * _ROW :]
             for k in range(_ROW):
                 x = np.int32(np.rint(real[k] * cos - imaginary[k] * sin))
                 y = np.int32(np.rint(real[k] * sin + imaginary[k] * cos))
@@ -185,10 +179,8 @@ def _peaks(words: Ints, size: int, shapes: _Shapes, limits: Ints, out: Ints) -> 
                 own = _squared(words, k, places, shape)
                 peak = k < size
                 for step in (-1, 1):
-                    beside, other = (
-                        k + (shape % FINE + step) // FINE,
-                        shape - shape % FINE + (shape + step) % FINE,
-                    )
+                    beside = k + (shape % FINE + step) // FINE
+                    other = shape - shape % FINE + (shape + step) % FINE
                     if 0 <= beside < size:
                         rise = own * norms[shape] - _squared(words, beside, places, other) * norms[other]
                         peak &= rise > 0 if step < 0 else rise >= 0

@@ -156,10 +156,8 @@ def _keep_excess(
         for n in range(len(shapes)):
             columns, bins = int(shapes[n, 0]), int(shapes[n, 1])
             scatter, share = np.float32(shapes[n, 2]), np.float32(shapes[n, 3])
-            early, late = (
-                sums[max(column - columns // 2, 0)],
-                sums[min(column + columns // 2 + 1, len(sums) - 1)],
-            )
+            early = sums[max(column - columns // 2, 0)]
+            late = sums[min(column + columns // 2 + 1, len(sums) - 1)]
             low, high, fewest = _SIDE - bins // 2, _SIDE + bins // 2 + 1, np.float32(0.1 * columns * bins)
             a, b, c, d = late[high:], late[low:], early[high:], early[low:]
             for k in range(len(excess)):

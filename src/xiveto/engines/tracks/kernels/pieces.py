@@ -133,10 +133,8 @@ def amplitude(
     an entry c + `mask_shift` that is true.
     """
     first, stop = columns_of(layer, time, length)
-    course, bins = (
-        course_of(layer, layer.centre - time - delay + first * layer.segment / 2, shape),
-        layer.bins,
-    )
+    course = course_of(layer, layer.centre - time - delay + first * layer.segment / 2, shape)
+    bins = layer.bins
     real, imaginary, variance, last = 0, 0, 0.0, -9 * ONE
     row = layer.first_pixel + first * bins
     for column in range(first + mask_shift, stop + mask_shift):

@@ -125,10 +125,8 @@ class Totals(NamedTuple):
 
 @kernel
 def _totals(track: Structs, sums: Sums, setting: Setting) -> Totals:
-    b, z = (
-        np.zeros(setting.delays.steps),
-        np.zeros((setting.drifts.steps, setting.delays.steps), np.complex128),
-    )
+    b = np.zeros(setting.delays.steps)
+    z = np.zeros((setting.drifts.steps, setting.delays.steps), np.complex128)
     for n in range(len(track)):
         for d in range(len(b)):
             b[d] += sums.in_j[n, d]
@@ -242,11 +240,9 @@ def _judge(
     signal, best = _weigh(totals, setting, sources)
     signal = _log_add(signal, _likelihood(most, totals.dof) - _UNLIKE_ANY)
     source, dof = sources[best], totals.dof
-    out.delay, out.ra, out.dec = (
-        source.delay + source.drift * (setting.middle - setting.since),
-        source.ra,
-        source.dec,
-    )
+    out.delay = source.delay + source.drift * (setting.middle - setting.since)
+    out.ra = source.ra
+    out.dec = source.dec
     d, loudest = _nearest(setting.delays, out.delay), -np.inf
     alone_i, alone_j = _likelihood(totals.a, dof), _likelihood(totals.b[d], dof)
     rest = _likelihood(totals.a + totals.b[d] - most, dof)

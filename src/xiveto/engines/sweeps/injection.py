@@ -1,0 +1,140 @@
+"""Inject a study's signal into a sweep's own columns with a time shift, or into Gaussian noise like them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.engines.sweeps.imprints import Footprint, Imprint, imprints_of
+from xiveto.engines.sweeps.jobs import InjectSweepJob
+from xiveto.engines.sweeps.kernels.layers import Layer, blocks_round
+from xiveto.engines.sweeps.kernels.lines import Survey, survey_of
+from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.response import response_of
+from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS
+from xiveto.engines.sweeps.merging import LISTED
+from xiveto.engines.sweeps.search import search
+from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_surveys
+from xiveto.events.outcomes import TrackOutcomes
+from xiveto.events.tracks import snr_of
+from xiveto.jobs.studies import ChunkNoise, InjectJob
+from xiveto.pipeline.injector import asds_of
+from xiveto.pipeline.population import Drawn, noises_for
+from xiveto.pipeline.realisations import NoRoomError
+from xiveto.science.detectors.sky import Region
+from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.projection import Source
+from xiveto.science.support.arrays import Floats, runs
+
+_BEYOND = 2  # blocks that are searched on each side of the signal's band
+_LASTING = 0.6  # of the searched time; a steady signal that fills less is never taken for a line
+
+
+class _Imprinted(NamedTuple):
+    """A source's imprints at one resolution, in I and in J, and the part of the map round them."""
+
+    grid: Grid
+    imprints: Sequence[Imprint]
+    footprint: Footprint
+    span: tuple[float, float]
+    blocks: slice
+    surveys: Sequence[Survey]
+
+
+class SweepInjector:
+    """A study with its waveform generated and its sweep open."""
+
+    def __init__(self, job: InjectSweepJob) -> None:
+        study, self._sweep, self._grid = job.study, job.sweep, job.grid
+        asds_of(study.noise, job.grid, study.detectors)
+        self.waveform, self._detectors = study.waveform(), study.detectors
+        self._response = response_of(study.detectors, study.direction.region if study.direction else Region())
+        self._shifted = isinstance(study.noise, ChunkNoise) and bool(study.noise.minimum)
+        first, self._span = job.sweep.window[0], job.grid.livetime_span(range(*job.sweep.window))
+        index = counted_columns(job.sweep.chunks, job.sweep.window)
+        if not len(index):
+            raise NoRoomError("the time that is searched holds no sound strain")
+        self.searched: Floats = (first + runs(np.bincount(index - first) > 0) + 0.5) * job.grid.hop
+
+    def measure(self, job: InjectJob, drawn: Drawn, distances: Sequence[float]) -> list[list[TrackOutcomes]]:
+        """Search for a source as [realisation of the noise, distance]."""
+        (direction, source, _), flags = drawn, job.flags
+        imprinted, scales = list(self._imprinted(source)), source.distance / np.array(distances)
+        snr, in_lines = self._strength(imprinted[0], len(flags)) if imprinted else (0.0, 0.0)
+        columns, untested = round(self.waveform.duration / self._grid.hop), np.full(len(flags), -1)
+        outcomes = []
+        for rng in noises_for(job, direction):
+            # Gaussian noise has no glitches to gate, so all flags share one search of it.
+            snrs, shift = np.zeros((len(flags) + 1, len(scales), 2)), rng.uniform(0.25, 0.75)
+            for one in imprinted:
+                for flag in range(0 if self._shifted else len(flags), len(flags) + 1):
+                    found = self._snrs(one, self._noise(one, flag, rng, shift), scales)
+                    own = slice(flag if self._shifted else 0, flag + 1)
+                    snrs[own] = np.maximum(snrs[own], found)
+            fields = direction, columns, math.nan, untested, untested, np.zeros(len(flags), np.int64)
+            outcomes.append(
+                [
+                    TrackOutcomes(
+                        *(np.array([f]) for f in (*fields, [recovered], scale * snr, in_lines, unchecked[0]))
+                    )
+                    for scale, (recovered, unchecked) in zip(scales, snrs.transpose(1, 2, 0), strict=True)
+                ]
+            )
+        return outcomes
+
+    def _imprinted(self, source: Source) -> Iterator[_Imprinted]:
+        grids = long_grids(self._grid)
+        sides = [imprints_of(self.waveform, source, name, grids, self.searched) for name in self._detectors]
+        for grid, *imprints in zip(grids, *sides, strict=True):
+            if all(imprints):
+                footprint, reach = Footprint.of(imprints[0], grid), LENGTHS[1] * grid.hop
+                span = (
+                    max(self._span[0], footprint.times[0] - reach),
+                    min(self._span[1], footprint.times[-1] + reach),
+                )
+                blocks = blocks_round(grid, (footprint.lows.min(), footprint.highs.max()), _BEYOND)
+                surveys = [survey.of_blocks(blocks) for survey in read_surveys(self._sweep, grid.segment)]
+                yield _Imprinted(grid, imprints, footprint, span, blocks, surveys)
+
+    def _strength(self, imprinted: _Imprinted, flag: int) -> tuple[float, float]:
+        """Return the network SNR in the searched time, and the share of its square that lines take."""
+        layers = read_layers(self._sweep.chunks, flag, imprinted.grid, imprinted.span, imprinted.blocks)
+        taken = np.any([survey.lines | ~survey.usable for survey in imprinted.surveys], axis=0)
+        total = lost = 0.0
+        for imprint, layer in zip(imprinted.imprints, layers, strict=True):
+            _, bins, values = imprint.within(layer)
+            # The columns overlap by half, so their pixels add up to the whole SNR², and not to half of it.
+            total, lost = total + np.sum(abs(values) ** 2), lost + np.sum(abs(values[taken[bins]]) ** 2)
+        return math.sqrt(total), lost / (total or 1)
+
+    def _noise(self, imprinted: _Imprinted, flag: int, rng: np.random.Generator, shift: float) -> list[Layer]:
+        i, j = read_layers(self._sweep.chunks, flag, imprinted.grid, imprinted.span, imprinted.blocks)
+        if not self._shifted:
+            return [i.gaussian(rng), j.gaussian(rng)]
+        steps = round(shift * len(j.index))
+        return [
+            i,
+            replace(j, pixels=np.roll(j.pixels, steps, axis=0), weights=np.roll(j.weights, steps, axis=0)),
+        ]
+
+    def _snrs(self, imprinted: _Imprinted, noise: list[Layer], scales: Floats) -> Floats:
+        """Return for each scale the best SNR on the signal, with the test for artefacts and without."""
+        snrs = np.zeros((len(scales), 2))
+        starts, ends = self.searched.T
+        lasting = (ends.clip(*imprinted.span) - starts.clip(*imprinted.span)).sum() > _LASTING * (
+            ends - starts
+        ).sum()
+        for best, scale in zip(snrs, scales, strict=True):
+            i, j = (
+                imprint.added(layer, scale) for imprint, layer in zip(imprinted.imprints, noise, strict=True)
+            )
+            in_i, in_j = (
+                survey.with_lines_of(survey_of(layer, survey.usable)) if lasting else survey
+                for survey, layer in zip(imprinted.surveys, (i, j), strict=True)
+            )
+            pairing = Pairing(i, j, (in_i, in_j), self._response, self._span)
+            ((tracks,),) = search([pairing], np.zeros(1), among=imprinted.footprint.holds)
+            best[:] = [tracks[name].max(initial=0) for name in ("snr", "unchecked")]
+        return np.asarray(snrs * (snrs >= snr_of(np.array(LISTED))))

@@ -1,0 +1,1 @@
+"""The stages of long segments, one module a rule."""

@@ -1,0 +1,64 @@
+"""Inject a study's signal into its noise, which may come from stored ft-maps."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from xiveto.jobs.studies import ChunkNoise, CurveNoise, SignalInNoise
+from xiveto.pipeline.realisations import Draw, NoRoomError, Realisations, gaussian_noise, shifted_noise
+from xiveto.science.detectors.strain import Strain
+from xiveto.science.paper.grid import Grid
+from xiveto.science.paper.spectra import UNIT, Spectra
+from xiveto.science.simulation.projection import Source
+from xiveto.science.support.arrays import Floats, in_ranges
+from xiveto.sources.simulated import noise_curve
+from xiveto.stored.ftmaps import read_asd, read_spectra, require_strain
+
+
+class Injector:
+    """A study with its `waveform` generated and its `noise` open; `pointing` is its direction, if a point.
+
+    For a cone or the whole sky, `blind` is the search's grid.
+    """
+
+    def __init__(self, study: SignalInNoise) -> None:
+        self.study, self.noise, self.waveform = study, _open_noise(study), study.waveform()
+        towards = study.direction
+        pointings = towards.pointings(study.detectors, study.grid.band[1]) if towards else []
+        self.pointing = pointings[0] if towards and towards.is_point else None
+        self.blind = None if self.pointing else pointings or None
+
+    def inject(
+        self,
+        source: Source,
+        rngs: Sequence[np.random.Generator],
+        extra: Callable[[Strain, str], None] | None = None,
+    ) -> Realisations:
+        """Inject a source, and point at the study's direction or, without one, at the source."""
+        detectors, grid = self.study.detectors, self.study.grid
+        return Realisations.build(
+            self.waveform, source, detectors, grid, self.noise, rngs, pointing=self.pointing, extra=extra
+        )
+
+
+def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: tuple[str, str]) -> list[Floats]:
+    """Return both detectors' ASDs, in `UNIT`, if a signal can be set against them."""
+    if isinstance(noise, CurveNoise):
+        return [noise_curve(curve.name)(grid.frequencies) / UNIT for curve in noise.curves]
+    asds = [read_asd(path) for path in noise.ftmaps]
+    for detector, asd in zip(detectors, asds, strict=True):
+        if not asd.any():
+            raise NoRoomError("the chunk that gives the noise holds no sound strain")
+        require_strain(asd, detector, "safety studies and reconstructions")
+    return asds
+
+
+def _open_noise(study: SignalInNoise) -> Draw:
+    noise, asds = study.noise, asds_of(study.noise, study.grid, study.detectors)
+    if isinstance(noise, CurveNoise) or not noise.minimum:
+        return gaussian_noise(asds, study.grid)
+    sides = [read_spectra(path) for path in noise.ftmaps]
+    for n, spectra in enumerate(sides if noise.left_out else ()):
+        kept = ~in_ranges(spectra.index, noise.left_out)
+        sides[n] = Spectra(spectra.index[kept], spectra.values[kept])
+    return shifted_noise(sides, noise.minimum)

@@ -1,0 +1,235 @@
+"""Plan the searches of one pair in one form of a map. This is what the planners of all engines share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, TypeVar
+
+from xiveto.io.segments import Segments, clip, segments, within
+from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
+from xiveto.jobs.strain import Stored
+from xiveto.jobs.tracks import TrackSearch
+from xiveto.pipeline.chunks import Chunking, PlannedChunk
+from xiveto.pipeline.engine import Engine
+from xiveto.pipeline.jobs import Jobs, anonymous
+from xiveto.pipeline.rings import Rings
+from xiveto.pipeline.scopes import Scope
+from xiveto.science.paper.lags import Shifts
+from xiveto.science.support.settings import Method
+from xiveto.sections.methods import FlagMethod
+from xiveto.sections.search import Terms
+
+AnySearch = TypeVar("AnySearch", bound=Search)
+_ONE_MAP = 2**40  # columns: at zero lag, a trigger's window is one map
+
+
+def _whole(ranges: Segments) -> tuple[tuple[int, int], ...]:
+    return tuple((int(first), int(stop)) for first, stop in ranges)
+
+
+@dataclass(frozen=True)
+class PlannedSearch:
+    """A search with so many `columns` in its background, `gathered` by clustering.
+
+    A trigger's window is as long as so many `parts`, each of which is as long as a map of the background.
+    """
+
+    map: str
+    direction: str
+    search: TrackSearch | Search
+    columns: int
+    parts: int | None
+    flags: dict[str, int]
+    categories: list[str]
+    zero_lag_flags: list[str]
+    gathered: dict[str, str]
+    is_main: bool  # whether its engine speaks for the map's time and flags
+
+    @property
+    def pair(self) -> str:
+        """The detectors, as the tables name them."""
+        return "".join(self.search.detectors)
+
+
+class Share(NamedTuple):
+    """One job's part of a search: a `chunk` that starts at `gps`, at some `lags` or else at zero lag.
+
+    The lags' `numbers` count from one in each chunk. With a `seed`, they have Gaussian twins.
+    """
+
+    chunk: OffSourceChunk
+    gps: float
+    noises: tuple[Noise, ...]
+    lags: tuple[LagRange, ...] = ()
+    numbers: range = range(0)
+    seed: int | None = None
+
+    @property
+    def chunks(self) -> list[int]:
+        """The numbers of the chunks that it reads."""
+        return [self.chunk.number, *(some.chunk.number for some in self.lags)]
+
+    def __str__(self) -> str:
+        """Name its lags."""
+        return f"lags {self.numbers[0]}–{self.numbers[-1]}" if self.lags else "zero lag"
+
+
+class Parts(NamedTuple):
+    """The results that a search gathers."""
+
+    background: list[str]
+    zero_lag: list[str]
+
+
+@dataclass(frozen=True)
+class Planner(ABC):
+    """Plans in the entry of `maps` that is called `map`; its `engine` may be the main one there."""
+
+    engine: Engine
+    terms: Terms
+    scope: Scope
+    pair: tuple[str, str]
+    map: str
+    chunking: Chunking
+    jobs: Jobs
+    is_main: bool
+
+    @property
+    def chunks(self) -> list[PlannedChunk]:
+        """The pair's chunks, in time order."""
+        return self.chunking.chunks[self.pair]
+
+    @cached_property
+    def columns(self) -> Segments:
+        """The pair's columns."""
+        return segments(some for chunk in self.chunks for some in chunk.ranges)
+
+    @cached_property
+    def rings(self) -> Rings:
+        """The rings in which they are shifted."""
+        return self.engine.rings(
+            self.scope, self.columns, self.chunking.tiling, self.chunking.form.map_columns, self.shifts()
+        )
+
+    @property
+    def map_columns(self) -> int:
+        """The columns in a map of the background."""
+        return self.rings.trial.columns if self.rings.trial else self.chunking.form.map_columns
+
+    def shifts(self) -> Shifts:
+        """Return the time shifts in columns."""
+        return self.engine.shifts(self.terms.lags, self.pair)
+
+    @abstractmethod
+    def plan(
+        self, direction: str, flags: Mapping[str, FlagMethod], methods: Mapping[str, Method], *, full: bool
+    ) -> PlannedSearch:
+        """Add the jobs for its engine's `methods`; unless `full`, only time shifts without categories."""
+
+    @classmethod
+    def lines(cls, chunks: Stored, planners: Sequence[Self]) -> Stored:
+        """Return where any lines are stored, given a map's chunks and the planners of its pairs."""
+        return {}
+
+    def _names(self, direction: str, *, full: bool) -> str:
+        return f"map {self.map}, direction {direction}" + ("" if full else ", scan")
+
+    def _gather(
+        self, kind: type[GatherJob], search: Search, parts: Parts, points: int, *, full: bool
+    ) -> GatherJob:
+        shape = len(search.flags), len(self.terms.categories) * full, points, search.grid.hop
+        width = _ONE_MAP if self.scope.trigger else self.map_columns
+        return kind(
+            tuple(parts.background), tuple(parts.zero_lag), *shape, width, self.terms.candidates, self.pair
+        )
+
+    def _planned(
+        self,
+        direction: str,
+        search: Search,
+        flags: Mapping[str, FlagMethod],
+        flagged: list[str],
+        gathered: dict[str, str],
+        *,
+        full: bool,
+    ) -> PlannedSearch:
+        extent = int(self.rings.counted.sum()), self.rings.trial.parts if self.rings.trial else None
+        named = anonymous(flags)[1], self.terms.categories * full
+        return PlannedSearch(self.map, direction, search, *extent, *named, flagged, gathered, self.is_main)
+
+    def _shares(self, per_job: int, *, full: bool) -> Iterator[Share]:
+        """Deal each chunk's lags, and its zero lag, into jobs."""
+        twin = full and self.terms.lags.gaussian
+        noises: tuple[Noise, ...] = ("timeshift", "gaussian") if twin else ("timeshift",)
+        for place, chunk in enumerate(self.chunks):
+            numbers, gps = range(1, 1), chunk.window[0] * self.engine.grid.hop
+            for lags in self._batches(place, per_job):
+                numbers = range(numbers.stop, numbers.stop + sum(some.count for some in lags))
+                yield Share(
+                    self.off_source[place],
+                    gps,
+                    noises,
+                    tuple(lags),
+                    numbers,
+                    self.terms.seed if twin else None,
+                )
+            window = self._on_source(chunk) if self.scope.on_source else chunk.window
+            if full and self.terms.lags.zero_lag and window and chunk.ranges & segments([window]):
+                yield Share(OffSourceChunk(chunk.number, window, chunk.ftmaps, None), gps, ("zerolag",))
+
+    def _unshifted(self, search: AnySearch) -> AnySearch:
+        """Return the search at zero lag, which for a trigger does not depend on its trials."""
+        if not self.scope.trigger:
+            return search
+        (window,) = _whole(self.scope.window_columns(search.grid))
+        return replace(search, map_columns=_ONE_MAP, whole_trials=False, only=window)
+
+    def _on_source(self, chunk: Chunk) -> tuple[int, int] | None:
+        return next(iter(_whole(within(self.scope.window_columns(self.engine.grid), chunk.window))), None)
+
+    @cached_property
+    def off_source(self) -> list[OffSourceChunk]:
+        """The chunks, without any window."""
+        left_out, chunks = self.scope.left_out_columns(self.engine.grid), []
+        for chunk in self.chunks:
+            ranges = _whole(within(left_out, chunk.window))
+            chunks.append(
+                OffSourceChunk(chunk.number, chunk.window, chunk.ftmaps, next(iter(ranges), None), ranges[1:])
+            )
+        return chunks
+
+    def _batches(self, place: int, per_job: int) -> Iterator[list[LagRange]]:
+        """Deal a chunk's lags into jobs: first its own shifts, then those of the chunks after it."""
+        chunks, sizes, shifts = self.off_source, self.rings.columns.tolist(), self.shifts()
+        left = self.terms.lags.count if self.rings.trials[place] else 0
+        batch: list[LagRange] = []
+        room = per_job
+        for step in range(len(chunks) if self.terms.lags.across_chunks else 1):
+            other = (place + step) % len(chunks)
+            available = min(left, len(shifts.available(sizes[other], own=not (step or self.rings.laid))))
+            left -= available
+            done = 0
+            while done < available:
+                count = min(room, available - done)
+                batch.append(LagRange(chunks[other], done, count))
+                done, room = done + count, room - count
+                if not room:
+                    yield batch
+                    batch, room = [], per_job
+            if not left:
+                break
+        if batch:
+            yield batch
+
+    def _vetoes(self, window: tuple[int, int]) -> Vetoes:
+        start, end = self.engine.grid.strain_span(range(*window))
+        sides = (self.scope.coverage.vetoes[detector] for detector in self.pair)
+        return Vetoes(*([clip(spans, start, end).tolist() for spans in side] for side in sides))
+
+    @cached_property
+    def _vetoes_by_chunk(self) -> dict[int, Vetoes]:
+        return {chunk.number: self._vetoes(chunk.window) for chunk in self.chunks}
+
+    def _vetoes_of(self, share: Share, *, full: bool) -> dict[str, Vetoes]:
+        return {str(n): self._vetoes_by_chunk[n] for n in share.chunks if full and self.terms.categories}

@@ -1,0 +1,67 @@
+"""The sources, noise and distances of a job that injects signals."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.events.ranging import distances_for, network_snrs
+from xiveto.io.segments import time_at
+from xiveto.jobs.studies import InjectJob, OwnRange
+from xiveto.pipeline.injector import asds_of
+from xiveto.science.detectors.sky import even_directions
+from xiveto.science.paper.spectra import UNIT
+from xiveto.science.simulation.projection import Source
+from xiveto.science.simulation.seeds import stream
+from xiveto.science.simulation.waveforms.base import Wave
+from xiveto.science.support.arrays import Floats
+
+_RANGING_SOURCES = 500
+
+
+class Drawn(NamedTuple):
+    """A source, with the number of its direction and its own generator."""
+
+    direction: int
+    source: Source  # at 1 Mpc
+    rng: np.random.Generator
+
+
+def _sources(job: InjectJob, numbers: range, count: int, starts: Floats) -> Iterator[Drawn]:
+    """Yield some of `count` sources, which start anywhere in some spans."""
+    study, towards = job.study, job.study.direction
+    ras, decs = towards.sources(count) if towards else np.degrees(even_directions(count))
+    for direction in numbers:
+        # Streams leave out the distance: the same noise at each makes the curves smooth.
+        rng = stream("source", study.seed, direction)
+        time = time_at(starts, rng.random())
+        inclination, psi = np.degrees(np.arccos(rng.uniform(-1, 1))), rng.uniform(0, 180)
+        inclination = inclination if job.inclination is None else job.inclination
+        psi = psi if job.psi is None else job.psi
+        yield Drawn(direction, Source(ras[direction], decs[direction], 1, time, inclination, psi), rng)
+
+
+def own_sources(job: InjectJob, spread: float) -> Iterator[Drawn]:
+    """Yield the job's sources; those of a study at one time start within `spread` seconds of it."""
+    starts = job.study.starts or [(job.study.time, job.study.time + spread)]
+    return _sources(job, job.numbers(), job.directions, np.array(starts))
+
+
+def noises_for(job: InjectJob, direction: int) -> list[np.random.Generator]:
+    """Return a generator for each realisation."""
+    return [stream("injection noise", job.study.seed, direction, n) for n in range(job.realisations)]
+
+
+def distances_of(
+    job: InjectJob, waveform: Wave, loud: float, snrs_of: Callable[..., Floats] = network_snrs
+) -> list[float]:
+    """Return the job's distances. All jobs of a study find the same range."""
+    if not isinstance(own := job.distance, OwnRange):
+        return [own]
+    if own.given:
+        return list(own.given)
+    grid = job.searched_with()[1].whitening
+    asds = [asd * UNIT for asd in asds_of(own.noise, grid, job.study.detectors)]
+    draws = _sources(job, range(_RANGING_SOURCES), _RANGING_SOURCES, np.array([own.span]))
+    sources = [draw.source for draw in draws]
+    return distances_for(snrs_of(waveform, sources, job.study.detectors, grid.frequencies, asds), loud)

@@ -1,0 +1,103 @@
+"""The parts of a run that have their own data and background: each trigger, or else all the data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from xiveto.io.segments import Segments, segments, within
+from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Floats
+from xiveto.sections.directions import Direction
+from xiveto.sections.triggers import Target
+from xiveto.sources.base import Inventory
+
+# Off-source seconds on each side, unless they are given. A window of up to 1000 s then fits one chunk of
+# `tracks`, and a signal that fills any window is too short to be taken for a line.
+_OFF_SOURCE, _OFF_SOURCE_WINDOWS = 1536, 1.5
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """By detector: the strain, the time that it shares with any other, and losses by cause.
+
+    `vetoes` holds, for each data-quality category, the time that it and those before it remove.
+    """
+
+    inventories: dict[str, Inventory]
+    shared: dict[str, Segments]
+    lost: dict[str, dict[str, Segments]]
+    vetoes: dict[str, list[Floats]]
+
+    def coincident(self, pair: tuple[str, str]) -> Segments:
+        """Return the time that two detectors share."""
+        return self.shared[pair[0]] & self.shared[pair[1]]
+
+    def within(self, span: tuple[float, float]) -> "Coverage":
+        """Return it for a span of time alone."""
+        shared = {name: within(spans, span) for name, spans in self.shared.items()}
+        lost = {
+            name: {cause: within(spans, span) for cause, spans in causes.items()}
+            for name, causes in self.lost.items()
+        }
+        return Coverage(self.inventories, shared, lost, self.vetoes)
+
+
+class Tiling(NamedTuple):
+    """Chunks of `width` columns, of which number 0 starts at the column `origin`."""
+
+    origin: int
+    width: int
+
+    def window(self, number: int) -> tuple[int, int]:
+        """Return a chunk's first column, and that of the next."""
+        return self.origin + number * self.width, self.origin + (number + 1) * self.width
+
+    def numbers(self, first: float, stop: float) -> range:
+        """Return the chunks that a range of columns reaches into."""
+        low, high = (int(column - self.origin) // self.width for column in (first, stop - 1))
+        return range(low, high + 1) if stop > first else range(0)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What is searched for one `trigger`, or for none. The GPS time `left_out` gives no background."""
+
+    trigger: Target | None
+    directions: Mapping[str, Direction]
+    on_source: tuple[float, float] | None
+    left_out: Segments
+    coverage: Coverage
+
+    def tiling(self, grid: Grid, most: int) -> Tiling:
+        """Return chunks that are fixed in GPS time, or a trigger's own, which no other trigger changes."""
+        if not self.trigger:
+            return Tiling(0, most)
+        columns = grid.columns_touching(*span_of(self.trigger))
+        return Tiling(columns.start, math.ceil(len(columns) / math.ceil(len(columns) / most)))
+
+    def window_columns(self, grid: Grid) -> Segments:
+        """Return the columns that touch the on-source window."""
+        return _columns(grid, [self.on_source] if self.on_source else [])
+
+    def left_out_columns(self, grid: Grid) -> Segments:
+        """Return the columns that give no background."""
+        return _columns(grid, self.left_out)
+
+    def searches(self, pair: tuple[str, str], grid: Grid, least: float) -> bool:
+        """Tell whether a pair is worth its jobs: for a trigger, only with over `least` s of the window."""
+        if not self.trigger:
+            return True
+        spans = (grid.livetime_span(grid.analysable(*span)) for span in self.coverage.coincident(pair))
+        return float(abs(within(segments(spans), self.trigger.window))) > least
+
+
+def _columns(grid: Grid, spans: Segments) -> Segments:
+    return segments((some.start, some.stop) for some in (grid.columns_touching(*span) for span in spans))
+
+
+def span_of(trigger: Target) -> tuple[float, float]:
+    """Return a trigger's window with its off-source time, in whole seconds."""
+    start, end = trigger.window
+    side = trigger.off_source or max(_OFF_SOURCE, _OFF_SOURCE_WINDOWS * (end - start))
+    return math.floor(start - side), math.ceil(end + side)

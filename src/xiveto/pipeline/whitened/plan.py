@@ -1,0 +1,104 @@
+"""Plan a job for each chunk and batch of lags, and the jobs of a study."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+from xiveto.conditioning.layout import CONTEXT, HALO, MARGIN, WHITENING
+from xiveto.jobs.search import Chunk, Vetoes
+from xiveto.jobs.strain import Stored
+from xiveto.jobs.studies import InjectJob, SignalInNoise
+from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, TracksJob
+from xiveto.pipeline.jobs import Cost
+from xiveto.pipeline.placing import PROJECTING, Placer
+from xiveto.pipeline.planner import Parts, PlannedSearch, Share
+from xiveto.pipeline.track_engine import TrackPlanner, lags_a_job
+from xiveto.science.support.settings import Method
+from xiveto.sections.methods import FlagMethod
+
+if TYPE_CHECKING:
+    from xiveto.pipeline.whitened.engine import WhitenedEngine
+
+_BARE_LAG = 4e-3  # seconds of CPU, however short the data
+_LINE_SHARE = 1 / 3  # of the time; a frequency that is loud for longer may count as a line
+
+
+@dataclass(frozen=True)
+class WhitenedPlanner(TrackPlanner):
+    """Plans in one pair's whitened strain."""
+
+    engine: "WhitenedEngine"
+
+    @classmethod
+    def lines(cls, chunks: Stored, planners: Sequence[Self]) -> Stored:
+        return chunks
+
+    def plan(
+        self, direction: str, flags: Mapping[str, FlagMethod], methods: Mapping[str, Method], *, full: bool
+    ) -> PlannedSearch:
+        search, hop, parts = self._search(direction, flags), self.engine.grid.hop, Parts([], [])
+        variants = (len(search.flags) + 1) * (len(self.terms.categories) * full + 1)
+        seconds = {c.number: float(abs(c.ranges)) * hop for c in self.chunks}
+        rates = self.engine.rates(search.flags)
+        for share in self._shares(lags_a_job(self.terms, search.flags), full=full):
+            job = self._job(search, share, self._vetoes_of(share, full=full))
+            lent = [seconds[n] for n in share.chunks[1:]]
+            own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
+            if not job.lags:
+                own = min(own, (job.chunk.window[1] - job.chunk.window[0]) * hop + 2 * HALO)
+            searches = own / hop / self.map_columns if self.scope.trigger and job.lags else 1
+            work = (own + (sum(lent) or own)) * rates.preparing
+            work += (len(share.numbers) or 1) * (own * rates.a_lag + searches * _BARE_LAG)
+            memory, disk = max([own, *lent]) * rates.memory + 2e8, variants * (6e4 if job.lags else 30 * own)
+            path = self.jobs.add(
+                job,
+                Cost(len(job.noises) * work, memory, disk),
+                f"{self._names(direction, full=full)}, {share}",
+            )
+            (parts.background if job.lags else parts.zero_lag).append(path)
+        return self._gathered(direction, flags, methods, parts, full=full)
+
+    def _job(self, search: TrackSearch, share: Share, vetoes: dict[str, Vetoes]) -> TracksJob:
+        chunk, halo = share.chunk, round(HALO / search.grid.hop)
+        if share.lags:
+            return TracksJob(
+                search, share.noises, chunk, vetoes, (), share.lags, self.shifts(), share.seed, share.gps
+            )
+        near = self.chunking.tiling.numbers(chunk.window[0] - halo, chunk.window[1] + halo)
+        beside = tuple(self._numbered[n] for n in near if n != chunk.number and n in self._numbered)
+        return TracksJob(self._unshifted(search), share.noises, chunk, vetoes, beside, gps=share.gps)
+
+    @cached_property
+    def _numbered(self) -> dict[int, Chunk]:
+        return {chunk.number: Chunk(chunk.number, chunk.window, chunk.ftmaps) for chunk in self.chunks}
+
+
+class WhitenedPlacer(Placer):
+    """Places a study in whitened strain."""
+
+    _planner: WhitenedPlanner
+
+    def job(self, epoch: int, plain: InjectJob) -> InjectJob:
+        return InjectTracksJob(
+            **vars(plain), grid=self._planner.engine.grid, method=self._planner.engine.method
+        )
+
+    def cost(
+        self, study: SignalInNoise, flags: Sequence[FlagMethod], methods: Sequence[Method], distances: int
+    ) -> Cost:
+        rates = self._planner.engine.rates(flags)
+        each = 0.04 + (self.seconds + 2 * MARGIN + WHITENING) * (2 * rates.preparing + rates.a_lag)
+        return Cost(distances * self._realisations * each + PROJECTING * study.signal.duration, 8e8)
+
+    def _columns(self) -> int:
+        return math.ceil((self.seconds + 2 * MARGIN + 2 * WHITENING) / self._grid.hop)
+
+    def warning(self) -> str:
+        """Injections are added after the lines are found, so they do not show what a signal would lose."""
+        seconds = min(CONTEXT, float(abs(self._stretches)))
+        share = f"{self.seconds:g} s in {seconds:g} s of data"
+        return f"if steady, a signal of {share} may be taken for a line, and missed" * (
+            self.seconds >= _LINE_SHARE * seconds
+        )

@@ -1,1 +1,0 @@
-"""Background, safety and efficiency studies, on arrays and tables."""
