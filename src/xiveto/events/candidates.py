@@ -19,6 +19,7 @@ class Description(NamedTuple):
     f_high: float
     time: float
     delay: float
+    delay_error: float | None
     pixels: int
     pointing: int
     ra: float | None

@@ -11,9 +11,10 @@ KNOTS = 24
 SURE = 30.0  # log-odds that noise hardly ever reaches
 # A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
 # peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
+# `delay_error` is one standard deviation.
 TRACK = np.dtype(
     [(name, np.float64) for name in ("snr", "unchecked", "time", "start", "end", "f_low", "f_high")]
-    + [(name, np.float64) for name in ("delay", "ra", "dec", "segment", "pixels")]
+    + [(name, np.float64) for name in ("delay", "delay_error", "ra", "dec", "segment", "pixels")]
     + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
 )
 

@@ -134,7 +134,7 @@ def described(search: Search, signals: Structs) -> Iterator[Description]:
     for signal in signals:
         points = zip((signal["times"] - signal["start"]).clip(0), signal["frequencies"], strict=True)
         yield Description(
-            **{name: signal[name] for name in ("snr", "f_low", "f_high", "delay", "segment")},
+            **{name: signal[name] for name in ("snr", "f_low", "f_high", "delay", "delay_error", "segment")},
             **{name: round(signal[name], 3) for name in ("start", "end", "time")},
             **{name: None if search.direction.sky else signal[name] for name in ("ra", "dec")},  # type: ignore[arg-type]
             pixels=int(signal["pixels"]),

@@ -14,7 +14,7 @@ TABLES = {
         "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
         "flagged": "map direction flag detector start end ratio_i ratio_j pair",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
-        "p_search time pixels pointing ra dec delay vetoed_by event pair",
+        "p_search time pixels pointing ra dec delay vetoed_by event pair delay_error",
         "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure",
         "comparison": f"{_SEARCH} flag p_value snr gain snr_gaussian loudest dead_time signal_loss pair",
         "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from xiveto.events.tracks import TRACK
 from xiveto.io import store
 from xiveto.science.support.arrays import Structs
 
@@ -12,5 +15,9 @@ def put_signals(file: store.Group, signals: Sequence[Structs]) -> None:
 
 
 def read_signals(file: store.Group) -> list[Structs]:
-    """Return what `put_signals` stored."""
-    return [file[f"signals/{n}"][()] for n in range(len(file["signals"]))]
+    """Return what `put_signals` stored. A column that its release did not have is NaN."""
+    tables = []
+    for stored in (file[f"signals/{n}"][()] for n in range(len(file["signals"]))):
+        tables.append(np.full(len(stored), np.nan, TRACK))
+        tables[-1][list(stored.dtype.names)] = stored
+    return tables

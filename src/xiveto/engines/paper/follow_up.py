@@ -35,6 +35,7 @@ def describe_clusters(search: Search, clusters: PointedClusters) -> Iterator[Des
             f_high=grid.frequencies[clusters.high[n]] + 1 / grid.segment,
             time=times[n],
             delay=delays[n],
+            delay_error=None,
             pixels=clusters.size[n],
             pointing=clusters.point[n],
             ra=ra,

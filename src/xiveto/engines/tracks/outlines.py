@@ -36,6 +36,7 @@ def outline_rows(signals: Structs, groups: Groups, i: Stack, j: Stack, band: tup
         outline = outline or _along_tracks(cores, fits[members], groups, i.layers)
         for name in ("delay", "ra", "dec", "pixels"):
             signal[name] = best[name]
+        signal["delay_error"] = np.nan
         signal["start"], signal["end"] = outline.span
         signal["f_low"], signal["f_high"] = np.clip(outline.band, *band)
         signal["time"] = np.clip(best["peak"], *outline.span)
