@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from xiveto.io.rows import NUMBER
-from xiveto.science.detectors.geometry import sites
+from xiveto.science.detectors.geometry import is_bar, sites
 from xiveto.science.support.settings import BadKeyError, Number
 
 _SEXAGESIMAL = re.compile(
@@ -96,7 +96,19 @@ def _without_unit(angle: str) -> float | str:
 def _detector(name: str) -> str:
     name = name.strip().upper()
     if name not in sites():
-        raise ValueError(f"LAL knows no detector {name}; use one of {', '.join(sorted(sites()))}")
+        raise ValueError(f"LAL knows no detector {name}; use one of {_interferometers()}")
+    return name
+
+
+def _interferometers() -> str:
+    return ", ".join(name for name in sorted(sites()) if not is_bar(name))
+
+
+def _interferometer(name: str, info: ValidationInfo) -> str:
+    """Refuse a bar: other packages give such prefixes to interferometers, far from where LAL has the bar."""
+    if is_bar(name) and not is_resolved(info):
+        advice = "LIGO-India is I1" if name == "A1" else f"use one of {_interferometers()}"
+        raise ValueError(f"in LAL, {name} is the resonant bar {sites()[name].frDetector.name}; {advice}")
     return name
 
 
@@ -189,7 +201,7 @@ Ordered = AfterValidator(_ordered)
 Sorted = AfterValidator(lambda items: tuple(sorted(set(items))))
 Text = Annotated[str, BeforeValidator(as_text)]
 Name = Annotated[Text, AfterValidator(_name)]
-Detector = Annotated[str, AfterValidator(_detector)]
+Detector = Annotated[str, AfterValidator(_detector), AfterValidator(_interferometer)]
 Time = Annotated[Number, Field(ge=0, le=2**31 - 2**20), BeforeValidator(_gps)]
 TriggerTime = Annotated[Time, BeforeValidator(_any_time)]
 Span = Annotated[tuple[Time, Time], Ordered]

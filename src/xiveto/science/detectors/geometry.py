@@ -21,6 +21,13 @@ def sites() -> dict[str, Any]:
     return {site.frDetector.prefix: site for site in lal.CachedDetectors}
 
 
+def is_bar(detector: str) -> bool:
+    """Tell whether LAL has a resonant bar under a prefix."""
+    import lal
+
+    return bool(sites()[detector].type == lal.LALDETECTORTYPE_CYLBAR)
+
+
 def light_time(detectors: tuple[str, str]) -> float:
     """Return the light travel time between two detectors, in seconds."""
     i, j = (sites()[name].location for name in detectors)
