@@ -31,6 +31,8 @@ def unpack(release, folder):
 def assert_same_tables(released, results, rtol):
     for path in released.glob("tables/*.csv"):
         before, now = pd.read_csv(path), pd.read_csv(results / "tables" / path.name)
+        # It did not count the observation as a trial; `test_p_search.py` holds it now.
+        before = before.drop(columns="p_search", errors="ignore")
         # Another CPU may round the last digit differently.
         pd.testing.assert_frame_equal(now[before.columns], before, rtol=rtol, obj=path.name)
         pd.testing.assert_frame_equal(

@@ -73,6 +73,10 @@ class Background:
             np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[BY_I].sum(axis=0))),
         )
 
+    def p_with_observation(self, snr: Floats) -> Floats:
+        """Return (k + 1)/(n + 1), where k of the n maps reach each SNR: the observation is a trial too."""
+        return (self.reaching(snr) + 1) / (self.maps + 1)
+
     def independent(self, snr: Floats) -> Floats:
         """Return the effective number of independent maps at each SNR."""
         return np.asarray(

@@ -149,7 +149,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 5
+    revision = 6
 
     version: str
     config: Config
@@ -206,7 +206,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 6
+    revision = 7
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

@@ -63,12 +63,9 @@ class Gathered:
         A trigger's window always counts as one more, or the best of many triggers would seem too rare.
         """
         background = self.background("timeshift", flag)
-        reaching = background.reaching(snr)
-        return (
-            (reaching + 1) / (background.maps + 1)
-            if self.plan.parts
-            else np.maximum(reaching, 1) / background.maps
-        )
+        if self.plan.parts:
+            return background.p_with_observation(snr)
+        return np.maximum(background.reaching(snr), 1) / background.maps
 
     def seconds(self, background: Background) -> tuple[float, float]:
         """Return the time analysed and the time left out, summed over lags and averaged over pointings."""

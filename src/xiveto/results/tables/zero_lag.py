@@ -41,7 +41,8 @@ def candidates(
             # A map counts only its best cluster. Those that it hides follow from Poisson's law.
             far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
         p_low, p_high = background.interval(snr)
-        p_search = in_any_of(p_value, gathered.plan.parts or gathered.background("zerolag", flag).maps)
+        trials = gathered.plan.parts or gathered.background("zerolag", flag).maps
+        p_search = in_any_of(background.p_with_observation(snr), trials)
     peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
     for n, category in reversed(list(enumerate(gathered.plan.categories))):
         for detector in search.detectors:
