@@ -75,7 +75,7 @@ class Background:
 
     def p_with_observation(self, snr: Floats) -> Floats:
         """Return (k + 1)/(n + 1), where k of the n maps reach each SNR: the observation is a trial too."""
-        return (self.reaching(snr) + 1) / (self.maps + 1)
+        return np.asarray((self.reaching(snr) + 1) / (self.maps + 1))
 
     def independent(self, snr: Floats) -> Floats:
         """Return the effective number of independent maps at each SNR."""
