@@ -1,10 +1,14 @@
 """Read text and JSON as people, Windows and spreadsheets save them."""
 
 import codecs
+import contextlib
 import gzip
+import io
+import itertools
 import json
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +23,29 @@ _MARKS = (
 _BLANK = re.compile(r"[\s\ufeff\x1a]*")
 
 
-def read_bytes(path: str | Path) -> bytes:
-    """Return a file's content, gunzipped if need be."""
+@contextlib.contextmanager
+def gunzipped(path: str | Path) -> Iterator[io.BufferedIOBase]:
+    """Yield a file as a stream, gunzipped if need be."""
     try:
-        raw = Path(path).read_bytes()
-        return gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
+        with Path(path).open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip stream is truncated or damaged") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_bytes(path: str | Path, most: int = -1) -> bytes:
+    """Return a file's content, or its first so many bytes."""
+    with gunzipped(path) as stream:
+        return stream.read(most)
+
+
+def has_more_lines(path: str | Path, most: int) -> bool:
+    """Tell whether a file has over so many lines, without holding it or reading further."""
+    with gunzipped(path) as stream:
+        counts = (block.count(b"\n") for block in iter(lambda: stream.read(2**20), b""))
+        return any(count > most for count in itertools.accumulate(counts))
 
 
 def read_text(path: str | Path, *, only_numbers_matter: bool = False) -> str:

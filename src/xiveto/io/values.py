@@ -2,7 +2,6 @@
 
 import datetime as dt
 import glob
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,22 +9,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo
 
+from xiveto.io.dates import DAY_NUMBER, FIRST_GPS, Seconds, is_date, read_date, read_day_number
 from xiveto.io.rows import NUMBER
+from xiveto.io.units import DEGREES
 from xiveto.science.detectors.geometry import is_bar, sites
 from xiveto.science.support.settings import BadKeyError, Number
 
-_SEXAGESIMAL = re.compile(
+SEXAGESIMAL = re.compile(
     r"([+\-−]?)(\d+)\s*([:hd° ])\s*(\d+(?:\.\d*)?)(?:\s*[:m'′ ]\s*(?:(\d+(?:\.\d*)?)\s*[s\"″]?)?)?"
 )
-_DEGREES_PER_UNIT = {
-    r"d|°|deg(ree)?s?": 1.0,
-    r"rad(ian)?s?": 180 / math.pi,
-    r"h|hr|hours?|hourangle": 15.0,
-    r"arcmin|['′]": 1 / 60,
-    r"arcsec|[\"″]": 1 / 3600,
-}
-_MJD_ZERO = 2_400_000.5
-_FIRST_GPS = 6e8  # in 1999
 # The context for reading back a config that a run resolved: its files need not be there any more.
 RESOLVED: dict[str, Any] = {"resolved": True}
 
@@ -38,29 +30,32 @@ def is_resolved(info: ValidationInfo) -> bool:
 def _gps(value: Any) -> Any:
     if not isinstance(value, str | dt.date) or re.fullmatch(r"\s*[\d.]+([eE]\+?\d+)?\s*", str(value)):
         return value
-    import lal
-
-    try:
-        moment = dt.datetime.fromisoformat(str(value).removesuffix("UTC").strip())
-        moment = moment.astimezone(dt.UTC) if moment.tzinfo else moment
-    except ValueError:
-        raise ValueError(f"{value!r} is no GPS time, nor UTC like 2015-09-14 09:50:45") from None
-    if not 1981 <= moment.year <= 2047:
-        raise ValueError(f"{value} is outside the years 1981 to 2047")
-    return lal.UTCToGPS(moment.timetuple()) + moment.microsecond / 1e6
+    return read_date(str(value)).gps()
 
 
-def _any_time(value: Any) -> Any:
+def _any_time(value: Any, info: ValidationInfo) -> Any:
     """Take an MJD or a JD too, which is in UTC. No detector ran at a GPS time that looks like one."""
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value).strip()):
+    if isinstance(value, Seconds) or is_resolved(info):
+        return value
+    if is_date(str(value).strip()):
         raise ValueError(f"{value} has no time of day; add it")
-    days = re.fullmatch(r"(?:M?JD)?\s*(\d+\.?\d*)", str(value).strip(), re.IGNORECASE)
-    if not days or isinstance(value, bool) or float(days[1]) >= _FIRST_GPS:
+    days = DAY_NUMBER.fullmatch(str(value).strip())
+    if not days or isinstance(value, bool) or float(days[1]) >= FIRST_GPS:
         return _gps(value)
-    mjd = float(days[1]) - _MJD_ZERO * (float(days[1]) > _MJD_ZERO)
-    if not 51_000 < mjd < 69_000:
-        raise ValueError(f"{value} is no GPS time, MJD or JD between the years 1999 and 2047")
-    return _gps(dt.datetime(1858, 11, 17, tzinfo=dt.UTC) + dt.timedelta(days=mjd))
+    return read_day_number(days[1]).gps()
+
+
+def in_degrees(text: str, *, colons_are_hours: bool = False) -> float | str:
+    """Return an angle that has a unit or is sexagesimal; any other text comes back as it is."""
+    if not (match := SEXAGESIMAL.fullmatch(text.strip())):
+        return _without_unit(text.replace("−", "-").strip())
+    sign, whole, unit, minutes, seconds = match.groups("0")
+    # Catalogues round 59.996 to 60.00.
+    if float(seconds) > 60 or float(minutes) + float(seconds) / 60 > 60:
+        raise ValueError(f"minutes and seconds must be below 60 in {text!r}")
+    angle = int(whole) + float(minutes) / 60 + float(seconds) / 3600
+    hours = unit == "h" or (colons_are_hours and unit in ": ")
+    return angle * (15 if hours else 1) * (-1 if sign in ("-", "−") else 1)
 
 
 def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
@@ -70,16 +65,7 @@ def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
                 return float(value.to_value("deg"))
             except (TypeError, ValueError):
                 raise ValueError(f"{value} is not one angle") from None
-        if not isinstance(value, str):
-            return value
-        if match := _SEXAGESIMAL.fullmatch(value.strip()):
-            sign, whole, unit, minutes, seconds = match.groups("0")
-            if max(float(minutes), float(seconds)) >= 60:
-                raise ValueError(f"minutes and seconds must be below 60 in {value!r}")
-            angle = int(whole) + float(minutes) / 60 + float(seconds) / 3600
-            hours = unit == "h" or (colons_are_hours and unit in ": ")
-            return angle * (15 if hours else 1) * (-1 if sign in ("-", "−") else 1)
-        return _without_unit(value.replace("−", "-").strip())
+        return in_degrees(value, colons_are_hours=colons_are_hours) if isinstance(value, str) else value
 
     return convert
 
@@ -87,9 +73,8 @@ def _degrees(*, colons_are_hours: bool) -> Callable[[Any], Any]:
 def _without_unit(angle: str) -> float | str:
     if not (match := re.fullmatch(rf"({NUMBER.pattern})\s*([^\W\d]+|[°'′\"″])", angle)):
         return angle
-    for unit, degrees in _DEGREES_PER_UNIT.items():
-        if re.fullmatch(unit, match[2].lower()):
-            return float(match[1]) * degrees
+    if size := DEGREES.spelt(match[2]):
+        return float(match[1]) * size
     raise ValueError(f"{match[2]} is no unit of angle; use deg, rad or h")
 
 
@@ -112,14 +97,15 @@ def _interferometer(name: str, info: ValidationInfo) -> str:
     return name
 
 
-def _folders(info: ValidationInfo) -> list[Path]:
+def folders_of(info: ValidationInfo) -> list[Path]:
+    """Return where the files that a config names are looked for."""
     return [Path(folder) for folder in (info.context or {}).get("folders", [])] + [Path.cwd()]
 
 
 def _existing(path: str, info: ValidationInfo) -> str:
     if is_resolved(info):
         return path
-    for folder in _folders(info):
+    for folder in folders_of(info):
         if (found := folder / Path(path).expanduser()).is_file():
             return str(found.absolute())
     raise ValueError(f"there is no file {path}")
@@ -135,7 +121,7 @@ def matching(pattern: str) -> list[str]:
 def _anchored(pattern: str, info: ValidationInfo) -> str:
     if is_resolved(info):
         return pattern
-    for folder in _folders(info):
+    for folder in folders_of(info):
         for base in (folder.absolute(), Path(glob.escape(str(folder.absolute())))):
             anchored = str(base / Path(pattern).expanduser())
             if Path(anchored).is_file() or next(glob.iglob(anchored, recursive=True), None):  # noqa: PTH207
