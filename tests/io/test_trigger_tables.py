@@ -58,7 +58,11 @@ def test_empty_cells_take_the_defaults_and_other_columns_are_named():
         pytest.approx(0.0087),
     )
     assert (bare.name, bare.window, bare.direction.radius) == ("GPS1187008893.00", (GPS + 8, GPS + 14), 4)
-    assert (bare.radius_assumed, own.radius_assumed, unused) == (True, False, ["t90"])
+    assert (bare.radius_assumed, own.radius_assumed, unused) == (
+        True,
+        False,
+        ["the table's column(s) t90 are not used"],
+    )
     assert (mapped.direction.skymap, mapped.direction.ra) == (str(Path("m.fits").absolute()), None)
 
 
@@ -67,7 +71,8 @@ def test_empty_cells_take_the_defaults_and_other_columns_are_named():
     [
         ("time", "B,,1,2", "the time is missing"),
         ("time", "B,2017-08-17,1,2", "lacks a date or clock"),
-        ("time", "B,01/02/2024 10:00,1,2", "no GPS time, nor UTC"),
+        ("time", "B,01/02/2024 10:00,1,2", "ambiguous: the day or the month may be first"),
+        ("time", "B,last night,1,2", "no GPS time, nor UTC"),
         ("time", "B,1.187E+09,1,2", "rounded"),
         ("time", "B,524666471,1,2", "no GPS time, MJD or JD"),
         ("gps", "B,57982.5,1,2", "not on the scale"),
@@ -86,11 +91,12 @@ def test_a_bad_row_is_named_by_its_line(heading, row, message):
     ("text", "message"),
     [
         ("name,ra,dec\nA,1,2\n", "no line names the columns"),
+        ("", "holds no table"),
         (f'name,time,ra,dec\n"A,{GPS},1,2\nB,{GPS},1,2\n', "line 2: a quotation mark is not closed"),
         ("time,ra,dec\n", "no trigger"),
         ("met,ra,dec\n700000000,1,2\n", "another clock"),
         (f"gps,mjd,ra,dec\n{GPS},57982.6,1,2\n", "differ by"),
-        (f"gps,ra,dec,radius (mas)\n{GPS},1,2,3\n", "unit of radius"),
+        (f"gps,ra,dec,radius (km)\n{GPS},1,2,3\n", "unit of radius"),
         (f"gps,ra,dec,radius,error\n{GPS},1,2,3,4\n", "mean the same"),
         (f"gps;ra;dec;distance\n{GPS};1;2;1,200\n", "not a number"),
     ],
@@ -114,6 +120,6 @@ def test_fermis_bursts_have_astropys_times(data):
     with iers.conf.set_temp("auto_download", False):
         expected = Time(rows.trigger_mjd_utc.to_numpy(), format="mjd", scale="utc").gps
     errors = abs(expected - [target.time for target in found])
-    assert (len(found), unused) == (4041, ["t90", "t90_start", "fluence"])
+    assert (len(found), unused) == (4041, ["the table's column(s) t90, t90_start, fluence are not used"])
     # Astropy stretches a day with a leap second, and Fermi does not.
     assert (errors.max() < 1, (errors > 1e-3).sum() < 10) == (True, True)

@@ -19,7 +19,7 @@ from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod, Tracks
 from xiveto.sections.search import Batch, Category, Lags, Map, Terms
 from xiveto.sections.studies import FOR_TRIGGERS, FalseGlitches, Injection, Reconstruction, Safety, Tuning
-from xiveto.sections.triggers import Trigger, TriggerDefaults
+from xiveto.sections.triggers import Trigger, TriggerColumns, TriggerDefaults
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"
@@ -59,6 +59,7 @@ class Config(Settings):
     maps: Annotated[Named[Map], Field(min_length=1)]
     directions: Named[Direction] = {}
     triggers: Triggers = {}
+    trigger_columns: TriggerColumns = {}
     trigger_defaults: TriggerDefaults = TriggerDefaults()
     lags: Lags = Lags()
     flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": Xi()}

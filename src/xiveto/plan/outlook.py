@@ -47,12 +47,12 @@ class Outlook:
 
 def look_ahead(config: Config) -> Outlook:
     """Survey the data, and refuse a run that is too large or would search nothing."""
-    triggers, unused = targets(config.triggers, config.trigger_defaults)
+    triggers, remarks = targets(config.triggers, config.trigger_defaults, config.trigger_columns)
     coverage, scopes = scopes_of(config, triggers)
     for direction in (d for scope in scopes for d in scope.directions.values() if d.skymap):
         direction.sources(1)  # refuses a bad map
     notes = list(check_curves(config, coverage))
-    notes += [f"triggers: the table's column(s) {', '.join(unused)} are not used."] * bool(unused)
+    notes += [f"triggers: {remark}." for remark in remarks]
     outlook = Outlook(config, coverage, scopes, listings(config, coverage), foresee(config, scopes), notes)
     if config.on_source:
         _refuse_empty_window(outlook, config.on_source)
