@@ -1,6 +1,6 @@
 """A probability map of the sky in HEALPix pixels of any sizes, and its credible region."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,17 +13,26 @@ _ALMOST_WHOLE = 179.9  # degrees
 
 @dataclass(frozen=True)
 class SkyMap:
-    """Pixels of nside 2^`level`, in nested order, and their `probability`, which adds up to 1."""
+    """Pixels of nside 2^`level`, in nested order, and their `probability`, which adds up to 1.
+
+    `column` is that of the file which gave it.
+    """
 
     level: Ints
     index: Ints
     probability: Floats
     galactic: bool = False
+    column: str = ""
 
     @property
     def areas(self) -> Floats:
         """The pixels' solid angles."""
         return np.asarray(np.pi / 3 / 4.0**self.level)
+
+    @property
+    def square_degrees(self) -> float:
+        """The area of all its pixels."""
+        return float(self.areas.sum() * np.degrees(1) ** 2)
 
     def credible(self, share: float) -> "SkyMap":
         """Return the smallest part that has this share of the probability, with all pixels that tie."""
@@ -32,7 +41,9 @@ class SkyMap:
         last = min(int(np.searchsorted(np.cumsum(self.probability[order]), share)), len(order) - 1)
         kept = density >= density[order[last]]
         probability = self.probability[kept]
-        return SkyMap(self.level[kept], self.index[kept], probability / probability.sum(), self.galactic)
+        return replace(
+            self, level=self.level[kept], index=self.index[kept], probability=probability / probability.sum()
+        )
 
     def draw(self, count: int, weights: Floats | None = None) -> tuple[Floats, Floats]:
         """Return right ascensions and declinations, in degrees, that follow the probability or some weights.
