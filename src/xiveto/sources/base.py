@@ -56,6 +56,7 @@ class Inventory:
     absent: dict[str, Segments] = field(default_factory=dict)  # time known to be unusable, by cause
     passing: Callable[[str], Segments] = no_masks  # looks up the time that passes a GWOSC mask
     simulation: Simulation | None = None  # what a job needs to simulate the strain, if there are no files
+    notes: list[str] = field(default_factory=list)  # what seems wrong with the files, but may be right
 
     @cached_property
     def _extents(self) -> Floats:

@@ -52,7 +52,7 @@ def take_stock(
     listed: Iterable[Listed], detector: str, channel: str | None, window: Segments, state: State | None
 ) -> Inventory:
     """Read the headers of the files in a window of time; listed files that are missing are gaps."""
-    files, missing = [], []
+    files, missing, misnamed = [], [], []
     frames = _Frames(detector, channel, state)
     for path, span in sorted(dict(listed).items()):
         if span and not within(window, span):
@@ -60,10 +60,11 @@ def take_stock(
         if span and not Path(path).exists():
             missing.append((path, span))
             continue
-        reader = format_of(path)
-        file = frames.describe(path, span) if reader is gwf else reader.describe(path, detector, channel)
+        is_frame = format_of(path) is gwf
+        held = [frames.describe(path, span)] if is_frame else _stretches(path, detector, channel)
+        misnamed += [] if is_frame else _against_name(held[0])
         status = Path(path).stat()
-        files.append(dataclasses.replace(file, stamp=f"{status.st_size}:{status.st_mtime_ns}"))
+        files += [dataclasses.replace(file, stamp=f"{status.st_size}:{status.st_mtime_ns}") for file in held]
     if missing and not files:
         raise InputError(
             f"none of the {len(missing)} files listed for {detector} exists, such as {missing[0][0]}"
@@ -98,7 +99,22 @@ def take_stock(
             f"data: by the state vector in its frames, {detector} is never observing; "
             "choose another time, or set data.state"
         )
-    return Inventory(present, files, absent, passing)
+    others = f" So it is with {len(misnamed) - 1} more file(s)." * (len(misnamed) > 1)
+    return Inventory(present, files, absent, passing, notes=[note + others for note in misnamed[:1]])
+
+
+def _stretches(path: str, detector: str, channel: str | None) -> list[StrainFile]:
+    if format_of(path) is hdf5:
+        return hdf5.stretches(path, detector, channel)
+    return [plain.describe(path, detector, channel)]
+
+
+def _against_name(file: StrainFile) -> list[str]:
+    """Note a start that is not in the second which the file's name gives."""
+    if not (span := span_in_name(file.path)) or abs(file.start - span[0]) < 1:
+        return []
+    starts = f"its header starts at GPS {file.start:.15g}, but its name at {span[0]:.15g}"
+    return [f"{file.path}: {starts}; the header is used."]
 
 
 class _Frames:
