@@ -94,8 +94,8 @@ def _add_samples(part: Strain, waveform: Waveform, source: Source, detector: str
     plus, cross, delay = Pointing(source.ra, source.dec, psi=source.psi).antenna(detector, knots)
     if waveform.duration > LONG:
         delay = delay - source.advance(knots - source.time - delay)
-    a_plus, a_cross = amplitudes(source.inclination)
-    h_plus, h_cross, lead = waveform.at_rate(part.rate)
+    seen, a_plus, a_cross = waveform.seen_from(source.inclination)
+    h_plus, h_cross, lead = seen.at_rate(part.rate)
     _project(
         h_plus,
         h_cross,

@@ -1,12 +1,16 @@
 """Waveforms, as samples or as a formula, and what every model of one provides."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from xiveto.science.detectors.geometry import amplitudes
 from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import NotNegative, Settings
 
@@ -46,6 +50,14 @@ class Wave(ABC):
         return float(np.sum(power * ((f >= low) & (f < high))) / np.sum(power))
 
 
+class View(NamedTuple):
+    """What is seen of a source from some inclination: a `wave`, with factors for its h₊ and its h×."""
+
+    wave: "Waveform"
+    plus: float
+    cross: float
+
+
 @dataclass(frozen=True)
 class Waveform(Wave):
     """A wave as samples."""
@@ -82,6 +94,10 @@ class Waveform(Wave):
         ramp = _ramp(np.minimum(n, n[::-1]) / (seconds * self.rate))
         return Waveform(self.plus * ramp, self.cross * ramp, self.rate)
 
+    def seen_from(self, inclination: float) -> View:
+        """Incline it by some degrees, as the quadrupole of a circular orbit."""
+        return View(self, *amplitudes(inclination))
+
     def at_rate(self, rate: float) -> tuple[Floats, Floats, float]:
         """Return h₊ and h× band-limited to another rate, and the seconds of padding before them."""
         if rate not in self._resampled:
@@ -98,6 +114,33 @@ class Waveform(Wave):
             )
             self._resampled[rate] = plus, cross, lead / self.rate
         return self._resampled[rate]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orientable(Waveform):
+    """A source that its model makes anew for any `inclined` view, with its own modes.
+
+    Its own samples are those of one view, from which its length and its band are judged.
+    """
+
+    inclined: Callable[[float], Waveform]
+
+    @classmethod
+    def of(cls, usual: Waveform, inclined: Callable[[float], Waveform]) -> "Orientable":
+        """Keep the last view, which every detector and distance asks for again."""
+        return cls(usual.plus, usual.cross, usual.rate, inclined=functools.lru_cache(maxsize=1)(inclined))
+
+    def first(self, seconds: float) -> "Orientable":
+        """Cut every view."""
+        return self.of(super().first(seconds), lambda angle: self.inclined(angle).first(seconds))
+
+    def tapered(self, seconds: float) -> "Orientable":
+        """Scale every view."""
+        return self.of(super().tapered(seconds), lambda angle: self.inclined(angle).tapered(seconds))
+
+    def seen_from(self, inclination: float) -> View:
+        """Ask the model."""
+        return View(self.inclined(float(inclination)), 1, 1)
 
 
 @dataclass(frozen=True)
@@ -149,7 +192,26 @@ def _ramp(along: Floats) -> Floats:
 class Model(Settings):
     """The parameters of a waveform; `taper` is the length in seconds of a Hann ramp at each end."""
 
+    # Keys that stay out of a job's identity while at their defaults, so that stored work keeps its paths.
+    optional: ClassVar[tuple[str, ...]] = ()
+
     taper: NotNegative = 0
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: SerializerFunctionWrapHandler) -> Any:
+        unset = [key for key in self.optional if getattr(self, key) == type(self).model_fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unset}
+
+    def files(self) -> list[str]:
+        """Return the files that decide the waveform."""
+        return []
+
+    def try_out(self) -> None:
+        """Refuse, while planning, a waveform whose making would end the process."""
+
+    def notes(self) -> list[str]:
+        """Return what those files say that changes how they are read."""
+        return []
 
     @abstractmethod
     def _generate(self) -> Wave: ...
