@@ -185,7 +185,7 @@ def test_a_waveform_that_cannot_be_strain(saved, amplitude):
     ("content", "words"),
     [
         ("t,hc,hp\n0,1e-21,0\n1,0,1e-21", "in the order time, h₊, h×"),
-        ("time (ms),hp,hc\n0,1e-21,0\n1,0,1e-21", "the times are in ms"),
+        ("time (M),hp,hc\n0,1e-21,0\n1,0,1e-21", "the times are in M"),
         ("0 1e-21 nan\n1 1e-21 nan", "holds NaN"),
         ("t=0,hp=1e-21,hc=0\n1,0,1e-21\n2,1e-21,0", "line 1: expected numbers"),
     ],
