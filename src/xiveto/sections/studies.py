@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
-from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time
+from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time, folders_of
 from xiveto.io.waveform import Tabulated
 from xiveto.science.simulation.waveforms import PRESETS, AnyModel
+from xiveto.science.simulation.waveforms.modules import find_module
 from xiveto.science.support.settings import (
     BadKeyError,
     Count,
@@ -34,6 +35,11 @@ def _expand(value: Any, info: ValidationInfo) -> Any:
         value = {"path": value} if "." in value else {"model": value}
     if not isinstance(value, dict):
         return value
+    if str(value.get("model")).lower() == "function" and "path" not in value:
+        return value | {
+            "model": "function",
+            "path": find_module(str(value.get("name")).partition(":")[0], folders_of(info)),
+        }
     if "path" in value:
         try:
             path = TypeAdapter(File).validate_python(value["path"], context=info.context)

@@ -3,6 +3,7 @@
 from xiveto.science.simulation.waveforms.adi import PRESETS, Adi
 from xiveto.science.simulation.waveforms.base import Model, Wave, Waveform
 from xiveto.science.simulation.waveforms.fragmentation import Fragmentation
+from xiveto.science.simulation.waveforms.function import Function
 from xiveto.science.simulation.waveforms.generic import (
     Chirp,
     Decaying,
@@ -16,5 +17,14 @@ from xiveto.science.simulation.waveforms.inspiral import Inspiral
 __all__ = ["PRESETS", "AnyModel", "Model", "Wave", "Waveform"]
 
 AnyModel = (
-    Adi | Fragmentation | Monochromatic | Chirp | SineGaussian | WhiteNoise | Magnetar | Decaying | Inspiral
+    Adi
+    | Fragmentation
+    | Monochromatic
+    | Chirp
+    | SineGaussian
+    | WhiteNoise
+    | Magnetar
+    | Decaying
+    | Inspiral
+    | Function
 )
