@@ -1,6 +1,7 @@
 """The limits as a LaTeX table that needs no package."""
 
 import re
+import unicodedata
 
 from xiveto.results import summary
 from xiveto.results.answer import main_limits
@@ -19,7 +20,60 @@ _ESCAPES = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+    | {'"': r"\texttt{\char34}", "`": "{`}"}
 )
+_IN_TEXT = {"–": "--", "—": "---", "‘": "{`}", "’": "'", "“": "{``}", "”": "''", "‐": "-", "⁄": "/"} | {
+    letter: f"\\{name}{{}}"
+    for letter, name in zip(
+        "ßøØæÆœŒłŁı§†", ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L", "i", "S", "dag"], strict=True
+    )
+}
+_IN_MATH = {"−": "-", "°": r"^\circ", "′": "'", "ς": r"\varsigma", "ο": "o", "☉": r"\odot", "⊙": r"\odot"} | {
+    "×": r"\times",
+    "±": r"\pm",
+    "·": r"\cdot",
+    "≈": r"\approx",
+    "∼": r"\sim",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "∞": r"\infty",
+    "→": r"\to",
+    "√": r"\surd",
+    "λ": r"\lambda",
+    "Λ": r"\Lambda",
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", (rf"\mathrm{{{letter}}}" for letter in "ABEZHIKMNOPTX"), strict=True)),
+}
+# By the combining mark: grave, acute, circumflex, tilde, macron, breve, dot, diaeresis, ring, and so on.
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def _letter(letter: str) -> str:
+    """Write a character with what LaTeX has built in, or else as its number in Unicode."""
+    if letter.isascii() or letter in _IN_TEXT:
+        return _IN_TEXT.get(letter) or letter.translate(_ESCAPES)
+    if letter in _IN_MATH:
+        return f"${_IN_MATH[letter]}$"
+    name = unicodedata.name(letter, "")
+    if "Α" <= letter <= "ω" and (greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name)):
+        return f"$\\{greek[2].lower() if greek[1] == 'SMALL' else greek[2].title()}$"
+    parts = unicodedata.normalize("NFKD", letter)
+    if len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1]]}{{{_letter(parts[0])}}}"
+    if unicodedata.normalize("NFKC", letter) == letter or any(map(unicodedata.combining, parts)):
+        return f"{{[}}U+{ord(letter):04X}]"
+    shift = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
+    return f"{shift.get(unicodedata.decomposition(letter).partition(' ')[0], '')}{{{as_latex(parts)}}}"
+
+
+def as_latex(name: str) -> str:
+    """Write a user's name so that pdfTeX prints it."""
+    return "".join(map(_letter, unicodedata.normalize("NFC", name)))
 
 
 def _number(cell: str) -> str:
@@ -33,7 +87,7 @@ def limits_table(results: Results) -> str:
     kind = "90% limits" if results.config.lags.zero_lag else "Expected 90% limits, from a closed box"
     rows = [
         [
-            _number(cell) if heading in figures else cell.translate(_ESCAPES)
+            _number(cell) if heading in figures else as_latex(cell)
             for heading, cell in zip(table.headings, row, strict=True)
         ]
         for row in table.rows
