@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.io.waveform import Tabulated
 from xiveto.jobs.studies import Signal
 from xiveto.science.simulation.waveforms.base import LONG, MAX_SAMPLES, Model, Wave, Waveform
 from xiveto.sections.studies import WaveformModel
@@ -18,6 +17,7 @@ _LEAST_IN_BAND = 1e-3  # of the energy; an abrupt start leaks less than this int
 @functools.lru_cache(maxsize=4)
 def generated(model: Model, _content: str | None) -> Wave:
     """Return a model's waveform, given its `stamp_of`."""
+    model.try_out()
     waveform = model.generate()
     # A model checks this before it makes its samples; a file's spectrum is padded by a second.
     if isinstance(waveform, Waveform) and max(len(waveform.plus), waveform.rate) > MAX_SAMPLES:
@@ -29,15 +29,26 @@ def generated(model: Model, _content: str | None) -> Wave:
 
 
 def stamp_of(model: Model) -> str | None:
-    """Return what changes when its file does."""
-    return content_stamp(model.path) if isinstance(model, Tabulated) else None
+    """Return what changes when its files do, or how they are read."""
+    contents = " ".join(map(content_stamp, model.files()))
+    return _with_notes(model, contents) if contents else None
+
+
+@functools.lru_cache(maxsize=64)
+def _with_notes(model: Model, contents: str) -> str:
+    """Keep work from being reused that took a file's distance or unit for the default."""
+    return " ".join([contents, *model.notes()])
 
 
 def checked_signal(
     key: str, model: WaveformModel, bands: Iterable[tuple[float, float]], longest: float
 ) -> Signal:
     """Return a waveform as jobs are given it, if it fits one of the bands and the longest stretch."""
-    return _checked(key, model, stamp_of(model), tuple(sorted(set(bands))), longest)
+    try:
+        stamp = stamp_of(model)
+    except ValueError as error:
+        raise InputError(f"{key}.waveform: {error}") from None
+    return _checked(key, model, stamp, tuple(sorted(set(bands))), longest)
 
 
 @functools.lru_cache(maxsize=64)  # every trigger asks again
