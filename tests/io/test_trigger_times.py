@@ -3,10 +3,10 @@
 import pytest
 from support.triggers import gps_of, only, read_text
 
-from xiveto.sections.triggers import Trigger
 from xiveto.errors import InputError
 from xiveto.io.dates import utc_of
 from xiveto.io.values import RESOLVED
+from xiveto.sections.triggers import Trigger
 
 UTC = "2020-02-10 18:25:40"
 GPS = 1265394358

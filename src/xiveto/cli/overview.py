@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from xiveto.cli import understood
 from xiveto.config import Config
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
@@ -10,13 +11,11 @@ from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
 from xiveto.plan.resolving import lags_for, resolves
-from xiveto.plan.scopes import why_unsearched
 from xiveto.results.answer import STANDS_OUT
 from xiveto.science.support.jit import compiled_before
 
 # CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.
 _RUN_START, _WARM_START, _COLD_START = 7, 0.15, 1.5
-_TRIGGERS_LISTED = 10
 _RECORDS = 8e3  # bytes for a job's log, its folders and its part of the plan
 
 
@@ -25,7 +24,9 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     config, coverage = plan.config, plan.coverage
     yield f"The config is valid. Data: {config.provenance}."
     yield from (_listing(listing) for listing in plan.outlook.listings if not listing.owners)
-    yield from _triggers(plan.outlook) if config.triggers else ()
+    yield from understood.triggers(plan.outlook) if config.triggers else ()
+    for name, direction in config.directions.items():
+        yield from [f"directions.{name}: {understood.place(direction)}"] if direction.skymap else ()
     for pair in config.pairs:
         coincident = coverage.coincident(pair)
         seconds = float(abs(coincident))
@@ -72,24 +73,6 @@ def _listing(listing: Listing) -> str:
         f"{listing.key}, {source}: {listing.count} notch(es), {listing.size:.6g} Hz; "
         f"{listing.count_used} touch the band, and remove {listing.size_used:.6g} Hz of pixels"
     )
-
-
-def _triggers(outlook: Outlook) -> Iterator[str]:
-    config, searched = outlook.config, {id(prospect.scope) for prospect in outlook.prospects}
-    yield f"Triggers: {len(searched)} of {len(outlook.scopes)} can be searched; only their time counts below"
-    for scope in outlook.scopes[:_TRIGGERS_LISTED]:
-        ((name, direction),), (start, end) = scope.directions.items(), scope.on_source or (0, 0)
-        where = direction.skymap or "the whole sky"
-        if direction.ra is not None:
-            where = f"ra {direction.ra:.6g}, dec {direction.dec:.6g}, radius {direction.radius:g}"
-        why = (
-            ""
-            if id(scope) in searched
-            else f"; not searched: {why_unsearched(config, scope, config.pairs[0])}"
-        )
-        yield f"  {name}: GPS {start:.3f} to {end:.3f}, {where}{why}"
-    if len(outlook.scopes) > _TRIGGERS_LISTED:
-        yield f"  and {len(outlook.scopes) - _TRIGGERS_LISTED} more"
 
 
 def _segments(config: Config, name: str) -> Iterator[str]:
@@ -146,9 +129,12 @@ def disk_warning(space: Space) -> str:
 def shortfalls(outlook: Outlook) -> Iterator[str]:
     """Yield where the data will give less than the config asks. The summary has what they really gave."""
     config, lags = outlook.config, outlook.config.lags
+    yield from understood.doubts(outlook)
     for name in config.maps:
         yield from _short_of_trials(outlook, name) if config.triggers else ()
     yield from () if config.triggers else _short_of_time(outlook)
+    for name in config.maps:
+        yield from _short_of_lags(outlook, name)
     for study, settings in config.safety.items():
         own = [p for name in config.maps if settings.map in (None, name) for p in outlook.of_map(name)]
         if short := [prospect for prospect in own if not resolves(config, settings, prospect)]:
@@ -179,7 +165,7 @@ def _short_of_trials(outlook: Outlook, name: str) -> Iterator[str]:
 
 
 def _short_of_time(outlook: Outlook) -> Iterator[str]:
-    config, lags = outlook.config, outlook.config.lags
+    config = outlook.config
     for prospect in outlook.prospects:
         name = f"{prospect.map}, {'-'.join(prospect.pair)}"
         if not prospect.analysable:
@@ -188,10 +174,19 @@ def _short_of_time(outlook: Outlook) -> Iterator[str]:
             seconds, length = prospect.seconds_within(window), round(window[1] - window[0], 4)
             if seconds < length:
                 yield f"{name}: only {seconds:.10g} of {length:.10g} s on source can be searched."
-    for name in config.maps:
-        prospects = outlook.of_map(name)
-        fitting = min(prospect.mean_lags(lags) for prospect in prospects)
-        if too_few(fitting, lags.count):
-            effect = "" if fitting else ", so there is no background"
-            advice = more_lags(config, prospects)
-            yield f"{name}: {_lags(fitting)} of {lags.count} lags fit{effect}; {advice}."
+
+
+def _short_of_lags(outlook: Outlook, name: str) -> Iterator[str]:
+    config, lags, prospects = outlook.config, outlook.config.lags, outlook.of_map(name)
+    if short := [prospect for prospect in prospects if too_few(prospect.mean_lags(lags), lags.count)]:
+        worst = min(short, key=lambda prospect: prospect.mean_lags(lags))
+        fitting, whose = worst.mean_lags(lags), ""
+        if trigger := worst.scope.trigger:
+            others = len({id(prospect.scope) for prospect in short}) - 1
+            whose, prospects = (
+                f" for {trigger.name}" + f", and too few for {others} more" * bool(others),
+                [worst],
+            )
+        effect = "" if fitting else ", so there is no background"
+        advice = more_lags(config, prospects)
+        yield f"{name}: {_lags(fitting)} of {lags.count} lags fit{whose}{effect}; {advice}."

@@ -27,6 +27,7 @@ def config_notes(outlook: Outlook) -> list[str]:
         *(note for listing in outlook.listings for note in _listing(listing)),
         *_categories(outlook),
         *_channels(outlook),
+        *(note for inventory in outlook.coverage.inventories.values() for note in inventory.notes),
         *outlook.notes,
         *_idle_settings(config),
         *_idle_methods(outlook),
@@ -138,6 +139,8 @@ def _idle_settings(config: Config) -> Iterator[str]:
     yield from _idle("", config, "candidates", not lags.zero_lag and "lags.zero_lag is false")
     yield from _idle("", config, "calibration_error", not config.safety and "there is no safety study")
     yield from _idle("", config, "trigger_defaults", not config.triggers and "there are no triggers")
+    no_table = not isinstance(config.triggers, str) and "the triggers are not in a table"
+    yield from _idle("", config, "trigger_columns", no_table)
     yield from _idle("", config, "seed", not random and "no Gaussian background or false glitch rate is made")
     if config.false_glitches.days:
         for reason in (not config.flags and "there is no flag", not gridded and "no map has one segment"):

@@ -12,15 +12,17 @@ _NOTABLE = 0.05  # of the energy, above the Nyquist frequency
 
 
 def signal_notes(outlook: Outlook) -> Iterator[str]:
-    """Yield how much is missed of the signals, all of which have passed `checked_signal`."""
+    """Yield how the signals were read, and how much is missed. All have passed `checked_signal`."""
     config = outlook.config
     for name, injection in config.injections.items():
         key, waveform = f"injections.{name}", generated(injection.waveform, stamp_of(injection.waveform))
+        yield from (f"{key}.waveform: {note}." for note in injection.waveform.notes())
         yield from _missed_frequencies(key, waveform, list(config.maps), outlook)
         yield from _missed_time(key, (injection.time, injection.time + waveform.duration), outlook)
     for section, studies in (("safety", config.safety), ("reconstructions", config.reconstructions)):
         for name, study in studies.items():
             waveform = generated(study.waveform, stamp_of(study.waveform))
+            yield from (f"{section}.{name}.waveform: {note}." for note in study.waveform.notes())
             maps = [study.map] if study.map else list(config.maps)
             yield from _missed_frequencies(f"{section}.{name}", waveform, maps, outlook)
 

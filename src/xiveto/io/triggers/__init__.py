@@ -4,7 +4,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from xiveto.errors import InputError
 from xiveto.io.dates import Seconds, TooEarlyError, order_shown
@@ -141,6 +141,7 @@ class _Reader:
             isinstance(keys["ra"], float) and isinstance(keys["dec"], float) and abs(keys["dec"]) <= 90
         ):
             raise ValueError(f"{given['ra'][1]}, {given['dec'][1]} is no position")
+        origins = {key: origins[key] for key in sorted(origins, key=get_args(Meaning).index)}
         name = next((cell for column, cell in filled if column.meaning == "name"), "")
         return TriggerRow(row.where, name, times[0], keys, origins, frame)
 
