@@ -15,12 +15,16 @@ from xiveto.science.simulation.waveforms.samples import Samples, check_length, r
 
 def read_matlab(path: str) -> Contents:
     """Read a file of MATLAB 7.2 or before; later ones are HDF5."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatReadError, loadmat, whosmat
 
-    for name, shape, _ in whosmat(path):
-        if meaning_of(name)[0]:
-            check_length(math.prod(shape))
-    return _contents(loadmat(path))
+    try:
+        for name, shape, _ in whosmat(path):
+            if meaning_of(name)[0]:
+                check_length(math.prod(shape))
+        variables = loadmat(path)
+    except (MatReadError, IndexError, NotImplementedError) as error:
+        raise ValueError(f"cannot be read ({error})") from None
+    return _contents(variables)
 
 
 def read_hdf5(path: str, group: str | None) -> Contents:
