@@ -105,7 +105,8 @@ def test_a_votables_systems():
     assert place(target)[:2] == pytest.approx((128.832, -45.174), abs=1e-3)
 
 
-def test_a_catalogue_of_the_cds_has_its_angles_in_pieces():
+@pytest.mark.parametrize(("equinox", "frame"), [("J2000", "icrs"), ("B1950", "fk4")])
+def test_a_catalogue_of_the_cds_has_its_angles_in_pieces(equinox, frame):
     rule = "-" * 80
     target = only(f"""Title: Bursts
 {"=" * 80}
@@ -114,19 +115,20 @@ Byte-by-byte Description of file: table1.dat
    Bytes Format Units   Label  Explanations
 {rule}
    1- 12 F12.6  d       MJD    Time of the burst (TT)
-  14- 15 I2     h       RAh    Right ascension (J2000)
-  17- 18 I2     min     RAm    Right ascension (J2000)
-  20- 23 F4.1   s       RAs    Right ascension (J2000)
+  14- 15 I2     h       RAh    Right ascension ({equinox})
+  17- 18 I2     min     RAm    Right ascension ({equinox})
+  20- 23 F4.1   s       RAs    Right ascension ({equinox})
       25 A1     ---     DE-    Sign of the declination
-  26- 27 I2     deg     DEd    Declination (J2000)
-  29- 30 I2     arcmin  DEm    Declination (J2000)
-  32- 33 I2     arcsec  DEs    Declination (J2000)
+  26- 27 I2     deg     DEd    Declination ({equinox})
+  29- 30 I2     arcmin  DEm    Declination ({equinox})
+  32- 33 I2     arcsec  DEs    Declination ({equinox})
   35- 37 I3   0.1arcmin Radius Error radius
 {rule}
 58863.182751 16 02 10.8 -00 07 30 120
 """)
     assert target.time == near(gps_of(58863.182751, format="mjd", scale="tt"))
-    assert place(target) == pytest.approx((240.545, -0.125, 0.2))
+    expected = SkyCoord(240.545, -0.125, unit="deg", frame=frame).icrs
+    assert place(target) == pytest.approx((expected.ra.deg, expected.dec.deg, 0.2))
 
 
 def write_workbook(**sheets):

@@ -25,6 +25,8 @@ def table(headings, *rows, above=""):
         ("time (UTC−03:30)", "2020-02-10 14:55:40"),
         ("time (America/New_York)", "2020-02-10 13:25:40"),
         ("Date (JST);Time", "2020-02-11;3:25:40"),
+        ("date;time", "20200210;18:25:40"),
+        ("gps_seconds;gps_ns", f"{GPS};0"),
         ("date;time_cet", "2020-02-10;19:25:40"),
         ("time;timezone", "2020-02-11 03:25:40;JST"),
         ("time;scale", "2020-02-10 18:26:17;TAI"),

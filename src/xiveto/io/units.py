@@ -65,5 +65,6 @@ MEGAPARSECS = Measure(
         r"kpc|kiloparsecs?": 1e-3,
         r"pc|parsecs?": 1e-6,
         r"lyr?": 3.0660139378555057e-07,
+        r"mlyr?": 0.30660139378555057,
     },
 )

@@ -1,4 +1,4 @@
-"""The tables that astropy reads: FITS, ECSV, VOTable, IPAC, TDAT, CDS and HDF5."""
+"""The tables that astropy reads: FITS, ECSV, VOTable, IPAC, TDAT, CDS, RDB and HDF5."""
 
 import io
 import re
@@ -19,6 +19,7 @@ _FORMATS = {
     "votable": rb"<(\w+:)?VOTABLE",
     "ascii.ecsv": rb"(?s)\A\W*%ECSV.*\n# datatype:",
     "ascii.tdat": rb"(?m)^<HEADER>",
+    "ascii.rdb": rb"(?m)^\d*[NS](\t\d*[NS])+\r?$",
     "ascii.cds": rb"(?i)Byte-by-byte Description",
     "ascii.ipac": rb"(?m)^\|.*\|\s*\n(\|[ -]*(char|int|long|double|float|real|date|[cildfr])[ -]*)+\|\s*$",
 }

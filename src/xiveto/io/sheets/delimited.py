@@ -119,7 +119,9 @@ def _units(
         commented, bare = bool(_COMMENT.match(line)), re.sub(r"(?i)^ *(#|%|//)* *(units? *:)?", "", line)
         cells = _cells(bare, delimiter if delimiter in bare else " ", len(headings))
         words = [cell for cell in cells if cell.strip("-–")]
-        # A comment may be a sentence that happens to hold a unit.
+        # A comment may be a sentence that happens to hold a unit, or a key with its value.
+        if commented and re.search(r"=|:\s", bare):
+            continue
         enough = sum(map(vocabulary.is_unit, words)) > commented * len(words) / 2 and len(cells) > 1
         if enough and cells != headings and not any(map(STARTS_WITH_NUMBER.match, words)):
             if len(cells) != len(headings):

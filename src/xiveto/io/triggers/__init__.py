@@ -1,6 +1,7 @@
 """A table of triggers. Its cells become the keys that a config would give."""
 
 import functools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,9 @@ from xiveto.io.triggers.qualifiers import is_qualifier, remarked, stated
 from xiveto.io.triggers.times import Moment, time_of
 
 __all__ = ["Chosen", "Meaning", "TriggerRow", "TriggerTable", "read_triggers"]
+
+# The heading with which the description of one column begins.
+_DESCRIBED = re.compile(r"(?i)\W*(?:col(?:umn)?\W+)?(?:\d+\W+)?([^\s:,]+):?\s(?!and\b|&)")
 
 
 @dataclass
@@ -66,7 +70,9 @@ def read_triggers(path: str, chosen: Chosen) -> TriggerTable:
 
 def _informed(column: Column, sheet: Sheet) -> Column:
     """Add what the rest of the file says of a column, where its own heading and unit say nothing."""
-    words = list(remarked(sheet.remarks, column.heading, column.meaning))
+    others = set(sheet.header.cells) - {column.heading, ""}
+    remarks = (r for r in sheet.remarks if not ((about := _DESCRIBED.match(r)) and about[1] in others))
+    words = list(remarked(remarks, column.heading, column.meaning))
     if column.meaning == "time":
         orders = {order_shown(row.cells[column.place]) for row in sheet.rows} - {""}
         words += ["/".join(*orders)] if len(orders) == 1 else []

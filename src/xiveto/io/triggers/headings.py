@@ -6,6 +6,7 @@ import re
 from typing import Literal, NamedTuple
 
 from xiveto.io.triggers.qualifiers import Qualifiers, field_of, qualifiers, qualifying_words, words_of
+from xiveto.io.units import SECONDS
 
 Meaning = Literal[
     "name", "time", "ra", "dec", "radius", "skymap", "credible", "distance",
@@ -138,5 +139,7 @@ def column_of(place: int, heading: str, unit: str, chosen: Meaning | None = None
     converted = (
         said.equinox not in ("", "J2000") or said.frame not in ("", "icrs") or said.zone not in ("", "utc")
     )
-    doubtful = meaning == "time" and (said.counts == "unix" or said.unit not in ("", "s", "d"))
+    doubtful = meaning == "time" and (
+        said.counts == "unix" or SECONDS.spelt(said.unit or "s") not in (1, 86400)
+    )
     return Column(place, heading, meaning, 0 if chosen else 2 * number + (converted or doubtful), words)

@@ -41,16 +41,18 @@ _KEYS = {
     "time": ("time(sys(tem)?|scale|zone|standard|format)|tz", "zone|scale|system|format"),
     **dict.fromkeys(("ra", "dec"), ("equinox|radec?sys|coo(rd)?sys", "frame|epoch|system")),
 }
+_PLACE = r"coord[a-z]*|coosys|position(?!s? (?:err|unc|acc|angle))|equinox|angles"
 _SUBJECTS = {
     "time": "time|date",
-    "radius": "radius|radii|error|angle",
-    "distance": "distance",
-} | dict.fromkeys(("ra", "dec"), "coord[a-z]*|position|equinox|angle")
+    "ra": f"right ascension|{_PLACE}",
+    "dec": f"declination|{_PLACE}",
+    "radius": "radius|radii|position error|angles",
+}
 _CLOCKS = "|".join(sorted({*ZONES, *SCALES} - {"z"})).upper()
 # The words of a sentence that surely qualify a column which it names.
 _IN_PROSE = {
     "time": rf"\b((?:UTC?|GMT) ?[+-]\d[\d:]*|{_CLOCKS}|[CEIM]ST|[Ll]ocal)\b",
-    **dict.fromkeys(("ra", "dec"), r"\b(B19\d\d|FK4|(?<=[Ee]quinox )[JB]?\d{4})\b"),
+    **dict.fromkeys(("ra", "dec"), r"(?<![A-Za-z\d])(B19\d\d|FK4|(?<=[Ee]quinox )[JB]?\d{4})\b"),
 }
 _UNIT_IN_PROSE = r"(?:\bin (?:units of )?|[\[(]|[:=] ?)([A-Za-z]+)\b(?! ?[/^=\d])"
 
@@ -73,12 +75,14 @@ class Qualifiers(NamedTuple):
             defaults = defaults._replace(frame="", equinox="")
         if self.counts in ("gps", "unix"):
             defaults = defaults._replace(zone="")
+        if self.counts == "jd":
+            defaults = defaults._replace(unit="")
         return Qualifiers(*(own or default for own, default in zip(self, defaults, strict=True)))
 
 
 def words_of(text: str) -> list[str]:
     """Split a heading or a unit, in lower case."""
-    return _WORD.findall(text.lower().replace("−", "-"))
+    return _WORD.findall(re.sub("arc[ -](?=min|sec)", "arc", text.lower().replace("−", "-")))
 
 
 def field_of(word: str, meaning: str) -> str | None:
@@ -160,7 +164,7 @@ def remarked(remarks: Iterable[str], heading: str, meaning: str) -> Iterator[str
             yield from words
             continue
         # A sentence that gives a time of day is about that time, such as when the file was made.
-        for clause in re.split(r"[,;\t]|\. ", re.sub(r"(?i)\bra, ?dec", "ra and dec", remark)):
+        for clause in re.split(r"[,;]|\. ", re.sub(r"(?i)\bra, ?dec", "ra and dec", remark)):
             if (about := subject.search(clause)) and not re.search(r"\d:\d\d:\d", clause):
                 yield from (word.lower() for word in re.findall(_IN_PROSE.get(meaning, "(?!)"), clause)[:1])
                 units = [

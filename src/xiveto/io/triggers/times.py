@@ -1,6 +1,7 @@
 """The time of a row, from one column or from several that must agree."""
 
 import datetime as dt
+import re
 from typing import NamedTuple
 
 from xiveto.io import dates
@@ -14,6 +15,7 @@ _AGREEMENT = 1.0  # seconds between two columns, beyond what their digits leave 
 # Seconds that no heading calls GPS are taken for it from LIGO's first science run to 2027. Until S5 they may
 # also be Fermi's or Swift's recent mission time, and from 2025 the Unix time of an advanced detector's run.
 _PLAUSIBLE, _SURE = (7.14e8, 1.5e9), (8.15e8, 1.442e9)
+_COMPACT_DATE = re.compile(r"^((?:19|20)\d\d)([01]\d)([0-3]\d)$")
 _SPREADSHEET_DAYS = 30_000, 48_000  # 1982 to 2031; as MJD, before 1990
 _UNIX, _SPREADSHEET = dt.datetime(1970, 1, 1), dt.datetime(1899, 12, 30)  # noqa: DTZ001
 
@@ -52,6 +54,7 @@ def _foreign(said: Qualifiers) -> bool:
 
 
 def _moments(given: list[tuple[Column, str]]) -> list[Moment]:
+    given = [(column, _COMPACT_DATE.sub(r"\1-\2-\3", text)) for column, text in given]
     days = [(column, text) for column, text in given if dates.is_date(text)]
     moments = []
     for column, text in (item for item in given if item not in days):
