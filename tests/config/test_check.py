@@ -17,15 +17,6 @@ from xiveto.pipeline.jobs import Jobs
 from xiveto.plan import disk
 
 
-@pytest.fixture
-def check(capsys):
-    def printed(config):
-        assert cli.main(["check", str(write_config(config))]) == 0
-        return capsys.readouterr().out.replace(f"{Path.cwd()}/", "")
-
-    return printed
-
-
 def a_map(**keys):
     return {"m": {"band": [100, 250], **keys}}
 

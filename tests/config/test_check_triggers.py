@@ -8,23 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.making import START, noise_strain, write_gwosc
-from support.running import jobs_of, on_files, plan_of, simulated, triggered, write_config
+from support.running import jobs_of, on_files, plan_of, simulated, triggered
 from support.skymaps import angles_from, write_skymap
 from support.triggers import gps_of
 
-from xiveto import cli
 from xiveto.sources.base import content_stamp
 
 HERE = {"ra": 120, "dec": 35, "radius": 0}
-
-
-@pytest.fixture
-def check(capsys):
-    def printed(config):
-        assert cli.main(["check", str(write_config(config))]) == 0
-        return capsys.readouterr().out.replace(f"{Path.cwd()}/", "")
-
-    return printed
 
 
 def tabled(text):

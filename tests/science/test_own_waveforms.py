@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.running import simulated, write_config
+from support.running import jobs_of, plan_of, simulated, write_config
 
 from xiveto.config import load_config
 from xiveto.errors import InputError
@@ -60,6 +60,18 @@ def test_a_function_may_orient_its_own_source():
     ).generate()
     assert strength_of(wave, 90).hrss == pytest.approx(1e-21, rel=1e-3, abs=0)
     assert strength_of(wave, None).hrss == pytest.approx(1e-21 * np.sqrt(8 / 15), rel=1e-3, abs=0)
+
+
+def test_an_edit_gives_its_jobs_other_paths():
+    config = simulated(safety={"s": {"waveform": own().model_dump(), "directions": 2}})
+
+    def paths():
+        return {job.path for job in jobs_of(plan_of(config), "inject")}
+
+    before = paths()
+    assert paths() == before
+    Path("project/level.py").write_text("LEVEL = 2e-21\n")
+    assert paths().isdisjoint(before)
 
 
 def test_an_edit_is_seen_at_once_and_nothing_stays_imported():

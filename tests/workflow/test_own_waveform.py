@@ -14,6 +14,7 @@ def tone(frequency):
 """
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_the_jobs_of_that_waveform_alone():
     waveforms = {
         "own": {"model": "function", "name": "mywave:tone", "parameters": {"frequency": 150}},
