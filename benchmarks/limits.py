@@ -27,7 +27,7 @@ METHODS = {
     "tracks": {"maps": {"m": {"segment": "auto", "band": [80, 280]}}},
     "density": {"maps": {"m": {"segment": 1, "band": [100, 250]}}},
 }
-TRACK = "adi-b"
+SIGNAL = "adi-b"
 STEADY = {"model": "half-sine-gaussian", "frequency": 150, "tau": 100}
 
 
@@ -58,7 +58,7 @@ class Blind:
         self.skymap = _real("skymaps/glg_healpix_all_bn180116026.fit") if place == "map" else ""
         trigger = {"time": START, "window": [0, self.seconds], "off_source": 1100}
         self.span, self.study = {}, {}
-        self.waveform, self.length, self.spacing = TRACK, 10, 50  # seconds that it lasts, and between two
+        self.waveform, self.length, self.spacing = SIGNAL, 10, 50  # seconds that it lasts, and between two
         if place == "steady":
             self.waveform, self.length, self.spacing, self.seconds = STEADY, 200, 500, 500
             trigger, self.study = (
@@ -155,7 +155,7 @@ def uniform(scratch: Path, method: str, seed: int, count: int) -> Iterator[str]:
     folder = Path(tempfile.mkdtemp(dir=scratch))
     yield _uniformity(run_here(config, scratch, folder))
     host = triggers[name := f"T{rng.integers(count)}"]
-    hidden = host | {"waveform": TRACK, "distance": 250, "time": host["time"] + 20}
+    hidden = host | {"waveform": SIGNAL, "distance": 250, "time": host["time"] + 20}
     run_here(config | {"injections": {"hidden": hidden}}, scratch, folder, report=True)
     yield f"with a signal in {name}: {(folder / 'results/summary.txt').read_text().splitlines()[0]}"
 
@@ -163,7 +163,7 @@ def uniform(scratch: Path, method: str, seed: int, count: int) -> Iterator[str]:
 def _bursts(data: dict[str, Any]) -> dict[str, Any]:
     table = _real("triggers/fermi_gbm_bursts.csv")
     config = _config("tracks", 20, data, triggers=table, trigger_defaults={"radius": 5})
-    return config | {"safety": {TRACK: {"waveform": TRACK, "directions": 20}}}
+    return config | {"safety": {SIGNAL: {"waveform": SIGNAL, "directions": 20}}}
 
 
 def month(scratch: Path, seed: int) -> Iterator[str]:

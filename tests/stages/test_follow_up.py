@@ -79,7 +79,7 @@ def test_a_candidates_page_has_its_delay_its_place_and_what_is_known_there(capsy
         assert np.interp(START + 110, scene.times, running) == pytest.approx(running[-1] / 2, rel=0.5)
     # The time shift's own cluster or track is found again, and holds power.
     assert scene_of(shift).build_up()[0][-1] > 2
-    again = shift.cluster.snr if shift.cluster else float(shift.summary.rpartition("SNR ")[2].rstrip("."))
+    again = shift.cluster.snr if shift.cluster else float(shift.remark.rpartition("SNR ")[2].rstrip("."))
     assert again == pytest.approx(shift.search.snr, rel=1e-4 if shift.cluster else 0.03)
     text, report = page(capsys, 1), (results / "report.html").read_text(encoding="utf-8")
     for shown in (text, report):
@@ -113,7 +113,7 @@ def test_a_long_track_is_placed_on_the_sky_by_the_earths_turn(capsys):
     scene = scene_of(candidate)
     assert scene.sky[(SKY[0] == 40) & (SKY[1] == 40)] > 0.85 * scene.sky.max() > np.median(scene.sky)
     assert scene.build_up()[0][-1] > 20
-    assert f"is drawn has SNR {shift.search.snr:.1f}" in shift.summary
+    assert f"is drawn has SNR {shift.search.snr:.1f}" in shift.remark
     assert sum(running[-1] for running in scene_of(shift).build_up()) > 5
     assert page(capsys, "--time", START + 1000).count("<img") == 6
     maps = xiveto.load().maps(START + 5000, START + 8000)

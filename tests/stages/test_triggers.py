@@ -196,7 +196,7 @@ def test_a_magnetar_window_in_a_wide_band_has_whole_trials():
     config = triggered({"a": at(0, window=[-4, 1596])}, maps=maps, data={"sample_rate": 8192})
     plan = plan_of(config | {"trigger_defaults": {}})
     (prospect,) = plan.outlook.prospects
-    assert (prospect.trial.parts, prospect.background_maps(plan.config.lags)) == (1, 40)
+    assert (prospect.rings.trial.parts, prospect.background_maps(plan.config.lags)) == (1, 40)
     assert max(cost.memory for _, cost, _ in plan.jobs.by_path.values()) < 1.5e9
 
 

@@ -8,13 +8,12 @@ import pytest
 from scipy import ndimage
 from support.whitened import FLAT, GRID, RATE, T0, white
 
-from xiveto.conditioning import flagging
+from xiveto.conditioning import flagging, lines
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import sky_of
 from xiveto.engines.tracks.kernels import chirplets, levelling
 from xiveto.engines.tracks.kernels.stack import STEP, stack_of
-from xiveto.results.figures.lines import lines
 from xiveto.science.detectors.geometry import Response
 from xiveto.science.detectors.sky import Region, delay_tolerance
 from xiveto.science.detectors.strain import Strain

@@ -21,6 +21,7 @@ from support.running import (
 )
 
 from xiveto.cli import main
+from xiveto.jobs.base import Job
 from xiveto.runner.scheduling import GROUP_SIZES, GROUPED
 
 
@@ -108,7 +109,8 @@ def test_the_demo_shows_the_flag_at_work_and_a_signal_that_only_tracks_finds(tmp
 
 @pytest.mark.parametrize("stage", ["ftmap", "flag", "cluster", "gather", "inject", "false_glitch", "sweep"])
 def test_jobs_start_without_the_slow_imports(stage):
-    script = f"import sys, xiveto.stages.{stage}; print(*sys.modules)"
+    modules = sorted({f"{kind.home}.{stage}" for kind in Job.kinds.values() if kind.stage == stage})
+    script = f"import sys, xiveto.plan.record, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"gwpy", "scipy.signal", "matplotlib", "pandas", "astropy", "snakemake"} & set(loaded)
 
