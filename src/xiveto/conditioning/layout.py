@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from xiveto.science.paper.grid import Grid
+from xiveto.science.support.arrays import Floats
 
 AUTO = tuple(2.0**n for n in range(-4, 5))  # seconds; their chirplets last from 1/4 s to 64 s
 WHITENING = 4.0  # seconds, the segment in which strain is whitened
@@ -22,6 +25,11 @@ def are_long(segments: tuple[float, ...]) -> bool:
 def rate_for(band: tuple[float, float]) -> int:
     """Return the sample rate of whitened strain."""
     return int(2 ** math.ceil(math.log2(max(2 * band[1], 128))))
+
+
+def fade_of(times: Floats, length: float) -> Floats:
+    """Return the amplitude that a whitened series of some length has, at times from its start."""
+    return np.asarray(np.sin(np.pi * np.minimum(np.minimum(times, length - times) / WHITENING, 0.5)) ** 2)
 
 
 def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[float, ...]:
@@ -79,7 +87,11 @@ class TrackGrid(Grid):
     def columns_from(self, whitened: range) -> range:
         """Return the columns that a run of the whitening grid's columns gives."""
         start, end = whitened.start * WHITENING / 2, (whitened.stop + 1) * WHITENING / 2
-        return self.columns_within(start + _FADE, end - _FADE if whitened else start)
+        return self.columns_in(start, end) if whitened else self.columns_within(start + _FADE, start)
+
+    def columns_in(self, start: float, end: float) -> range:
+        """Return the columns that a whitened series gives."""
+        return self.columns_within(start + _FADE, end - _FADE)
 
     def padded(self, start: float, end: float) -> tuple[int, int]:
         """Return whole GPS seconds round a span, with room for every column that reaches into it."""

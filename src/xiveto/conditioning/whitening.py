@@ -20,6 +20,8 @@ from xiveto.science.support.arrays import Bools, Floats
 _FINER = (16.0, 64.0, 256.0)  # the segments in which weaker lines are sought
 _LEAST_COLUMNS = 7  # to find lines at all
 _SPAN, _RINGING = 512, 96  # seconds that are notched at once, and of those at each end that are spoilt
+# The rest of the data give the noise of a window if they have this share of its length, within these seconds.
+_OFF_SHARE, _OFF_SECONDS = 0.25, (32, 600)
 _CLIP = 5.0  # times the noise's power; more counts no further towards the curve
 
 
@@ -154,26 +156,60 @@ def rough_noise_of(spectra: Spectra, grid: Grid) -> Noise:
     return Noise(grid, np.sqrt(level), tuple(lines))
 
 
-def noise_of(spectra: Spectra, grid: Grid) -> tuple[Noise, list[Strain]]:
-    """Measure a detector's noise, with its weaker lines too, and return it with the whitened strain."""
-    noise = rough_noise_of(spectra, grid)
-    white = noise.whiten(spectra)
-    for segment in _FINER:
-        if weak := _weak_lines(white, Grid(segment, grid.band)):
-            white = [
-                Noise(Grid(WHITENING, grid.band), noise.asd, tuple(weak)).notched(series) for series in white
-            ]
-            noise = Noise(grid, noise.asd, tuple(sorted([*noise.lines, *weak])))
+def can_spare(window: float, rest: float) -> bool:
+    """Tell whether the `rest` of the data suffice to judge the noise of a `window`; both are in seconds."""
+    return bool(rest >= np.clip(_OFF_SHARE * window, *_OFF_SECONDS))
+
+
+def noise_of(
+    spectra: Spectra, grid: Grid, spared: tuple[float, float] | None = None, whole: Spectra | None = None
+) -> tuple[Noise, list[Strain]]:
+    """Measure a detector's noise, with its weaker lines too, and return it with the whitened strain.
+
+    A signal in the GPS span that is `spared` cannot be taken for noise, unless the rest is too short.
+    What is whitened may be the `whole` of which these spectra are the sound part.
+    """
+    off = ~grid.overlapping(spectra.index, np.array(spared or ()))
+    if not (spared and can_spare((~off).sum() * grid.hop, off.sum() * grid.hop)):
+        spared = None
+    noise = rough_noise_of(Spectra(spectra.index[off], spectra.values[off]) if spared else spectra, grid)
+    return without_lines(noise, noise.whiten(whole or spectra), _FINER, spared)
+
+
+def without_lines(
+    noise: Noise,
+    white: list[Strain],
+    segments: Sequence[float] = (WHITENING, *_FINER),
+    spared: tuple[float, float] | None = None,
+) -> tuple[Noise, list[Strain]]:
+    """Take out of whitened strain the lines that it has, outside a span, in segments of each length."""
+    band = noise.grid.band
+    for segment in segments:
+        if weak := _weak_lines(outside(white, spared), Grid(segment, band)):
+            white = [Noise(Grid(WHITENING, band), noise.asd, tuple(weak)).notched(series) for series in white]
+            noise = Noise(noise.grid, noise.asd, tuple(sorted([*noise.lines, *weak])))
     return noise, white
 
 
-def _weak_lines(white: Sequence[Strain], grid: Grid) -> list[Line]:
+def outside(white: Sequence[Strain], span: tuple[float, float] | None) -> Sequence[Strain]:
+    """Return the parts of some series that lie outside any span."""
+    if not span:
+        return white
+    parts = (part for one in white for part in (one.crop(one.start, span[0]), one.crop(span[1], one.end)))
+    return [part for part in parts if len(part.samples)]
+
+
+def power_of(white: Sequence[Strain], grid: Grid) -> Floats:
+    """Return [column, bin] for all the columns that some whitened series have."""
     ranges = [grid.columns_within(series.start, series.end) for series in white]
-    if sum(map(len, ranges)) < _LEAST_COLUMNS:
-        return []
     power, done = np.empty((sum(map(len, ranges)), len(grid.bins)), np.float32), 0
     for series, some in zip(white, ranges, strict=True):
         for _, values in white_blocks(series, grid, np.arange(some.start, some.stop)):
             np.add(values.real**2, values.imag**2, out=power[done : done + len(values)])
             done += len(values)
-    return lines_in(power, grid.frequencies, len(power) * grid.hop)
+    return power
+
+
+def _weak_lines(white: Sequence[Strain], grid: Grid) -> list[Line]:
+    power = power_of(white, grid)
+    return lines_in(power, grid.frequencies, len(power) * grid.hop) if len(power) >= _LEAST_COLUMNS else []

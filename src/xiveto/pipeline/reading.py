@@ -125,11 +125,13 @@ def put_time(
     spectra: Spectra,
     noise: Noise,
     holes: dict[str, Segments],
+    made: list[range] | None = None,
 ) -> None:
-    """Store the columns that count a chunk's time, its noise curve, and what it lost."""
+    """Store a chunk's noise curve, what it lost, and the columns `made`, or else those its spectra give."""
     if job.injections:
         require_strain(noise.asd, job.detector, "injections")
-    made = [grid.columns_from(some) for some in stretches_with_neighbours(spectra.index, grid.whitening)]
+    if made is None:
+        made = [grid.columns_from(some) for some in stretches_with_neighbours(spectra.index, grid.whitening)]
     index = np.concatenate([np.empty(0, np.int64), *(np.arange(some.start, some.stop) for some in made)])
     planned = segments(grid.livetime_span(grid.columns_from(range(p.first, p.stop))) for p in job.pieces)
     own = index[(index >= job.window[0]) & (index < job.window[1])]
