@@ -39,7 +39,9 @@ def test_noise_on_a_signals_track_adds_no_volume():
     noisy = np.where(np.arange(2000) % 20, snr, np.maximum(snr, 9))
     plain = Efficiency.of(DISTANCES, snr, 8).volume()
     assert Efficiency.of(DISTANCES, noisy, 8).volume() > 5 * plain
-    assert Efficiency.of(DISTANCES, without_chance(noisy, 8), 8).volume() == pytest.approx(plain, rel=0.01)
+    counted = without_chance(noisy, np.where(np.arange(2000) % 20, 0, 9))
+    # One in twenty must now be louder than that noise.
+    assert 0.95 * plain < Efficiency.of(DISTANCES, counted, 8).volume() < plain
 
 
 def test_at_the_rate_limit_one_search_in_ten_sees_nothing():

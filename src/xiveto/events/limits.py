@@ -17,6 +17,9 @@ import numpy as np
 from xiveto.science.support.arrays import Floats
 
 CONFIDENCE = 0.9
+LEAST_INJECTIONS = 10  # fewer cannot show that 90% are found
+UNHEARD = 1e12  # Mpc, from which only noise is found
+_ABOVE_NOISE = 1.2  # a signal that is far too faint to be found can still move a track's SNR a little
 YEAR = 365.25 * 86400
 _STEPS = 64  # between two of a study's distances
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -59,9 +62,9 @@ class Efficiency:
         return float(self.found[0] * spheres[0] + np.trapezoid(self.found, spheres))
 
 
-def without_chance(snr: Floats, threshold: float) -> Floats:
-    """Leave out the injections that are found even at the last distance, where only noise can be."""
-    return np.asarray(snr[:, (snr[-1] < threshold) | (snr[-1] <= 0)])
+def without_chance(snr: Floats, noise: Floats) -> Floats:
+    """Return injections' SNRs, with 0 where one is hardly above what the `noise` on its track has alone."""
+    return np.asarray(snr * (snr > _ABOVE_NOISE * noise))
 
 
 def rate_limit(volume: float, seconds: float) -> float:

@@ -12,7 +12,10 @@ from xiveto.science.support.records import Records
 
 @dataclass(frozen=True)
 class Outcomes(Records):
-    """What became of each injection. A flag that has no criterion on R or SNR_Ξ gets −1 for it."""
+    """What became of each injection. A flag that has no criterion on R or SNR_Ξ gets −1 for it.
+
+    So does `flagged`, where the flags are not applied to the signal.
+    """
 
     direction: Ints  # the number of its source's direction
     columns: Ints  # how many overlap the signal

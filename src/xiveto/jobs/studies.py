@@ -7,7 +7,7 @@ from pydantic import Field
 
 from xiveto.io.waveform import Tabulated
 from xiveto.jobs.base import INLINE, OPTIONAL, Detectors, Job
-from xiveto.jobs.search import Searching
+from xiveto.jobs.search import Chunk, Searching
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.waveforms import AnyModel, Wave
 from xiveto.science.support.settings import Method
@@ -43,15 +43,36 @@ class CurveNoise:
 
 
 @dataclass(frozen=True)
+class InPlace:
+    """The `chunks` whose data a source meets; zero lag searches only their `window`, if there is one.
+
+    It meets those of its own time, or else of a time that is drawn from the GPS spans of `starts`.
+    A signal that is long enough to be taken for a line has the span in which lines are `judged`.
+    """
+
+    chunks: tuple[Chunk, ...]
+    window: tuple[float, float] | None
+    starts: tuple[tuple[float, float], ...] = ()
+    judged: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
 class ChunkNoise:
     """A chunk's own noise, shifted by `minimum` columns or more; without that, Gaussian with its ASDs.
 
-    Shifted noise is never taken from the ranges of columns that are `left_out`.
+    Shifted noise is never taken from the ranges of columns that are `left_out`. Noise that is
+    `in_place` is not cut from the chunk at random, but is what a real signal would meet.
     """
 
     ftmaps: tuple[str, str]
     minimum: int | None
     left_out: tuple[tuple[int, int], ...] = field(default=(), metadata=OPTIONAL)
+    in_place: InPlace | None = field(default=None, metadata=OPTIONAL)
+
+    def paths(self) -> list[str]:
+        """Return the results that it is read from."""
+        chunks = self.in_place.chunks if self.in_place else ()
+        return [*self.ftmaps, *(path for chunk in chunks for path in chunk.ftmaps)]
 
 
 @dataclass(frozen=True)
@@ -59,7 +80,8 @@ class SignalInNoise(Searching):
     """What a study injects, when, and into what. Without a `direction`, sources come from anywhere.
 
     They start at `time`, or else anywhere in the GPS spans of `starts`. Of a signal that outlasts a window,
-    only the first `seconds` are injected.
+    only the first `seconds` are injected. Strain from files has a `ceiling` in Hz: no signal is injected
+    above it, nor in any other band that a filter has taken.
     """
 
     detectors: Detectors
@@ -71,6 +93,7 @@ class SignalInNoise(Searching):
     seed: int
     starts: tuple[tuple[float, float], ...] = field(default=(), metadata=OPTIONAL)
     seconds: float | None = field(default=None, metadata=OPTIONAL)
+    ceiling: float | None = field(default=None, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
         """Mark the direction."""
@@ -142,4 +165,5 @@ class InjectJob(Job):
 
     def inputs(self) -> list[str]:
         noises = self.study.noise, self.distance.noise if isinstance(self.distance, OwnRange) else None
-        return [path for noise in noises if isinstance(noise, ChunkNoise) for path in noise.ftmaps]
+        paths = (path for noise in noises if isinstance(noise, ChunkNoise) for path in noise.paths())
+        return list(dict.fromkeys(paths))

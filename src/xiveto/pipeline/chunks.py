@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, segments
+from xiveto.io.segments import Segments, segments, within
 from xiveto.jobs.base import Detectors
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.strain import AddedSignal, Origin, Piece, StrainJob
 from xiveto.pipeline.engine import Engine
 from xiveto.pipeline.jobs import Cost, Jobs, anonymous
-from xiveto.pipeline.scopes import Coverage, Scope, Tiling
+from xiveto.pipeline.scopes import Scope, Tiling
 from xiveto.science.detectors.strain import GATE_TAPER
 from xiveto.science.paper.grid import Grid
 from xiveto.sections.search import Terms
@@ -76,7 +76,7 @@ def plan_map(
             for detector in pair:
                 if (detector, number) not in ftmaps:
                     ftmaps[detector, number] = _plan_reading(
-                        form, detector, window, stretches[detector, number], coverage, injections, terms, jobs
+                        form, detector, window, stretches[detector, number], scope, injections, terms, jobs
                     )
             both = ftmaps[pair[0], number], ftmaps[pair[1], number]
             chunks[pair].append(PlannedChunk(number, window, both, owned))
@@ -119,7 +119,7 @@ def _plan_reading(
     detector: str,
     window: tuple[int, int],
     stretches: list[tuple[float, float]],
-    coverage: Coverage,
+    scope: Scope,
     injections: list[AddedSignal],
     terms: Terms,
     jobs: Jobs,
@@ -129,7 +129,7 @@ def _plan_reading(
     cut = [(stretch, piece) for stretch in stretches if (piece := _piece(transformed, wanted, *stretch))]
     pieces = [piece for _, piece in cut]
     spans = np.array([(piece.start, piece.end) for piece in pieces])
-    inventory = coverage.inventories[detector]
+    inventory = scope.coverage.inventories[detector]
     rate, origin = inventory.slowest(spans)
     if grid.band[1] > rate / 2:
         raise InputError(
@@ -155,4 +155,7 @@ def _plan_reading(
     # Frames and text are decoded a file at a time.
     whole = [file.end - file.start for file in files if Path(file.path).suffix not in (".hdf5", ".h5")]
     cost = Cost(60e-9 * rate * reading.seconds, 32 * pixels + rate * 24 * max([1024, *whole]), 8 * pixels)
-    return jobs.add(*form.engine.preparation(reading, cost, anonymous(terms.flags)[0]), f"map {name}")
+    job, cost = form.engine.preparation(reading, cost, anonymous(terms.flags)[0])
+    if scope.on_source and within(segments(spans), scope.on_source):
+        job = form.engine.sparing(job, scope.on_source)
+    return jobs.add(job, cost, f"map {name}")

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from xiveto.errors import InputError
 from xiveto.events.candidates import Description
+from xiveto.events.ranging import network_snrs
 from xiveto.io import store
 from xiveto.io.segments import Segments
 from xiveto.jobs.base import Detectors, Job
 from xiveto.jobs.search import Search
 from xiveto.jobs.strain import StrainJob
-from xiveto.jobs.studies import InjectJob
+from xiveto.jobs.studies import InjectJob, SignalInNoise
 from xiveto.pipeline.follow_up import AnyBox, Box, Straightened
 from xiveto.pipeline.jobs import Cost, Jobs
+from xiveto.pipeline.passband import filtered_bands
 from xiveto.pipeline.pixels import White
 from xiveto.pipeline.rings import Rings, rings_of_chunks
 from xiveto.pipeline.scopes import Scope, Tiling
@@ -24,6 +26,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra
+from xiveto.science.support.arrays import Floats
 from xiveto.science.support.settings import BadKeyError, Method
 from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod
@@ -63,6 +66,7 @@ class Engine(ABC):
     lends_lags: ClassVar[bool] = True  # whether a chunk can be shifted against others
     untunable: ClassVar[str] = ""  # why a flag's settings cannot be scanned
     context: ClassVar[float] = 0  # seconds beyond a chunk that may be read for it
+    snrs_of: ClassVar[Callable[..., Floats]] = network_snrs  # from which a study takes its distances
     on_lines: ClassVar[str] = ""  # the caption of the figure of its lines
 
     # For the config.
@@ -142,6 +146,10 @@ class Engine(ABC):
     def preparation(self, reading: StrainJob, cost: Cost, flags: tuple[FlagMethod, ...]) -> tuple[Job, Cost]:
         """Return the job that stores one detector's chunk, and its cost, given those of reading it."""
 
+    def sparing(self, job: Job, window: tuple[float, float]) -> Job:
+        """Return the job of a `preparation`, such that a signal in a window is not taken for noise."""
+        return job
+
     @abstractmethod
     def job_count(self, terms: Terms, direction: Direction, pair: Detectors, methods: int) -> tuple[int, int]:
         """Return the most lags in a batch, and the jobs that each batch has for so many distinct methods."""
@@ -159,6 +167,10 @@ class Engine(ABC):
     @abstractmethod
     def inject(self, job: InjectJob) -> dict[float, AtDistance]:
         """Return the outcomes of a job's injections, by distance."""
+
+    def filtered(self, study: SignalInNoise) -> list[Segments]:
+        """Return the bands that filters have taken from I and from J, where no signal is injected."""
+        return filtered_bands(study, self.grid)
 
     @abstractmethod
     def candidates(self, search: Search, file: store.Group) -> list[list[Description]]:

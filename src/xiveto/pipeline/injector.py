@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from xiveto.jobs.studies import ChunkNoise, CurveNoise, SignalInNoise
+from xiveto.pipeline.in_place import SpectraInPlace
+from xiveto.pipeline.passband import filtered_bands, passed
 from xiveto.pipeline.realisations import Draw, NoRoomError, Realisations, gaussian_noise, shifted_noise
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
@@ -23,6 +25,7 @@ class Injector:
 
     def __init__(self, study: SignalInNoise) -> None:
         self.study, self.noise, self.waveform = study, _open_noise(study), study.waveform()
+        self._passed = [passed(study.grid.frequencies, bands) for bands in filtered_bands(study, study.grid)]
         towards = study.direction
         pointings = towards.pointings(study.detectors, study.grid.band[1]) if towards else []
         self.pointing = pointings[0] if towards and towards.is_point else None
@@ -36,9 +39,8 @@ class Injector:
     ) -> Realisations:
         """Inject a source, and point at the study's direction or, without one, at the source."""
         detectors, grid = self.study.detectors, self.study.grid
-        return Realisations.build(
-            self.waveform, source, detectors, grid, self.noise, rngs, pointing=self.pointing, extra=extra
-        )
+        what = self.waveform, source, detectors, grid, self.noise, rngs
+        return Realisations.build(*what, pointing=self.pointing, extra=extra, passed=self._passed)
 
 
 def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: tuple[str, str]) -> list[Floats]:
@@ -55,6 +57,8 @@ def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: tuple[str, st
 
 def _open_noise(study: SignalInNoise) -> Draw:
     noise, asds = study.noise, asds_of(study.noise, study.grid, study.detectors)
+    if isinstance(noise, ChunkNoise) and noise.in_place:
+        return SpectraInPlace(noise.in_place, study.grid)
     if isinstance(noise, CurveNoise) or not noise.minimum:
         return gaussian_noise(asds, study.grid)
     sides = [read_spectra(path) for path in noise.ftmaps]

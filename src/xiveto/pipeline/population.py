@@ -7,8 +7,9 @@ import numpy as np
 
 from xiveto.events.ranging import distances_for, network_snrs
 from xiveto.io.segments import time_at
-from xiveto.jobs.studies import InjectJob, OwnRange
+from xiveto.jobs.studies import ChunkNoise, CurveNoise, InjectJob, OwnRange
 from xiveto.pipeline.injector import asds_of
+from xiveto.pipeline.passband import filtered_bands, passed
 from xiveto.science.detectors.sky import even_directions
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.simulation.projection import Source
@@ -17,6 +18,7 @@ from xiveto.science.simulation.waveforms.base import Wave
 from xiveto.science.support.arrays import Floats
 
 _RANGING_SOURCES = 500
+_DEAF = 1.0  # an ASD in which nothing is heard
 
 
 class Drawn(NamedTuple):
@@ -60,8 +62,23 @@ def distances_of(
         return [own]
     if own.given:
         return list(own.given)
-    grid = job.searched_with()[1].whitening
-    asds = [asd * UNIT for asd in asds_of(own.noise, grid, job.study.detectors)]
     draws = _sources(job, range(_RANGING_SOURCES), _RANGING_SOURCES, np.array([own.span]))
-    sources = [draw.source for draw in draws]
-    return distances_for(snrs_of(waveform, sources, job.study.detectors, grid.frequencies, asds), loud)
+    return distances_for(_snrs(job, waveform, draws, own.noise, snrs_of), loud)
+
+
+def own_snrs(job: InjectJob, snrs_of: Callable[..., Floats]) -> Floats:
+    """Return the SNRs of the job's sources at 1 Mpc, against its noise curves."""
+    return _snrs(job, job.study.waveform(), own_sources(job, 1), job.study.noise, snrs_of)
+
+
+def _snrs(
+    job: InjectJob,
+    waveform: Wave,
+    draws: Iterator[Drawn],
+    noise: CurveNoise | ChunkNoise,
+    snrs_of: Callable[..., Floats],
+) -> Floats:
+    grid, detectors = job.searched_with()[1].whitening, job.study.detectors
+    curves = zip(asds_of(noise, grid, detectors), filtered_bands(job.study, grid, noise), strict=True)
+    asds = [np.where(passed(grid.frequencies, bands), asd * UNIT, _DEAF) for asd, bands in curves]
+    return snrs_of(waveform, [draw.source for draw in draws], detectors, grid.frequencies, asds)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,16 @@ from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
 
-# Draws so many consecutive columns of noise for both detectors.
-Draw = Callable[[np.random.Generator, int], Sequence[Complexes]]
+
+class Cut(NamedTuple):
+    """Consecutive columns of both detectors' noise, and any that are `unsearched`."""
+
+    sides: Sequence[Complexes]
+    unsearched: Bools | None = None
+
+
+# Draws the noise for some of a source's columns.
+Draw = Callable[[np.random.Generator, range], Cut]
 _MARGIN = 8  # columns searched on each side of a signal
 _TRACK = 0.1  # a pixel is on the track if it has this share of its column's peak signal power
 
@@ -31,14 +40,14 @@ class NoRoomError(InputError):
 
 def gaussian_noise(asds: Sequence[Floats], grid: Grid) -> Draw:
     """Return Gaussian noise with these ASDs, which are in `spectra.UNIT`."""
-    return lambda rng, columns: [gaussian_spectra(rng, asd, columns, grid) for asd in asds]
+    return lambda rng, columns: Cut([gaussian_spectra(rng, asd, len(columns), grid) for asd in asds])
 
 
 def shifted_noise(spectra: Sequence[Spectra], minimum: int) -> Draw:
     """Return noise cut from real spectra, at times `minimum` or more columns apart."""
 
-    def draw(rng: np.random.Generator, columns: int) -> list[Complexes]:
-        i, j = spectra
+    def draw(rng: np.random.Generator, wanted: range) -> Cut:
+        (i, j), columns = spectra, len(wanted)
         fits_i, fits_j = (
             np.flatnonzero(s.index[columns - 1 :] - s.index[: 1 - columns] == columns - 1) for s in spectra
         )
@@ -49,14 +58,19 @@ def shifted_noise(spectra: Sequence[Spectra], minimum: int) -> Draw:
             raise NoRoomError("no stretch of data is long enough to hold the signal and a time shift")
         at_i = rng.choice(fits_i)
         at_j = rng.choice(fits_j[np.abs(j.index[fits_j] - i.index[at_i]) >= minimum])
-        return [i.values[at_i : at_i + columns], j.values[at_j : at_j + columns]]
+        return Cut([i.values[at_i : at_i + columns], j.values[at_j : at_j + columns]])
 
     return draw
 
 
+def columns_before(grid: Grid) -> int:
+    """Return the columns of noise that a realisation has before its signal."""
+    return 1 + _MARGIN + grid.reach
+
+
 def columns_needed(duration: float, grid: Grid) -> int:
     """Return the most consecutive columns of noise that a realisation can take."""
-    return math.ceil(duration / grid.hop) + 2 + 2 * (_MARGIN + grid.reach)
+    return math.ceil(duration / grid.hop) + 2 * columns_before(grid)
 
 
 def blank_strain(grid: Grid, columns: range) -> Strain:
@@ -78,13 +92,14 @@ class Realisations:
     """One injection's realisations, laid end to end, as separate stretches of one pair.
 
     `inside` tells which of one realisation's columns overlap the signal, and `track` which pixels
-    hold it.
+    hold it. Those of the pair's columns that are `unsearched` lie in a gap, or outside the window.
     """
 
     pair: Pair
     inside: Bools
     track: Bools
     detectors: tuple[str, str]
+    unsearched: Bools
 
     @classmethod
     def build(
@@ -98,15 +113,17 @@ class Realisations:
         *,
         pointing: Pointing | None = None,
         extra: Callable[[Strain, str], None] | None = None,
+        passed: Sequence[Bools] = (),
     ) -> "Realisations":
         """Inject a source into a realisation for each generator, and point at it.
 
-        `extra` may add more to a detector's noiseless strain.
+        `extra` may add more to a detector's noiseless strain. If given, only the bins that each detector's
+        filters have `passed` get any of it.
         """
         touched = grid.columns_touching(source.time, source.time + waveform.duration)
         searched = np.arange(touched.start - _MARGIN, touched.stop + _MARGIN)
         made = range(searched[0] - grid.reach, searched[-1] + 1 + grid.reach)
-        draws = [noise(rng, len(made)) for rng in rngs]
+        draws = [noise(rng, made) for rng in rngs]
         # Whole multiples of 1024 keep every realisation at the same phase of any coarser grid.
         offsets = 1024 * (len(made) // 1024 + 1) * np.arange(len(rngs))
         index = np.add.outer(offsets, np.array(made)).ravel()
@@ -119,13 +136,19 @@ class Realisations:
             if extra:
                 extra(strain, detector)
                 signal = transform(strain, grid, made).values
-            values = np.concatenate([draw[n] + signal for draw in draws])
+            if passed:
+                signal *= passed[n]
+            values = np.concatenate([draw.sides[n] + signal for draw in draws])
             sides.append(whiten(Spectra(index, values), grid))
         pointing = pointing or Pointing(source.ra, source.dec)
         response = _response(pointing, detectors, grid, searched, len(searched) * len(rngs))
         inside = (searched >= touched.start) & (searched < touched.stop)
         track = (power > _TRACK * power.max(axis=1, keepdims=True)) & inside[:, None]
-        return cls(Pair.towards(grid, sides[0], sides[1], response), inside, track, detectors)
+        unsearched = np.zeros((len(rngs), len(searched)), bool)
+        for row, draw in zip(unsearched, draws, strict=True):
+            row[:] = draw.unsearched is not None and draw.unsearched[grid.reach : -grid.reach]
+        pair = Pair.towards(grid, sides[0], sides[1], response)
+        return cls(pair, inside, track, detectors, unsearched.ravel())
 
     def towards(self, pointing: Pointing) -> "Realisations":
         """Return them pointed elsewhere."""
@@ -141,7 +164,7 @@ class Realisations:
 
     def search(self, clustering: Clustering, masks: Bools) -> list[Pixels]:
         """Return the clusters under each of `masks`, which is [mask, column]."""
-        return next(clustering.find(self.pair, self.pair.unshifted()[None], masks[None]))
+        return next(clustering.find(self.pair, self.pair.unshifted()[None], (masks | self.unsearched)[None]))
 
     def matches(self, pixels: Pixels) -> Ints:
         """Return the labels of the clusters that touch the track."""

@@ -2,14 +2,13 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from xiveto.conditioning.layout import AUTO, CONTEXT, TrackGrid, fitting, rate_for
 from xiveto.events.candidates import Description
 from xiveto.events.outcomes import CutPoints, TrackOutcomes
-from xiveto.events.ranging import network_snrs
 from xiveto.io import store
 from xiveto.io.segments import Segments, segments
 from xiveto.jobs.base import Detectors, Job
@@ -24,7 +23,7 @@ from xiveto.pipeline.population import Drawn, distances_of, own_sources
 from xiveto.science.flags.delta_sigma import DeltaSigma
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.waveforms.base import Wave
-from xiveto.science.support.arrays import Floats, Structs
+from xiveto.science.support.arrays import Structs
 from xiveto.science.support.settings import BadKeyError
 from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod
@@ -64,7 +63,6 @@ class TrackEngine(Engine):
     grid: TrackGrid
 
     context = CONTEXT
-    snrs_of: ClassVar[Callable[..., Floats]] = network_snrs  # from which a study takes its distances
 
     @classmethod
     def form_of(cls, settings: Map) -> Map:

@@ -5,7 +5,7 @@ a job's distinct methods, and other text that is no name is the path of a result
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -91,7 +91,8 @@ class PlannedMap:
 class PlannedSafety:
     """A study on one pair and map, with `results` by distance; the search in `direction` sets thresholds.
 
-    `study` is its first epoch. The `note` is for its limits.
+    `study` is its first epoch. The `note` is for its limits. They come from the results `for_limit`, if
+    there are any.
     """
 
     name: str
@@ -105,6 +106,8 @@ class PlannedSafety:
     is_main: bool
     sets_limit: bool
     note: str
+    for_limit: list[list[str]] = field(default_factory=list)
+    vetoed_share: float = 0  # of the time that its limits stand for
 
     @property
     def pair(self) -> str:
@@ -179,7 +182,7 @@ class TablesJob(Job):
         ]
         return [
             *(path for search in searches for path in (*search.gathered.values(), *search.zero_lag_flags)),
-            *(path for study in studies for paths in study.results for path in paths),
+            *(path for s in studies for paths in (*s.results, *s.for_limit) for path in paths),
             *(path for some in self.maps.values() for path in some.false_glitches),
             *self.ftmaps(),
         ]

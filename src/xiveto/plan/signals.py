@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from xiveto.io.segments import as_array, segments
 from xiveto.pipeline.signals import generated, stamp_of
+from xiveto.plan.limits import aliasing_notes
 from xiveto.plan.outlook import Outlook
 from xiveto.science.simulation.waveforms import Wave, Waveform
 
@@ -14,6 +15,7 @@ _NOTABLE = 0.05  # of the energy, above the Nyquist frequency
 def signal_notes(outlook: Outlook) -> Iterator[str]:
     """Yield how the signals were read, and how much is missed. All have passed `checked_signal`."""
     config = outlook.config
+    yield from aliasing_notes(outlook)
     for name, injection in config.injections.items():
         key, waveform = f"injections.{name}", generated(injection.waveform, stamp_of(injection.waveform))
         yield from (f"{key}.waveform: {note}." for note in injection.waveform.notes())

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from pydantic import ValidationError
@@ -10,10 +10,12 @@ from pydantic import ValidationError
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.events import ranging
+from xiveto.events.limits import LEAST_INJECTIONS, UNHEARD
 from xiveto.jobs.studies import Epoch, InjectJob, OwnRange, SignalInNoise
 from xiveto.pipeline.jobs import Cost, anonymous
 from xiveto.pipeline.placing import Placer
 from xiveto.pipeline.planner import Planner
+from xiveto.plan.limits import vetoed_in
 from xiveto.plan.record import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.science.support.settings import Method
 from xiveto.sections.faults import explain
@@ -37,6 +39,8 @@ def plan_safety(
     name: str,
     flags: Mapping[str, FlagMethod],
     clustering: Mapping[str, Method],
+    *,
+    with_limit: bool = True,
 ) -> PlannedSafety:
     """Add a job for each distance, epoch and batch of directions; one job has all of a study's own range."""
     settings, trigger = config.safety[name], planner.scope.trigger
@@ -47,31 +51,36 @@ def plan_safety(
         direction = towards = settings.direction or config.whole_sky or direction
     placer = planner.engine.placer(planner, f"safety.{name}", settings, towards)
     (distinct, flag_places), (methods, method_places) = anonymous(flags), placer.methods(clustering)
-    (epochs, note, sets_limit), results = placer.placed(settings), list[list[str]]()
+    placed = placer.placed(settings)
     names = f"map {planner.map}, study {name}" + (f", trigger {trigger.name}" if trigger else "")
     sources = settings.directions, settings.realisations, settings.inclination, settings.psi
-    for distance in placer.distances(epochs, settings.distances or ()):
-        whole = InjectJob(epochs[0], distinct, methods, *sources, distance, (0, 0), optional=bool(trigger))
-        results.append(
+
+    def add(epochs: list[SignalInNoise], distances: Sequence[float]) -> list[list[str]]:
+        # A study that holes keep from setting its limit still has its safety figures.
+        optional = bool(trigger) or epochs is not placed.epochs
+        wholes = (
+            InjectJob(epochs[0], distinct, methods, *sources, distance, (0, 0), optional=optional)
+            for distance in placer.distances(epochs, distances)
+        )
+        return [
             [
                 planner.jobs.add(*one, names)
                 for one in _batches(whole, placer, epochs, config.batch.directions)
             ]
-        )
-    notes = "; ".join(filter(None, [note, placer.warning()]))
-    places = flag_places, method_places
-    return PlannedSafety(
-        name,
-        planner.map,
-        direction,
-        settings,
-        epochs[0],
-        *places,
-        results,
-        planner.is_main,
-        sets_limit,
-        notes,
-    )
+            for whole in wholes
+        ]
+
+    given, enough = settings.distances or (), settings.directions * settings.realisations >= LEAST_INJECTIONS
+    limiting = with_limit and placed.sets_limit and enough
+    # The furthest of a study's own distances is unheard already.
+    with_unheard = (*given, UNHEARD) if given and limiting else given
+    results = add(placed.epochs, given if placed.for_limit else with_unheard)
+    for_limit = add(placed.for_limit, with_unheard) if placed.for_limit and limiting else []
+    what = name, planner.map, direction, settings, placed.epochs[0], flag_places, method_places, results
+    vetoed, notes = vetoed_in(planner.scope, planner.pair, list(config.quality)), [placed.note]
+    notes += [f"{vetoed} of the time, which counts here as good data"] * bool(vetoed.share)
+    rest = placed.sets_limit, "; ".join(filter(None, notes)), for_limit, vetoed.share
+    return PlannedSafety(*what, planner.is_main, *rest)
 
 
 def _batches(
@@ -104,5 +113,5 @@ def plan_tuning(config: Config, planner: Planner, name: str) -> PlannedTuning:
         flags[", ".join(f"{key}: {value}" for key, value in sorted(changes.items()))] = flag
     chosen = tuning.clustering or next(iter(config.clustering))
     clustering = {chosen: config.clustering[chosen]}
-    safety = plan_safety(config, planner, tuning.safety, flags, clustering)
+    safety = plan_safety(config, planner, tuning.safety, flags, clustering, with_limit=False)
     return PlannedTuning(name, tuning, safety, planner.plan(safety.direction, flags, clustering, full=False))

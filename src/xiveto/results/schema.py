@@ -34,7 +34,7 @@ TABLES = {
         "p_value p_low p_high is_bound trials p_list note pair",
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
-        "seconds rate_90 note pair",
+        "seconds rate_90 note pair inclination window_share vetoed_share",
         "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
         "recommended map pair",
     }.items()

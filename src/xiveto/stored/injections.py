@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.limits import UNHEARD
 from xiveto.events.outcomes import CutPoints, Outcomes, TrackOutcomes
 from xiveto.io import store
+from xiveto.science.support.arrays import Floats
 
 _OF_TRACKS = "snr", "in_lines", "unchecked"
 
@@ -20,10 +22,15 @@ class AtDistance(NamedTuple):
 
 
 class StoredStudy(NamedTuple):
-    """A study by rising distance; or nothing, and the `fault` that kept it from being made."""
+    """A study by rising distance; or nothing. The `note` says what kept all or part of it from being made.
+
+    A study that sets a limit has outcomes that are `unheard`, and each injection's `snrs` at 1 Mpc.
+    """
 
     at: dict[float, AtDistance]
-    fault: str = ""
+    note: str = ""
+    unheard: Outcomes | None = None
+    snrs: Floats | None = None
 
 
 def put_injections(file: store.Group, outcomes: Outcomes, samples: CutPoints) -> None:
@@ -53,21 +60,39 @@ def put_fault(file: store.Group, fault: str) -> None:
     store.put_json(file, "fault", fault)
 
 
+def put_snrs(file: store.Group, snrs: Floats) -> None:
+    """Store each injection's matched-filter SNR at 1 Mpc; of a study's distances, only one job may."""
+    store.put(file, snrs_at_1=snrs)
+
+
+def put_note(file: store.Group, note: str) -> None:
+    """Store why a part of the signal, if any, could not be injected."""
+    if note:
+        store.put_json(file, "note", note)
+
+
 def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str]]) -> StoredStudy:
     """Join a study's results, which go by distance; those of its own range are all in one list."""
     parts: dict[int, list[AtDistance]] = defaultdict(list)
+    note, snrs, listed = "", [], [*(distances or ()), UNHEARD]
     for n, paths in enumerate(results):
         for path in paths:
             with store.opening(path) as file:
                 if "fault" in file:
                     return StoredStudy({}, store.get_json(file, "fault"))
+                note = store.get_json(file, "note") if "note" in file else note
+                snrs += [file["snrs_at_1"][()]] if "snrs_at_1" in file else []
                 if "distances" not in file:
                     parts[n].append(_read(file))
                     continue
-                distances = file["distances"][()].tolist()
+                listed = file["distances"][()].tolist()
                 for place in range(len(file["distances"])):
                     parts[place].append(_read(file[str(place)]))
-    return StoredStudy({distance: _joined(parts[n]) for n, distance in enumerate(distances or ()) if parts})
+    at = {distance: _joined(parts[n]) for n, distance in enumerate(listed) if n in parts}
+    unheard = at.pop(UNHEARD, None) if distances else at.get(listed[-1])
+    return StoredStudy(
+        at, note, unheard.outcomes if unheard else None, np.concatenate(snrs) if snrs else None
+    )
 
 
 def _read(file: store.Group) -> AtDistance:

@@ -130,8 +130,9 @@ class PaperPlanner(Planner):
 
 
 class PaperPlacer(Placer):
-    """Places a study in ft-maps."""
+    """Places a study in ft-maps. Its safety figures come from off-source noise, as the paper's do."""
 
+    cuts_noise = True
     _planner: PaperPlanner
 
     def methods(self, named: Mapping[str, Method]) -> tuple[tuple[Method, ...], dict[str, int]]:

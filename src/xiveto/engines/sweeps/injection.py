@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.filters import dips_in
 from xiveto.engines.sweeps.imprints import Footprint, Imprint, imprints_of
 from xiveto.engines.sweeps.jobs import InjectSweepJob
 from xiveto.engines.sweeps.kernels.layers import Layer, blocks_round
@@ -19,8 +20,10 @@ from xiveto.engines.sweeps.search import search
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.events.outcomes import TrackOutcomes
 from xiveto.events.tracks import snr_of
+from xiveto.io.segments import segments
 from xiveto.jobs.studies import ChunkNoise, InjectJob
 from xiveto.pipeline.injector import asds_of
+from xiveto.pipeline.passband import filtered_bands, passed
 from xiveto.pipeline.population import Drawn, noises_for
 from xiveto.pipeline.realisations import NoRoomError
 from xiveto.science.detectors.sky import Region
@@ -51,6 +54,8 @@ class SweepInjector:
         asds_of(study.noise, job.grid, study.detectors)
         self.waveform, self._detectors = study.waveform(), study.detectors
         self._response = response_of(study.detectors, study.direction.region if study.direction else Region())
+        self._filtered = filtered_bands(study, job.grid)
+        self._is_from_files = bool(study.ceiling)
         self._shifted = isinstance(study.noise, ChunkNoise) and bool(study.noise.minimum)
         first, self._span = job.sweep.window[0], job.grid.livetime_span(range(*job.sweep.window))
         index = counted_columns(job.sweep.chunks, job.sweep.window)
@@ -73,7 +78,7 @@ class SweepInjector:
                     found = self._snrs(one, self._noise(one, flag, rng, shift), scales)
                     own = slice(flag if self._shifted else 0, flag + 1)
                     snrs[own] = np.maximum(snrs[own], found)
-            fields = direction, columns, math.nan, untested, untested, np.zeros(len(flags), np.int64)
+            fields = direction, columns, math.nan, untested, untested, untested
             outcomes.append(
                 [
                     TrackOutcomes(
@@ -96,7 +101,18 @@ class SweepInjector:
                 )
                 blocks = blocks_round(grid, (footprint.lows.min(), footprint.highs.max()), _BEYOND)
                 surveys = [survey.of_blocks(blocks) for survey in read_surveys(self._sweep, grid.segment)]
-                yield _Imprinted(grid, imprints, footprint, span, blocks, surveys)
+                kept = [self._unfiltered(some, side, grid) for side, some in enumerate(imprints)]
+                yield _Imprinted(grid, kept, footprint, span, blocks, surveys)
+
+    def _unfiltered(self, imprint: Imprint, side: int, grid: Grid) -> Imprint:
+        """Drop the pixels that a filter would have taken; only long columns show a narrow notch."""
+        bands, survey = self._filtered[side], read_surveys(self._sweep, grid.segment)[side]
+        if self._is_from_files and survey.usable.any():
+            frequencies = (grid.bins[0] + np.arange(len(survey.power))) / grid.segment
+            power = np.where(survey.usable, survey.power, np.median(survey.power[survey.usable]))
+            columns = max(1, int(np.diff(self.searched).sum() / grid.hop))
+            bands = bands | segments(dips_in(frequencies, power, columns))
+        return imprint[passed(imprint.bins / grid.segment, bands)]
 
     def _strength(self, imprinted: _Imprinted, flag: int) -> tuple[float, float]:
         """Return the network SNR in the searched time, and the share of its square that lines take."""
@@ -114,10 +130,8 @@ class SweepInjector:
         if not self._shifted:
             return [i.gaussian(rng), j.gaussian(rng)]
         steps = round(shift * len(j.index))
-        return [
-            i,
-            replace(j, pixels=np.roll(j.pixels, steps, axis=0), weights=np.roll(j.weights, steps, axis=0)),
-        ]
+        # The weights hold the noise's level and the gates, which a real signal would meet at their own time.
+        return [i, replace(j, pixels=np.roll(j.pixels, steps, axis=0))]
 
     def _snrs(self, imprinted: _Imprinted, noise: list[Layer], scales: Floats) -> Floats:
         """Return for each scale the best SNR on the signal, with the test for artefacts and without."""

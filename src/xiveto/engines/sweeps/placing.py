@@ -58,6 +58,8 @@ class SweepPlacer(Placer):
             chunk = self._nearest(self._planner.chunks, time_at(as_array(spans), 0.5))
             noise = ChunkNoise(chunk.ftmaps, self._planner.shifts().minimum if self._shifted else None)
             epochs.append(self._study(noise, starts[0][0], starts))
+        if self._ceiling and not self._shifted:
+            notes.append("in Gaussian noise at the data's level, where noise: timeshift would use the data")
         return Placed(epochs, "; ".join(notes))
 
     def distances(self, epochs: list[SignalInNoise], given: Sequence[float]) -> Sequence[float | OwnRange]:

@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,13 +15,17 @@ from xiveto.conditioning.transforms import white_spectra
 from xiveto.conditioning.whitening import noise_of
 from xiveto.errors import InputError
 from xiveto.events.candidates import Description
+from xiveto.io.segments import Segments
+from xiveto.jobs.base import Job
 from xiveto.jobs.search import Search
-from xiveto.jobs.studies import InjectJob
+from xiveto.jobs.studies import InjectJob, SignalInNoise
+from xiveto.jobs.tracks import WhitenJob
 from xiveto.pipeline.engine import chunk_of_maps
 from xiveto.pipeline.follow_up import AnyBox
 from xiveto.pipeline.pixels import White
 from xiveto.pipeline.track_engine import TrackEngine, TrackInjector, described, has_delta_sigma
 from xiveto.pipeline.whitened.injection import WhitenedInjector
+from xiveto.pipeline.whitened.noise import narrow_notches
 from xiveto.pipeline.whitened.plan import WhitenedPlacer, WhitenedPlanner
 from xiveto.pipeline.whitened.search import signals_in
 from xiveto.science.flags.base import Flag
@@ -74,6 +78,13 @@ class WhitenedEngine(TrackEngine):
 
     def chunk_columns(self, seconds: float | None, map_columns: int, *, of_trigger: bool) -> int:
         return chunk_of_maps(self.grid, seconds, map_columns, _CHUNK, exact=of_trigger)
+
+    def sparing(self, job: Job, window: tuple[float, float]) -> Job:
+        return replace(cast("WhitenJob", job), spared=window)
+
+    def filtered(self, study: SignalInNoise) -> list[Segments]:
+        pairs = zip(super().filtered(study), narrow_notches(study, self.grid), strict=True)
+        return [broad | narrow for broad, narrow in pairs]
 
     def injector(self, job: InjectJob) -> TrackInjector:
         return WhitenedInjector(job.study, self)

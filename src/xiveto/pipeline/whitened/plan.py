@@ -4,17 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
-from xiveto.conditioning.layout import CONTEXT, HALO, MARGIN, WHITENING
+from xiveto.conditioning.layout import HALO, MARGIN, WHITENING
+from xiveto.io.segments import segments
 from xiveto.jobs.search import Chunk, Vetoes
 from xiveto.jobs.strain import Stored
 from xiveto.jobs.studies import InjectJob, SignalInNoise
-from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, TracksJob
+from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, TracksJob, WhitenJob
+from xiveto.pipeline.chunks import PlannedChunk
 from xiveto.pipeline.jobs import Cost
 from xiveto.pipeline.placing import PROJECTING, Placer
 from xiveto.pipeline.planner import Parts, PlannedSearch, Share
 from xiveto.pipeline.track_engine import TrackPlanner, lags_a_job
+from xiveto.pipeline.whitened.noise import LINE_SHARE
 from xiveto.science.support.settings import Method
 from xiveto.sections.methods import FlagMethod
 
@@ -22,7 +25,6 @@ if TYPE_CHECKING:
     from xiveto.pipeline.whitened.engine import WhitenedEngine
 
 _BARE_LAG = 4e-3  # seconds of CPU, however short the data
-_LINE_SHARE = 1 / 3  # of the time; a frequency that is loud for longer may count as a line
 
 
 @dataclass(frozen=True)
@@ -95,10 +97,9 @@ class WhitenedPlacer(Placer):
     def _columns(self) -> int:
         return math.ceil((self.seconds + 2 * MARGIN + 2 * WHITENING) / self._grid.hop)
 
-    def warning(self) -> str:
-        """Injections are added after the lines are found, so they do not show what a signal would lose."""
-        seconds = min(CONTEXT, float(abs(self._stretches)))
-        share = f"{self.seconds:g} s in {seconds:g} s of data"
-        return f"if steady, a signal of {share} may be taken for a line, and missed" * (
-            self.seconds >= _LINE_SHARE * seconds
-        )
+    def _judged(self, chunk: PlannedChunk) -> tuple[float, float] | None:
+        job = cast("WhitenJob", self._planner.jobs.by_path[chunk.ftmaps[0]].job)
+        read = segments((piece.start, piece.end) for piece in job.pieces)
+        rest = read - segments([job.spared] if job.spared else [])
+        is_long = self._signal.duration >= LINE_SHARE * float(abs(rest))
+        return (read[0][0], read[-1][1]) if is_long else None

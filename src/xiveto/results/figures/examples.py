@@ -123,7 +123,9 @@ def reconstruction(
     """Return a signal that a glitch interrupts, recovered without and with the flag."""
     study, settings, injector = plan.study, plan.settings, Injector(plan.study)
     grid, pointing = study.grid, injector.pointing or Pointing(0, 0)
-    noise = injector.noise(stream("glitch colour"), columns_needed(study.signal.duration, grid))[0]
+    noise = injector.noise(stream("glitch colour"), range(columns_needed(study.signal.duration, grid))).sides[
+        0
+    ]
     curve = NoiseCurve(grid.frequencies, Spectra(np.arange(len(noise)), noise).typical_asd() * UNIT)
 
     def add_glitch(strain: Strain, detector: str) -> None:

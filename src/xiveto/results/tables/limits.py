@@ -5,14 +5,15 @@ from dataclasses import asdict, dataclass
 
 from xiveto.config import Config
 from xiveto.events.intervals import clopper_pearson
-from xiveto.events.limits import CONFIDENCE, Efficiency, rate_limit, without_chance
+from xiveto.events.limits import CONFIDENCE, LEAST_INJECTIONS, Efficiency, rate_limit
 from xiveto.plan.record import PlannedScope
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.signals import Injections
+from xiveto.science.simulation.amplitudes import doubt_of
 from xiveto.science.simulation.strength import isotropic_energy
 
-_LEAST_INJECTIONS = 10  # fewer cannot show that 90% are found
+_WHOLE = 0.995  # of a window
 _CUT_SHORT = 0.05  # the efficiency at the furthest distance from which the volume lacks much
 
 
@@ -40,14 +41,17 @@ class Limits:
     def __init__(
         self, config: Config, scope: PlannedScope, study: Injections, gathered: Gathered, seconds: float
     ) -> None:
-        self._config, self._scope, self._study, self._gathered = config, scope, study, gathered
-        self._seconds = seconds
+        self._config, self._scope, self._study, self._gathered = config, scope, study.for_limit, gathered
+        self._seconds, self._window = (
+            seconds,
+            scope.on_source[1] - scope.on_source[0] if scope.on_source else 0,
+        )
 
     def rows(self) -> Iterator[Row]:
         """Yield a row for each flag."""
-        study, gathered = self._study, self._gathered
+        study, gathered, inclination = self._study, self._gathered, self._study.plan.settings.inclination
         for flag in gathered.flags:
-            threshold, limit, notes = self._threshold(flag), _Limit(), [study.note]
+            threshold, limit, notes = self._threshold(flag), _Limit(), [study.note, study.plan.note]
             seconds = self._seconds * (1 - (gathered.dead_time(flag) or 0))
             if threshold is None:
                 notes.append("the background is too small to tell what is expected: raise lags.count")
@@ -55,6 +59,8 @@ class Limits:
                 notes.append("no time was searched")
             elif study.outcomes and study.plan.sets_limit:
                 notes += self._fill(limit, flag, threshold, seconds)
+            notes += self._assumptions() if limit.distance_50 or limit.distance_90 or limit.rate_90 else ()
+            notes += self._missing_time()
             yield row(
                 "limits",
                 gathered.names | study.names | asdict(limit),
@@ -63,6 +69,24 @@ class Limits:
                 is_expected=not self._config.lags.zero_lag,
                 seconds=round(seconds, 3),
                 note="; ".join(filter(None, notes)),
+                inclination="random" if inclination is None else inclination,
+                window_share=round(self._seconds / self._window, 4) if self._window else None,
+                vetoed_share=round(study.plan.vetoed_share, 4),
+            )
+
+    def _assumptions(self) -> Iterator[str]:
+        settings, own = self._study.plan.settings, self._gathered.plan.search.direction.inclination
+        if own is not None and own != settings.inclination:
+            angle = "random inclinations" if settings.inclination is None else f"{settings.inclination:g}°"
+            yield f"its sources are at {angle}, but the search's are at {own:g}°: set the study's inclination"
+        if doubt := doubt_of(settings.waveform):
+            yield f"{doubt}, so read h_rss or the fluence, and no distance"
+
+    def _missing_time(self) -> Iterator[str]:
+        if 0 < self._seconds < _WHOLE * self._window:
+            yield (
+                f"only {self._seconds:.6g} of the window's {self._window:.6g} s were searched, and it "
+                "does not cover a signal that starts where there are no data"
             )
 
     def _threshold(self, flag: str) -> float | None:
@@ -82,9 +106,8 @@ class Limits:
         """Fill in what the injections show, and yield notes on the rest."""
         study, settings = self._study, self._study.plan.settings
         snr = study.recovered(self._gathered.clustering, flag)
-        snr = snr if settings.distances else without_chance(snr, threshold)
         limit.injections = snr.shape[1]
-        if limit.injections < _LEAST_INJECTIONS:
+        if limit.injections < LEAST_INJECTIONS:
             yield f"{limit.injections} injections are too few for a limit: raise the study's directions"
             return
         # If the detectors are less sensitive than is thought, every distance is shorter.
@@ -105,8 +128,6 @@ class Limits:
         else:
             advice = ": add nearer distances, or give none" if settings.distances else ""
             yield f"at most {100 * efficiency.found.max():.0f}% are found at any distance{advice}"
-        if self._config.data.source != "simulated" and settings.noise == "gaussian":
-            yield "in Gaussian noise, where noise: timeshift would use the data"
         if not self._scope.on_source and self._gathered.plan.search.direction.sky and efficiency.found.any():
             limit.volume = efficiency.volume()
             limit.rate_90 = rate_limit(limit.volume, seconds)
@@ -118,5 +139,7 @@ class Limits:
     def _fill_strength(self, limit: _Limit, distance: float) -> None:
         strength, known = self._study.strength, self._scope.trigger.distance if self._scope.trigger else None
         limit.frequency, limit.hrss_90 = strength.frequency, strength.hrss_at(distance)
-        limit.fluence_90, limit.energy_distance = strength.fluence_at(distance), known or distance
-        limit.energy_90 = isotropic_energy(limit.fluence_90, limit.energy_distance)
+        limit.fluence_90 = strength.fluence_at(distance)
+        # At the limit's own distance, this would be the model's energy whatever the data.
+        if known:
+            limit.energy_90, limit.energy_distance = isotropic_energy(limit.fluence_90, known), known

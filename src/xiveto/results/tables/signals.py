@@ -1,16 +1,19 @@
 """The tables of injections: safety, efficiency, and threshold scans."""
 
-import functools
 import itertools
+import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from xiveto.config import NO_FLAG
 from xiveto.config.model import Config
 from xiveto.events.intervals import Estimate, clopper_pearson, grouped_fraction
-from xiveto.events.limits import Efficiency, half_found, reach
+from xiveto.events.limits import Efficiency, half_found, reach, without_chance
 from xiveto.events.outcomes import Outcomes, TrackOutcomes
+from xiveto.events.ranging import FAINTEST
 from xiveto.jobs.studies import Signal
 from xiveto.plan.record import PlannedMap, PlannedSafety, PlannedTuning
 from xiveto.results.schema import ARTEFACTS, LINES, Row, row
@@ -29,7 +32,7 @@ def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
     }
 
 
-@functools.lru_cache(maxsize=64)  # every trigger asks again
+@lru_cache(maxsize=64)  # every trigger asks again
 def _strength(signal: Signal, inclination: float | None) -> Strength:
     return strength_of(signal.model.generate(), inclination)
 
@@ -39,10 +42,20 @@ class Injections:
 
     def __init__(self, plan: PlannedSafety, trigger: str = "") -> None:
         stored = read_study(plan.settings.distances, plan.results)
-        self.plan, self.distances, self.note = plan, list(stored.at), stored.fault or plan.note
+        self.plan, self.distances, self.note = plan, list(stored.at), stored.note
         self.names = {"trigger": trigger, "study": plan.name, "map": plan.map, "pair": plan.pair}
         self.outcomes = [some.outcomes for some in stored.at.values()]
         self.strength = _strength(plan.study.signal, plan.settings.inclination)
+        self._unheard, self._snrs = stored.unheard, stored.snrs
+
+    @cached_property
+    def for_limit(self) -> "Injections":
+        """The injections that give its limits."""
+        if not self.plan.for_limit:
+            return self
+        return Injections(
+            replace(self.plan, results=self.plan.for_limit, for_limit=[]), self.names["trigger"]
+        )
 
     @property
     def alike(self) -> bool:
@@ -60,8 +73,10 @@ class Injections:
         return grouped_fraction(np.bincount(groups, hits), np.bincount(groups, trials), len(hits))
 
     def worst_loss(self, flag: str, of: str = "columns") -> float:
-        """Return the share of columns, or of signals, that a flag takes at its worst distance."""
+        """Return the share of columns, or of signals, that a flag takes at its worst distance, or NaN."""
         flagged = [(some.flagged[:, self.plan.flags[flag]], some.columns.sum()) for some in self.outcomes]
+        if not flagged or flagged[0][0].min() < 0:
+            return math.nan
         return max(
             float(hits.sum() / total if of == "columns" else np.mean(hits > 0)) for hits, total in flagged
         )
@@ -80,34 +95,45 @@ class Injections:
                     flag=flag,
                     distance=distance,
                     injections=len(some),
-                    is_upper_limit=not some.flagged[:, n].any(),
+                    is_upper_limit=bool(flagged) and not some.flagged[:, n].any(),
                     brightest_snr=some.brightest.mean(),
                     **_with_intervals(fraction_ratio=ratio, fraction_xi=xi, fraction_flagged=flagged),
-                    **_with_intervals(false_dismissal=self._share(some, some.flagged[:, n] > 0)),
+                    **_with_intervals(false_dismissal=flagged and self._share(some, some.flagged[:, n] > 0)),
                 )
 
     def efficiency(self, clustering: str, flag: str, threshold: float) -> list[Estimate]:
         """Return the share of signals that is found at each distance."""
-        return [self._share(some, self._found(some, clustering, flag, threshold)) for some in self.outcomes]
+        return list(map(self._share, self.outcomes, self._found(clustering, flag, threshold)))
 
-    def _found(self, outcomes: Outcomes, clustering: str, flag: str, threshold: float) -> Bools:
-        snr = self._snr(outcomes, clustering, flag)
+    def _found(self, clustering: str, flag: str, threshold: float) -> Bools:
+        snr = self._counted(clustering, flag)
         return np.asarray((snr >= threshold) & (snr > 0))
 
     def _snr(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
         method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
         return outcomes.recovered[:, method, mask]
 
-    def recovered(self, clustering: str, flag: str) -> Floats:
-        """Return the SNR with which each signal is found, [distance, injection]."""
+    def _on_track(self, clustering: str, flag: str) -> Floats:
         return np.array([self._snr(some, clustering, flag) for some in self.outcomes])
+
+    def _counted(self, clustering: str, flag: str) -> Floats:
+        """Return the SNRs for an efficiency. The paper's counts any cluster on the track."""
+        of_tracks = isinstance(self.outcomes[0], TrackOutcomes)
+        return (self.recovered if of_tracks else self._on_track)(clustering, flag)
+
+    def recovered(self, clustering: str, flag: str) -> Floats:
+        """Return the SNR with which each signal itself is found, [distance, injection]."""
+        snr = self._on_track(clustering, flag)
+        if self._snrs is not None:
+            snr = snr * (self._snrs / np.array(self.distances)[:, None] >= FAINTEST)
+        return without_chance(snr, self._snr(self._unheard, clustering, flag)) if self._unheard else snr
 
     def reach(self, clustering: str, flag: str, threshold: float, level: float) -> float | None:
         """Return the distance at which the efficiency falls through a level.
 
         A study's own distances are too far apart to join the efficiencies by straight lines.
         """
-        snr = self.recovered(clustering, flag)
+        snr = self._counted(clustering, flag)
         if not self.plan.settings.distances:
             return Efficiency.of(self.distances, snr, threshold).reach(level)
         return reach(self.distances, ((snr >= threshold) & (snr > 0)).mean(axis=1).tolist(), level)
@@ -120,7 +146,7 @@ class Injections:
                 continue
             curve, snr_50 = self.efficiency(gathered.clustering, flag, threshold), None
             if isinstance(every := self.outcomes[0].join(self.outcomes), TrackOutcomes):
-                snr_50 = half_found(every.snr, self._found(every, gathered.clustering, flag, threshold))
+                snr_50 = half_found(every.snr, self._found(gathered.clustering, flag, threshold).ravel())
             half, most = (self.reach(gathered.clustering, flag, threshold, level) for level in (0.5, 0.9))
             for distance, some, found in zip(self.distances, self.outcomes, curve, strict=True):
                 yield row(
