@@ -31,5 +31,7 @@ safety:
     psi: random
     directions: 1000
   adi-b: {<<: *study, waveform: adi-b}
-  spin-down: {<<: *study, waveform: {model: magnetar, frequency: 900, tau: 100, duration: 100, taper: 1}}
+  spin-down:            # an ellipticity of 0.01, for a moment of inertia of 1e38 kg m²
+    <<: *study
+    waveform: {model: magnetar, frequency: 900, tau: 100, duration: 100, taper: 1, amplitude: 8.5e-24}
   eccentric: {<<: *study, waveform: {model: inspiral, eccentricity: 0.4}}

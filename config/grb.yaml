@@ -25,4 +25,5 @@ calibration_error: 0.1
 
 safety:                 # each study finds its own range of distances
   adi-b: {waveform: adi-b}
-  spin-down: {waveform: {model: magnetar, frequency: 900, tau: 100, duration: 60, taper: 1}}
+  spin-down:            # an ellipticity of 0.01, for a moment of inertia of 1e38 kg m²
+    waveform: {model: magnetar, frequency: 900, tau: 100, duration: 60, taper: 1, amplitude: 8.5e-24}

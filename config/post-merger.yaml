@@ -42,11 +42,12 @@ lags: {count: 20, gaussian: false}
 
 injections:
   remnant:
-    waveform: &star {model: magnetar, frequency: 140, tau: 1.5e6, duration: 604000, amplitude: 3e-23}
+    # An ellipticity of 0.007, for a moment of inertia of 1e38 kg m². So large a one is still heard only nearby.
+    waveform: &star {model: magnetar, frequency: 140, tau: 1.5e6, duration: 604000, amplitude: 1.5e-25}
     ra: 197.45
     dec: -23.38
     inclination: 30
-    distance: 40
+    distance: 0.2
     time: 1200000010
 
 safety:
@@ -54,6 +55,6 @@ safety:
     waveform: *star
     inclination: 30
     directions: 12
-    distances: [25, 35, 50, 70, 100]
+    distances: [0.125, 0.175, 0.25, 0.35, 0.5]
     noise: gaussian
     p_value: 0.05

@@ -32,10 +32,10 @@ injections:
     distance: 1100
     time: 1200000400
   spin-down:
-    waveform: {model: magnetar, frequency: 380, tau: 40, duration: 50, taper: 1}
+    waveform: {model: magnetar, frequency: 380, tau: 40, duration: 50, taper: 1, amplitude: 1e-24}
     ra: 170
     dec: -35
-    distance: 500
+    distance: 0.05
     time: 1200001200
   fast:
     waveform: {model: linear-chirp, f_start: 90, f_end: 280, duration: 6, taper: 0.2}

@@ -56,12 +56,12 @@ def test_a_sine_gaussians_limits_agree_with_closed_forms_and_allow_for_calibrati
         [1] * len(curve), rel=1e-4
     )
     assert (
-        f"exclude s% within {limit.distance_90:.3g} Mpc."
+        f"exclude s% above an h_rss of {hrss:.3g}/√Hz (face-on)."
         in (results / "summary.txt").read_text().splitlines()[0]
     )
     latex = (results / "limits.tex").read_text()
     mantissa, exponent = f"{hrss:.3g}".split("e")
-    assert rf"a\_\& & s\% & m & ${limit.distance_90:.3g}$ & ${mantissa} \times 10^{{{exponent}}}$" in latex
+    assert rf"a\_\& & s\% & m & ${mantissa} \times 10^{{{exponent}}}$" in latex
     assert (results / "figures/limits.png").exists()
 
 

@@ -7,6 +7,7 @@ from xiveto.cli import understood
 from xiveto.config import Config
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
+from xiveto.plan.limits import limit_warnings
 from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
@@ -144,6 +145,7 @@ def shortfalls(outlook: Outlook) -> Iterator[str]:
                 f"safety.{study}: {worst.background_maps(lags)} background maps do not resolve "
                 f"{settings.threshold}{whose}, which the efficiency needs."
             )
+    yield from limit_warnings(outlook)
     if not (lags.count or lags.zero_lag):
         yield "lags.count is 0 and lags.zero_lag is false, so the data are not searched at all."
 

@@ -2,6 +2,7 @@
 
 from xiveto.config import Config
 from xiveto.events.background import in_any_of
+from xiveto.results.assumptions import excluded
 from xiveto.results.reading import SEARCH, Frame, Results
 from xiveto.results.text import number, span_of_time
 
@@ -102,10 +103,5 @@ def _of_study(results: Results, name: str, rows: Frame) -> str:
     """Quote a study's first search: to pick the best of several afterwards would overstate the limit."""
     searches = [rows for _, rows in rows.groupby(["map", "clustering", "pair"], sort=False)]
     rows = searches[0]
-    text = (
-        f"{name} within {number(rows.distance_90.median())} Mpc"
-        + f" (the median of {len(rows)} triggers)" * (len(rows) > 1)
-    )
-    if rows.rate_90.notna().any():
-        text = f"{name} at over {number(rows.rate_90.iloc[0], '.2g')} per Mpc³ a year"
+    text = f"{name} {excluded(results.config.safety[name], rows)}"
     return text + f" in {results.label(rows.iloc[0].drop('direction'))}" * (len(searches) > 1)

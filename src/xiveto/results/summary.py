@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from xiveto.results.answer import answer, main_limits
+from xiveto.results.assumptions import assumed, was_injected, without_arbitrary_distances
 from xiveto.results.reading import Frame, Results
 from xiveto.results.text import Table, number, percent, span_of_time, tabulate
 
@@ -92,10 +93,11 @@ def limits(results: Results, rows: Frame) -> Table:
         "Study": lambda r: r.study,
         "Search": lambda r: results.label(r.drop("direction") if r.trigger else r),
     }
+    rows = without_arbitrary_distances(results.config, rows)
     for name, heading in LIMIT_HEADINGS.items():
         if rows[name].notna().any():
             columns[heading] = functools.partial(_figure, name)
-    return tabulate(rows, columns)
+    return tabulate(rows, columns | assumed(results.config, rows))
 
 
 def _figure(column: str, row: Any) -> str:
@@ -135,7 +137,7 @@ def notes(results: Results) -> Iterator[str]:
         yield f"The limits allow for an error of {percent(error)} in the calibration."
     yield from results.provenance.notes
     for name, study in results.config.safety.items():
-        if name not in set(results["efficiency"].study):
+        if name not in set(results["efficiency"].study) and was_injected(results, name):
             cause = f"the background does not resolve {study.threshold}"
             yield f"{name}: no efficiency, as {cause}; raise lags.count."
     for name, scan in results["tuning"].groupby("study", sort=False):
