@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
+from hidden_signals import SCENES, coverage_in_files
 from scipy import stats
 from workflow_runs import Tables, run, run_here
 
@@ -195,7 +196,9 @@ def planning(scratch: Path) -> Iterator[str]:
 def main() -> None:
     """Run all parts, or those that are named."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="point|map|sky|steady|uniform|month|planning")
+    parser.add_argument(
+        "names", nargs="*", metavar=f"{'|'.join(SCENES)}|point|map|sky|steady|uniform|month|planning"
+    )
     parser.add_argument("--method", choices=METHODS, default="tracks")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=200, help="triggers, or hidden signals at each distance")
@@ -206,6 +209,10 @@ def main() -> None:
             **{
                 place: coverage(scratch, given.method, place, given.seed, given.count)
                 for place in ("point", "map", "sky", "steady")
+            },
+            **{
+                name: coverage_in_files(scratch, name, given.method, given.seed, given.count)
+                for name in SCENES
             },
             "uniform": uniform(scratch, given.method, given.seed, given.count),
             "month": month(scratch, given.seed),
