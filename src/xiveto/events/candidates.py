@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.science.support.arrays import Ints
+from xiveto.science.detectors.geometry import baseline, sidereal_time
+from xiveto.science.support.arrays import Floats, Ints
+
+_LEAST_ERROR = 1e-4  # seconds: calibration, and the Earth's turn during a short signal
+_MOST_MISFIT = 3.0**2
 
 
 class Description(NamedTuple):
@@ -28,41 +32,66 @@ class Description(NamedTuple):
     track: str
 
 
+def course_of(start: float, track: str) -> tuple[Floats, Floats]:
+    """Return the GPS times and the frequencies along the `track` of a description."""
+    offsets, frequencies = np.array([point.split(":") for point in track.split()], dtype=float).T
+    return start + offsets, frequencies
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """What pairs compare of a zero-lag cluster: its extent in GPS time and Hz, its p, and its delay."""
+    """What a pair of `detectors` has `found` at zero lag, with its p and any label."""
 
-    pair: str
-    start: float
-    end: float
-    f_low: float
-    f_high: float
-    snr: float
+    detectors: tuple[str, str]
+    found: Description
     p_value: float
-    delay: float
+    label: str = ""
+
+    @property
+    def pair(self) -> str:
+        """The detectors, as the tables name them."""
+        return "".join(self.detectors)
+
+    @property
+    def delay_error(self) -> float:
+        """One standard deviation. Where the search gives none, it is what the bandwidth resolves."""
+        given = self.found.delay_error
+        if given is None or np.isnan(given):
+            return 0.25 / max(self.found.f_high - self.found.f_low, 1)
+        return float(np.hypot(given, _LEAST_ERROR))
+
+
+def from_one_source(candidates: Sequence[Candidate]) -> bool:
+    """Tell whether any direction gives every pair its delay, within the errors."""
+    angles = sidereal_time(np.array([one.found.time for one in candidates]))
+    errors = np.array([one.delay_error for one in candidates])
+    lines = np.vstack([baseline(one.detectors, angles[[n]]) for n, one in enumerate(candidates)])
+    lines, delays = lines / errors[:, None], np.array([one.found.delay for one in candidates]) / errors
+    # The best fit among vectors no longer than one is a ridge regression, at some weight.
+    left, sizes, _ = np.linalg.svd(lines, full_matrices=False)
+    weights = np.geomspace(1e-6, 1e8, 2000)[:, None]
+    directions = sizes * (delays @ left) / (sizes**2 + weights)
+    misfits = np.sum(((directions * sizes) @ left.T - delays) ** 2, axis=1)
+    return bool(misfits[np.linalg.norm(directions, axis=1) <= 1].min(initial=np.inf) < _MOST_MISFIT)
 
 
 def events(candidates: Sequence[Candidate]) -> Ints:
     """Give candidates, which come loudest first, numbers that those of different pairs share if they agree.
 
-    Two agree when they overlap in time and frequency. An event has at most one from each pair,
-    and all of them agree with its loudest.
+    An event has at most one from each pair. All of them overlap its loudest in time and frequency, and one
+    source can give them all their delays.
     """
-    start, end, low, high = np.reshape([(c.start, c.end, c.f_low, c.f_high) for c in candidates], (-1, 4)).T
-    pair = np.array([candidate.pair for candidate in candidates])
+    extents = [(c.found.start, c.found.end, c.found.f_low, c.found.f_high) for c in candidates]
+    start, end, low, high = np.reshape(extents, (-1, 4)).T
     numbers = np.zeros(len(candidates), np.int64)
     count = 0
-    for n in range(len(candidates)):
+    for n, loudest in enumerate(candidates):
         if not numbers[n]:
             count += 1
-            numbers[n] = count
-            agreeing = np.flatnonzero(
-                (numbers == 0)
-                & (pair != pair[n])
-                & (start < end[n])
-                & (end > start[n])
-                & (low < high[n])
-                & (high > low[n])
-            )
-            numbers[agreeing[np.unique(pair[agreeing], return_index=True)[1]]] = count
+            numbers[n], members = count, [loudest]
+            overlapping = (start < end[n]) & (end > start[n]) & (low < high[n]) & (high > low[n])
+            for other in np.flatnonzero(overlapping & (numbers == 0)).tolist():
+                joined = [*members, candidates[other]]
+                if len({one.pair for one in joined}) == len(joined) and from_one_source(joined):
+                    numbers[other], members = count, joined
     return numbers

@@ -103,7 +103,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
     )
     gathered = [sum(len(search.gathered) for search in scope.searches) for scope in scopes]
     cost = Cost(
-        0.5 * sum(gathered) + 0.005 * len(tables.inputs()), 5e8 + 1e5 * len(scopes), 3e5 * sum(gathered)
+        0.5 * sum(gathered) + 0.005 * len(tables.inputs()), 1e9 + 1e5 * len(scopes), 3e5 * sum(gathered)
     )
     jobs.add(tables, cost)
     studies = max(len(scope.safety) for scope in scopes)

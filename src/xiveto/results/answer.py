@@ -1,9 +1,11 @@
 """The answer in a sentence: what was searched, whether anything stands out, and what is excluded."""
 
+from typing import Any
+
 from xiveto.config import Config
 from xiveto.events.background import in_any_of
 from xiveto.results.assumptions import excluded
-from xiveto.results.reading import SEARCH, Frame, Results
+from xiveto.results.reading import SEARCH, Frame, Results, cause_of
 from xiveto.results.text import number, span_of_time
 
 STANDS_OUT = 0.01  # the p, after allowing for all that was searched
@@ -70,13 +72,25 @@ def _verdict(results: Results, candidates: Frame) -> str:
     # One that beats a small background may be the rarest of all, whatever its bound.
     notable = ranked[(ranked.overall <= STANDS_OUT) | ranked.is_bound]
     best = (notable if len(notable) else ranked).iloc[0]
-    name = best.direction if results.config.triggers else f"a candidate at GPS {best.start:.0f}"
-    figures = f"p {'≤' if best.is_bound else '='} {number(best.p_search, '.2g')}"
-    figures += f", or {number(best.overall, '.2g')} among {len(searches)} {things}" * (len(searches) > 1)
-    figures += f"; {best.vetoed_by} vetoes it" * bool(best.vetoed_by)
-    if best.overall <= STANDS_OUT:
-        return f"{name} stands out ({figures})"
-    if best.is_bound:
+    named = [best]
+    if cause_of(best):
+        # What is labelled must not hide what is not.
+        named += next(([row] for _, row in notable.iterrows() if not cause_of(row)), [])
+        named.sort(key=lambda row: bool(cause_of(row) or row.overall > STANDS_OUT))
+    among = f"{len(searches)} {things}" * (len(searches) > 1)
+    return ", while ".join(_judged(row, among, of_trigger=bool(results.config.triggers)) for row in named)
+
+
+def _judged(row: Any, among: str, *, of_trigger: bool) -> str:
+    name = row.direction if of_trigger else f"a candidate at GPS {row.start:.0f}"
+    figures = f"p {'≤' if row.is_bound else '='} {number(row.p_search, '.2g')}"
+    figures += f", or {number(row.overall, '.2g')} among {among}" * bool(among)
+    figures += f"; {row.vetoed_by} vetoes it" * bool(row.vetoed_by)
+    label = f"is labelled “{cause_of(row)}”" * bool(cause_of(row))
+    if row.overall <= STANDS_OUT:
+        return f"{name} stands out ({figures})" + f", but {label}" * bool(label)
+    figures += f"; it {label}" * bool(label)
+    if row.is_bound:
         return f"{name} is louder than all its time shifts, but more lags are needed to judge it ({figures})"
     return f"nothing stands out (the best is {name}, with {figures})"
 

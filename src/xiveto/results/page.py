@@ -107,7 +107,8 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
         "SNR": lambda r: number(r.snr),
         "p, a map": lambda r: number(r.p_value),
     }
-    table = tabulate(events[(events.flag == results.main_flag) & (events.event <= 10)], columns)
+    events = events[(events.flag == results.main_flag) & (events.event <= 10)]
+    table = tabulate(events, columns | summary.labelled(events))
     yield "Candidates", "Candidates that pairs of detectors agree on", table
     columns = {
         "Map": lambda r: r["map"],

@@ -6,11 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from xiveto._version import FORMAT_VERSION
 from xiveto.config import NO_FLAG
 from xiveto.errors import InputError
+from xiveto.events.candidates import course_of
 from xiveto.io.tables import read_table
 from xiveto.io.values import RESOLVED
 from xiveto.pipeline.jobs import anonymous
@@ -26,8 +25,12 @@ _SEEN = 0.1  # the p, for a whole search, at which it has found a candidate too
 
 def track_of(row: Any) -> tuple[Floats, Floats]:
     """Return the GPS times and the frequencies along the track in a row of candidates.csv."""
-    offsets, frequencies = np.array([point.split(":") for point in row.track.split()], dtype=float).T
-    return row.start + offsets, frequencies
+    return course_of(row.start, row.track)
+
+
+def cause_of(row: Any) -> str:
+    """Return why a row cannot be a discovery, if that is known. Earlier releases have no such label."""
+    return str(row.get("label", ""))
 
 
 class Results:

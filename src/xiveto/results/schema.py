@@ -14,8 +14,8 @@ TABLES = {
         "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
         "flagged": "map direction flag detector start end ratio_i ratio_j pair",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
-        "p_search time pixels pointing ra dec delay vetoed_by event pair delay_error",
-        "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure",
+        "p_search time pixels pointing ra dec delay vetoed_by event pair delay_error label",
+        "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure label",
         "comparison": f"{_SEARCH} flag p_value snr gain snr_gaussian loudest dead_time signal_loss pair",
         "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",
         "quality_background": f"{_SEARCH} category flag snr p_value p_low p_high pair",
@@ -31,7 +31,7 @@ TABLES = {
         "efficiency": "study clustering noise flag p_value threshold distance injections efficiency "
         "efficiency_low efficiency_high distance_50 distance_90 map pair hrss hrss_50 hrss_90",
         "triggers": "trigger map clustering flag time start end seconds_searchable seconds_searched snr "
-        "p_value p_low p_high is_bound trials p_list note pair",
+        "p_value p_low p_high is_bound trials p_list note pair label",
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
         "seconds rate_90 note pair inclination window_share vetoed_share",
@@ -48,7 +48,18 @@ LATER = ("on_source", "lines", "triggers", "limits")
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
-NAMES = ("map", "direction", "clustering", "flag", "study", "setting", "vetoed_by", "trigger", "note")
+NAMES = (
+    "map",
+    "direction",
+    "clustering",
+    "flag",
+    "study",
+    "setting",
+    "vetoed_by",
+    "trigger",
+    "note",
+    "label",
+)
 
 
 class Row(NamedTuple):

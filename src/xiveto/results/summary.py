@@ -7,7 +7,7 @@ from typing import Any
 
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.assumptions import assumed, was_injected, without_arbitrary_distances
-from xiveto.results.reading import Frame, Results
+from xiveto.results.reading import Frame, Results, cause_of
 from xiveto.results.text import Table, number, percent, span_of_time, tabulate
 
 TRIGGERS_SHOWN = 5
@@ -46,6 +46,12 @@ def headline(results: Results) -> Table:
     return table if results.config.lags.gaussian else table.without("In Gaussian")
 
 
+def labelled(rows: Frame) -> dict[str, Callable[[Any], str]]:
+    """Return a column for the labels of some rows, if any has one."""
+    has_any = any(cause_of(row) for _, row in rows.iterrows())
+    return {"Label": lambda r: cause_of(r) or "–"} if has_any else {}
+
+
 def candidates(results: Results, rows: Frame) -> Table:
     """Return the most significant candidates, with the numbers by which `xiveto show` knows them."""
     vetoed = {"Vetoed by": lambda r: r.vetoed_by or "–"} if results.config.quality else {}
@@ -61,7 +67,8 @@ def candidates(results: Results, rows: Frame) -> Table:
             "FAR [Hz]": lambda r: "< " * r.is_bound + number(r.far, ".2g"),
             "p, whole search": lambda r: "< " * r.is_bound + number(r.p_search, ".2g"),
         }
-        | vetoed,
+        | vetoed
+        | labelled(rows),
     )
 
 
@@ -76,7 +83,7 @@ def triggers(results: Results, rows: Frame) -> Table:
         "p, in the list": lambda r: "≤ " * r.is_bound + number(r.p_list, ".2g"),
         "Trials": lambda r: f"{r.trials:,}",
     }
-    return tabulate(rows, columns)
+    return tabulate(rows, columns | labelled(rows))
 
 
 def top_triggers(results: Results) -> Table:

@@ -25,10 +25,11 @@ _TYPES = {"S": "REAL4", "D": "REAL8", "C": "COMPLEX8", "Z": "COMPLEX16"} | {
 
 @dataclass(frozen=True)
 class Contents:
-    """A file's table of contents: its channels, and the time that its frames cover."""
+    """A file's table of contents: its channels, the time that its frames cover, and where each `starts`."""
 
     channels: list[str]
     time: Segments
+    starts: list[float]
 
     def listing(self) -> str:
         """Name the channels, for a message."""
@@ -82,7 +83,7 @@ def contents(path: str) -> Contents:
         time = segments((start, start + ask("Dt", n)) for n, start in enumerate(starts))
     if not time:
         raise InputError(f"{path}: the file holds no frame")
-    return Contents(channels, time)
+    return Contents(channels, time, starts)
 
 
 def _frames(path: str, channel: str, start: float = -np.inf, end: float = np.inf) -> Iterator[Strain]:

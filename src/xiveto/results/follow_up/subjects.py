@@ -7,7 +7,7 @@ import numpy as np
 
 from xiveto.pipeline.follow_up import Box, Course
 from xiveto.results.archive import Archive
-from xiveto.results.reading import SEARCH, Frame, Results, track_of
+from xiveto.results.reading import SEARCH, Frame, Results, cause_of, track_of
 from xiveto.results.text import number, span_of_time
 
 _USUAL = 0.5  # the p, for the whole search, of the loudest that noise usually makes
@@ -65,6 +65,8 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
         f"In {results.label(row)}, with the flag {row.flag}: SNR {row.snr:.1f}, from GPS {row.start:.15g} "
         f"for {span_of_time(row.end - row.start)}, in {row.f_low:.5g}–{row.f_high:.5g} Hz. {rare}."
     ) + f" The category {row.vetoed_by} vetoes it." * bool(row.vetoed_by)
+    if cause := cause_of(row):
+        summary += f" It is labelled “{cause}”, so it does not count as a discovery."
     subject = replace(
         _plain(results, archive, row, row.time),
         name=("candidate", str(rank)),

@@ -14,6 +14,7 @@ from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
 from xiveto.results.tables import backgrounds, lines, signals, zero_lag
+from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
 from xiveto.results.tables.searched import Loss, ScopeTime, lost_time, refuse_empty
@@ -27,6 +28,7 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     windows = "triggers" if config.triggers else "on_source" if config.on_source else None
     for name in job.maps:
         refuse_empty(times, name, windows if config.lags.zero_lag else None)
+    labeller = Labeller(job)
     paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
     (folder / "segments").mkdir(parents=True, exist_ok=True)
     constant = {"data": config.provenance, "format_version": FORMAT_VERSION}
@@ -36,17 +38,17 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
             name: stack.enter_context(writing(paths[name], columns_of(name, **kind), constant))
             for name in TABLES
         }
-        for table, cells in itertools.chain(_rows(job, times, folder), _lost_rows(lost)):
+        for table, cells in itertools.chain(_rows(job, times, labeller, folder), _lost_rows(lost)):
             writers[table](cells)
-    records = write_provenance(job, run_notes(job, times, lost), folder)
+    records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], folder)
     return [*paths.values(), *records, *(folder / "segments").glob("[!.]*")]
 
 
-def _rows(job: TablesJob, times: list[ScopeTime], folder: Path) -> Iterator[Row]:
+def _rows(job: TablesJob, times: list[ScopeTime], labeller: Labeller, folder: Path) -> Iterator[Row]:
     triggers = TriggerList(job.config)
     for scope, time in zip(job.scopes, times, strict=True):
         triggers.add_unsearched(scope)
-        yield from _ScopeTables(job, scope, time, triggers).rows(folder)
+        yield from _ScopeTables(job, scope, time, triggers, labeller).rows(folder)
     yield from triggers.rows()
     for tuning in job.tuning:
         yield from signals.tuning_rows(tuning, job.config)
@@ -58,12 +60,15 @@ def _rows(job: TablesJob, times: list[ScopeTime], folder: Path) -> Iterator[Row]
 class _ScopeTables:
     """The rows of one trigger, or of a run without triggers."""
 
-    def __init__(self, job: TablesJob, scope: PlannedScope, time: ScopeTime, triggers: TriggerList) -> None:
+    def __init__(
+        self, job: TablesJob, scope: PlannedScope, time: ScopeTime, triggers: TriggerList, labeller: Labeller
+    ) -> None:
         self._job = job
         self._config = job.config
         self._scope = scope
         self._time = time
         self._triggers = triggers
+        self._labeller = labeller
         self._name = scope.trigger.name if scope.trigger else ""
         self._studies = [signals.Injections(study, self._name) for study in scope.safety]
 
@@ -88,10 +93,11 @@ class _ScopeTables:
         found: dict[str, list[tuple[Candidate, Row]]] = defaultdict(list)
         for search in of_pairs:
             gathered = backgrounds.Gathered(search, clustering, self._config)
-            self._triggers.add(self._scope, gathered, self._time)
+            labels = self._labeller.labels(self._scope, self._time, gathered)
+            self._triggers.add(self._scope, gathered, self._time, labels)
             yield from self._search_rows(gathered)
             for flag in gathered.flags:
-                found[flag].extend(zero_lag.candidates(gathered, flag, self._job.vetoes))
+                found[flag].extend(zero_lag.candidates(gathered, flag, self._job.vetoes, labels))
         for candidates in found.values():
             yield from zero_lag.candidate_rows(candidates, self._config.detectors)
 

@@ -1,13 +1,14 @@
 """The table of triggers: how rare each window's loudest cluster is, or why the window was not searched."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from xiveto.config import NO_FLAG, Config
 from xiveto.events.background import in_any_of
+from xiveto.events.candidates import Description
 from xiveto.plan.prospects import too_few
 from xiveto.plan.record import PlannedScope, PlannedTrigger
 from xiveto.results.schema import Row, row
@@ -32,6 +33,7 @@ class _Window:
     p_high: float | None = None
     is_bound: bool = False
     trials: int = 0
+    label: str = ""
 
     @property
     def search(self) -> tuple[str, ...]:
@@ -56,10 +58,15 @@ class TriggerList:
                         [_Window(name, clustering, flag, pair, why) for flag in (NO_FLAG, *config.flags)],
                     )
 
-    def add(self, scope: PlannedScope, gathered: Gathered, time: ScopeTime) -> None:
-        """Add a search, if it is a trigger's."""
-        if scope.trigger:
-            self._add(scope, [self._judged(gathered, flag, time) for flag in gathered.flags])
+    def add(
+        self, scope: PlannedScope, gathered: Gathered, time: ScopeTime, labels: Mapping[Description, str]
+    ) -> None:
+        """Add a search, if it is a trigger's. A window has the label of its loudest candidate."""
+        for flag, number in gathered.flags.items() if scope.trigger else ():
+            window = self._judged(gathered, flag, time)
+            if window.snr:
+                window.label = labels[max(gathered.found[number], key=lambda one: one.snr)]
+            self._add(scope, [window])
 
     def _add(self, scope: PlannedScope, windows: list[_Window]) -> None:
         if scope.trigger and scope.on_source:

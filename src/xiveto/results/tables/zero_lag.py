@@ -3,13 +3,13 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from xiveto.events.background import in_any_of
-from xiveto.events.candidates import Candidate, events
+from xiveto.events.candidates import Candidate, Description, events
 from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments
 from xiveto.io.segments.ligolw import write_xml
@@ -25,7 +25,7 @@ from xiveto.stored.flags import FlaggedColumns
 
 
 def candidates(
-    gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]]
+    gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]], labels: Mapping[Description, str]
 ) -> Iterator[tuple[Candidate, Row]]:
     """Yield one pair's candidates, judged by the time shifts with the same flag; `event` is left open."""
     grid, search, found = gathered.grid, gathered.plan.search, gathered.found[gathered.flags[flag]]
@@ -60,20 +60,20 @@ def candidates(
             p_search=p_search[n],
             vetoed_by=vetoed[n],
             event=None,
+            label=labels[one],
         )
-        extent = one.start, one.end, one.f_low, one.f_high
-        yield Candidate(gathered.plan.pair, *extent, one.snr, p_value[n], one.delay), described
+        yield Candidate(search.detectors, one, p_value[n], labels[one]), described
 
 
 def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str]) -> Iterator[Row]:
     """Yield all pairs' candidates of one search, loudest first, and the events that pairs share."""
-    found, members = sorted(found, key=lambda item: -item[0].snr), defaultdict(list)
+    found, members = sorted(found, key=lambda item: -item[0].found.snr), defaultdict(list)
     for (candidate, described), event in zip(found, events([item[0] for item in found]), strict=True):
         members[event].append(candidate)
         yield row("candidates", described.cells, event=event)
     for event, agreeing in members.items():
         if len(agreeing) > 1:
-            delays = {one.pair: one.delay for one in agreeing}
+            delays = {one.pair: one.found.delay for one in agreeing}
             closures = [
                 delays[a + b] + delays[b + c] - delays[a + c]
                 for a, b, c in itertools.combinations(detectors, 3)
@@ -85,14 +85,15 @@ def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str])
                 described.cells,  # any candidate has the names of the search
                 event=event,
                 pairs=" ".join(sorted(delays)),
-                start=min(one.start for one in agreeing),
-                end=max(one.end for one in agreeing),
-                f_low=min(one.f_low for one in agreeing),
-                f_high=max(one.f_high for one in agreeing),
-                snr=float(np.sqrt(sum(one.snr**2 for one in agreeing))),
+                start=min(one.found.start for one in agreeing),
+                end=max(one.found.end for one in agreeing),
+                f_low=min(one.found.f_low for one in agreeing),
+                f_high=max(one.found.f_high for one in agreeing),
+                snr=float(np.sqrt(sum(one.found.snr**2 for one in agreeing))),
                 # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
                 p_value=np.minimum(1, least * len(detectors) * (len(detectors) - 1) / 2),
                 delay_closure=max(closures, key=abs, default=None),
+                label="; ".join(dict.fromkeys(one.label for one in agreeing if one.label)),
             )
 
 
