@@ -53,11 +53,44 @@ def test_shapes_axes_and_gaps():
         ({"dec": 100}, "dec: should be less"),
         ({"segment": 8}, "share no sound stretch of the 74 s"),
         ({"detectors": ("H1", "Q7")}, "knows no detector Q7"),
+        ({"detectors": ("H1", "h1")}, "H1 is given twice"),
+        ({"detectors": ("H1", "A1")}, "LIGO-India is I1"),
+        ({"detectors": "H1"}, "detectors: should be a list"),
+        ({"segment": [0.01], "band": (100, 250)}, "0.01 s does not resolve the band"),
     ],
 )
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(xiveto.InputError, match=words):
         xiveto.analyse(*simulated_series(), **{"ra": 1, "dec": 2} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda _, l1: TimeSeries(l1.value, dt=l1.dt), "L1 series starts at 0; set its t0"),
+        (lambda _, l1: TimeSeries(l1, channel="V1:Hrec_hoft_16384Hz"), "holds V1 data, but is listed for L1"),
+        (lambda _, l1: l1.astype(complex), "one real number a sample, not complex128"),
+        (lambda h1, _: -2 * h1, "H1 and L1 hold the same noise"),
+    ],
+)
+def test_a_series_that_is_not_its_detectors_strain_is_refused(change, words):
+    h1, l1 = simulated_series()
+    with pytest.raises(xiveto.InputError, match=words):
+        xiveto.analyse(h1, change(h1, l1), ra=1, dec=2)
+
+
+@pytest.mark.parametrize(("several", "nearest"), [("auto", 1), ([1, 2], 1), ([2, 8], 2)])
+def test_several_segments_give_the_maps_of_the_one_nearest_to_a_second(several, nearest):
+    maps, plain = (xiveto.analyse(*simulated_series(), ra=1, dec=2, segment=s) for s in (several, nearest))
+    np.testing.assert_array_equal(maps.snr.value, plain.snr.value)
+    assert maps.snr.value.std() == pytest.approx(1.14, abs=0.05)
+
+
+def test_notches_are_read_from_a_path(tmp_path):
+    (path := tmp_path / "notches.txt").write_text("119 121\n")
+    for notches in (path, [path]):
+        snr = xiveto.analyse(*simulated_series(), ra=1, dec=2, notches=notches).snr
+        assert snr.frequencies.value[np.isnan(snr.value[0])].tolist() == [119, 120, 121]
 
 
 @pytest.mark.parametrize("flag", ["xi", "coherent"])

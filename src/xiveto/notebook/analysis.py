@@ -1,5 +1,6 @@
 """Analyse two time series in a notebook, with the code that the workflow runs."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from xiveto.config.model import ClusteringMethod
 from xiveto.engines import engine_for, engines_for
 from xiveto.errors import InputError
 from xiveto.events.candidates import Description
+from xiveto.events.shared import refuse_same_noise
 from xiveto.io.strain.base import check_detector, sample_rate
 from xiveto.io.values import Detector
 from xiveto.jobs.search import Search
@@ -47,11 +49,11 @@ def analyse(
     detectors: Sequence[str] = ("H1", "L1"),
     ra: float | str,
     dec: float | str,
-    segment: float = 1,
+    segment: float | Sequence[float] | str = 1,
     band: Sequence[float] = (100, 250),
     flag: str | Mapping[str, Any] | None = "xi",
     neighbours: int = 4,
-    notches: Sequence[Any] | str = (),
+    notches: Sequence[Any] | str | os.PathLike[str] = (),
     inclination: float | None = None,
     psi: float = 0,
     clustering: str | Mapping[str, Any] | None = "density",
@@ -63,28 +65,33 @@ def analyse(
     Parameters
     ----------
     strain_i, strain_j
-        gwpy TimeSeries, unwhitened and at any sample rates. The time that they share is analysed.
+        gwpy TimeSeries with GPS times, unwhitened and at any sample rates.
+        The time that they share is analysed.
     detectors
         Their LAL prefixes.
     ra, dec
         The direction, in degrees or sexagesimal.
     segment, band, neighbours, notches
-        The pixels, in seconds and Hz, as in an entry of the config's `maps`.
+        The pixels, in seconds and Hz, as in an entry of the config's `maps`. Of several segments, the maps
+        have the one nearest to 1 s.
     flag
         The name of a method, a mapping like an entry of the config's `flags`, or None.
     inclination, psi
         Degrees. An inclination selects the polarised filter.
     clustering
         The name of a method, a mapping like an entry of the config's `clustering`, or None.
-        `tracks` searches every resolution, whatever the `segment` of the maps.
+        `tracks` searches a list of segments, or else every resolution.
 
     Raises
     ------
     InputError
-        If a setting is impossible, or the series share too little time for one column.
+        If a setting is impossible, a series is not its detector's strain, both hold the same noise, or
+        they share too little time for one column.
     """
     given = {
-        "detectors": list(detectors),
+        "detectors": list(detectors)
+        if np.iterable(detectors) and not isinstance(detectors, str)
+        else detectors,
         "pixels": {
             "segment": _number(segment, "s", "segment"),
             "band": _number(band, "Hz", "band"),
@@ -102,7 +109,9 @@ def analyse(
         arguments = _Arguments.model_validate(given)
     except ValidationError as error:
         raise InputError(explain(error, given).removeprefix("pixels.").removeprefix("direction.")) from None
-    grid, names = arguments.pixels.grid(), (arguments.detectors[0], arguments.detectors[1])
+    grid, names = _grid(arguments.pixels), (arguments.detectors[0], arguments.detectors[1])
+    if names[0] == names[1]:
+        raise InputError(f"detectors: {names[0]} is given twice; name the detector of each series")
     first, second = _spectra(strain_i, names[0], grid), _spectra(strain_j, names[1], grid)
     spectra, holes = (first[0], second[0]), (first[1], second[1])
     index = np.intersect1d(with_neighbours(spectra[0].index, grid), with_neighbours(spectra[1].index, grid))
@@ -116,18 +125,34 @@ def analyse(
         )
     response = arguments.direction.pointings(names, grid.band[1])[0].response(names, grid.centres(index))
     pair = Pair.towards(grid, whiten(spectra[0], grid, index), whiten(spectra[1], grid, index), response)
+    own = (
+        (side.values[np.searchsorted(side.index, index)] / side.typical_asd().clip(1e-30))[:, grid.usable]
+        for side in spectra
+    )
+    refuse_same_noise(names, grid.centres(index), *own)
     return maps_of(pair, arguments.flag, _clusters(pair, (strain_i, strain_j), arguments))
 
 
+def _grid(pixels: Map) -> Grid:
+    """Return the grid of the maps. That of several resolutions only counts time, and has no P′."""
+    if not (whole := pixels.grid()).segments:
+        raise InputError("band: it is too narrow for any segment; widen it")
+    grid = whole.at(whole.usual_segment)
+    if grid.band[0] * grid.segment < 2 or not grid.usable.any():
+        raise InputError(f"segment: {grid.segment:g} s does not resolve the band; add a longer one")
+    return grid
+
+
 def _clusters(pair: Pair, series: tuple[Any, Any], arguments: _Arguments) -> Any:
-    """Search the maps, or else every resolution that fits their band, as `segment: auto` does."""
+    """Search the maps, or else the listed resolutions, or all that fit the band."""
     import pandas as pd
 
     if not (method := arguments.clustering):
         return None
-    auto = arguments.pixels.model_copy(update={"segment": "auto"})
+    pixels = arguments.pixels
+    several = pixels if pixels.is_list else pixels.model_copy(update={"segment": "auto"})
     names = (arguments.detectors[0], arguments.detectors[1])
-    engine = next(engines_for(method, pair.grid), None) or engine_for(method, auto.grid())
+    engine = next(engines_for(method, pair.grid), None) or engine_for(method, several.grid())
     if not engine.grid.segments:
         raise InputError("band: it is too narrow for tracks; widen it")
     search = Search(names, pair.grid, 1, arguments.direction, (arguments.flag,) if arguments.flag else ())
@@ -138,7 +163,9 @@ def _clusters(pair: Pair, series: tuple[Any, Any], arguments: _Arguments) -> Any
 
 
 def _number(value: Any, unit: str, key: str) -> Any:
-    """Convert astropy quantities, alone or in sequences, to plain numbers in a unit."""
+    """Convert astropy quantities, alone or in sequences, to plain numbers in a unit, and paths to text."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if hasattr(value, "to_value"):
         try:
             return np.asarray(value.to_value(unit)).tolist()
@@ -166,11 +193,19 @@ def _rate(series: Any, detector: str) -> float:
 
 def _spectra(series: Any, detector: str, grid: Grid) -> tuple[Spectra, list[Hole]]:
     rate, name = _rate(series, detector), str(series.name or "")
-    check_detector(f"the series {name}", detector, name.partition(":")[0] if ":" in name else "")
+    for label in (name, str(getattr(series, "channel", ""))):
+        check_detector(f"the series {label}", detector, label.partition(":")[0] if ":" in label else "")
+    samples, start = np.asarray(series.value), float(series.t0.to_value("s"))
+    if samples.ndim != 1 or samples.dtype.kind not in "fiu":
+        raise InputError(f"the {detector} series must hold one real number a sample, not {samples.dtype}")
+    if not 0 < start < 2**31:
+        raise InputError(
+            f"the {detector} series starts at {start:.15g}; set its t0 to the GPS time, which fixes the sky"
+        )
     if grid.band[1] > rate / 2:
         raise InputError(
             f"band: {grid.band[1]:g} Hz is above the Nyquist frequency of {detector}, "
             f"{rate / 2:g} Hz; lower it"
         )
-    pieces, holes = split_at_holes(Strain(float(series.t0.to_value("s")), rate, np.asarray(series.value)))
+    pieces, holes = split_at_holes(Strain(start, rate, samples))
     return Spectra.join([filtered_spectra(piece, grid) for piece in pieces], grid), holes

@@ -47,7 +47,7 @@ class StoredPixels:
     @property
     def usual_segment(self) -> float:
         """Its segment, or the one of several that is nearest to a second."""
-        return min(self.grid.segments, key=lambda segment: abs(np.log(segment)))
+        return self.grid.usual_segment
 
     def paths(self, detector: str, span: Sequence[float]) -> list[str]:
         """Return the chunks that reach into a span of GPS time."""

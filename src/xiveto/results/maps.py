@@ -33,7 +33,7 @@ class Maps:
         Whether the flag removes each column.
     clusters
         A pandas frame with a row a cluster, loudest first: its `snr`, `start`, `end`, `f_low`, `f_high`,
-        the `time` of its peak, and its size in `pixels`.
+        the `time` of its peak, and its size in `pixels`. A run adds the `label`, if any of them has one.
     """
 
     snr: Any

@@ -40,6 +40,11 @@ class Grid:
         return (self.segment,)
 
     @property
+    def usual_segment(self) -> float:
+        """Its segment, or the one of several that is nearest to a second."""
+        return min(self.segments, key=lambda segment: abs(math.log(segment)))
+
+    @property
     def whitening(self) -> "Grid":
         """The grid in which strain is transformed, and its noise measured."""
         return self
