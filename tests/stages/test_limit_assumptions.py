@@ -59,7 +59,7 @@ def test_a_window_that_is_mostly_without_data_or_vetoed_says_so_everywhere():
     assert (limit.window_share, limit.vetoed_share) == (0.2475, 0.5)
     assert "only 24.75 of the window's 100 s were searched" in text
     assert "cat1 vetoes 50% of the time" in limit.note
-    assert r"24.75 s, 24.8\% of the window & 50\%" in latex
+    assert r"24.75 of 100 s & 50\%" in latex
     assert "quality: cat1 vetoes 50% of the window of a" in warnings(config)
 
 

@@ -13,10 +13,16 @@ from xiveto.sections.studies import Safety
 _IN_MPC = ["distance_90", "volume", "rate_90"]
 
 
+def inclination_of(study: Safety) -> str:
+    """Return the words for the angle of a study's sources."""
+    if study.inclination is None:
+        return "at random inclinations"
+    return f"inclined by {study.inclination:g}°" if study.inclination else "face-on"
+
+
 def excluded(study: Safety, rows: Frame) -> str:
     """Return the words for a study's limits in one search, of which each trigger has a row."""
-    angles = {None: "at any inclination", 0.0: "face-on"}
-    terms = [angles.get(study.inclination) or f"inclined by {study.inclination:g}°"]
+    terms = [inclination_of(study)]
     terms += [f"the median of {len(rows)} triggers"] * (len(rows) > 1)
     if not is_physical(study.waveform) and rows.hrss_90.notna().any():
         text = f"above an h_rss of {number(rows.hrss_90.median())}/√Hz"
@@ -35,17 +41,23 @@ def without_arbitrary_distances(config: Config, rows: Frame) -> Frame:
     return rows.assign(**{name: rows[name].mask(blank) for name in _IN_MPC})
 
 
-def assumed(config: Config, rows: Frame) -> dict[str, Callable[[Any], str]]:
+def assumed(results: Results, rows: Frame) -> dict[str, Callable[[Any], str]]:
     """Return the columns that say what some rows of limits.csv assume."""
 
     def inclination(row: Any) -> str:
-        angle = config.safety[row.study].inclination
+        angle = results.config.safety[row.study].inclination
         return "random" if angle is None else f"{angle:g}"
+
+    def searched(row: Any) -> str:
+        windows = results["on_source"]
+        own = windows[(windows["map"] == row["map"]) & (windows.pair == row.pair)]
+        window = (own[own.trigger == row.trigger] if row.trigger else own).iloc[0]
+        return f"{window.seconds_searchable:g} of {window.seconds:g} s"
 
     columns: dict[str, Callable[[Any], str]] = {"Inclination [deg]": inclination}
     # A released run has neither column.
     if "window_share" in rows and (rows.window_share < 1).any():
-        columns["Searched"] = lambda r: f"{r.seconds:.6g} s, {percent(r.window_share)} of the window"
+        columns["Searched"] = searched
     if "vetoed_share" in rows and rows.vetoed_share.any():
         columns["Vetoed"] = lambda r: percent(r.vetoed_share)
     return columns

@@ -104,7 +104,7 @@ def limits(results: Results, rows: Frame) -> Table:
     for name, heading in LIMIT_HEADINGS.items():
         if rows[name].notna().any():
             columns[heading] = functools.partial(_figure, name)
-    return tabulate(rows, columns | assumed(results.config, rows))
+    return tabulate(rows, columns | assumed(results, rows))
 
 
 def _figure(column: str, row: Any) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from xiveto.plan.record import StoredMap
 from xiveto.results.answer import main_limits
+from xiveto.results.assumptions import inclination_of
 from xiveto.results.figures.figure import Axes, Exhibit, colour, legend, log_axis, panels
 from xiveto.results.reading import Results
 from xiveto.science.paper.spectra import UNIT
@@ -63,11 +64,10 @@ def strain_limits(results: Results, maps: Mapping[str, StoredMap]) -> Iterator[E
         search = f", {results.label(rows.iloc[0].drop('direction'))}" * (
             len(searches) > limits.study.nunique()
         )
+        label = f"{study} ({inclination_of(results.config.safety[study])}){search}"
         frequency, tint = rows.frequency.iloc[0], colour(n)
         axes.vlines(frequency, rows.hrss_90.min(), rows.hrss_90.max(), color=tint, linewidth=1.2)
-        axes.plot(
-            frequency, rows.hrss_90.median(), _MARKERS[n % len(_MARKERS)], color=tint, label=study + search
-        )
+        axes.plot(frequency, rows.hrss_90.median(), _MARKERS[n % len(_MARKERS)], color=tint, label=label)
     title = "90% limits" if results.config.lags.zero_lag else "Expected 90% limits"
     axes.set(xlabel="Frequency [Hz]", ylabel="h_rss, and the noise's ASD [1/√Hz]", title=title)
     log_axis(axes, "x")
