@@ -70,7 +70,12 @@ def filtered(kind, corners):
 
 @pytest.mark.parametrize(
     ("engine", "options"),
-    [("tracks", {}), ("tracks", {"on_source": True}), ("density", {}), ("density", {"noise": "gaussian"})],
+    [
+        ("tracks", {}),
+        pytest.param("tracks", {"on_source": True}, marks=pytest.mark.slow),
+        ("density", {}),
+        ("density", {"noise": "gaussian"}),
+    ],
     ids=["tracks", "tracks-on_source-gaussian", "density", "density-gaussian"],
 )
 def test_noise_three_times_as_loud_in_the_window_gives_about_a_third_of_the_distance(engine, options):
@@ -79,6 +84,7 @@ def test_noise_three_times_as_loud_in_the_window_gives_about_a_third_of_the_dist
     assert 0.2 < noisy.distance_50 / quiet.distance_50 < 0.48
 
 
+@pytest.mark.slow
 def test_a_noisy_part_of_the_window_sets_the_90_percent_limit_and_so_does_one_noisy_detector():
     quiet, part, one = (
         limit_of(config("tracks", change, directions=20))
@@ -182,6 +188,15 @@ def test_without_a_window_a_steady_injection_is_taken_for_a_line_as_a_real_signa
     assert "% are found at any distance" in limit.note
 
 
+def test_a_steady_signal_that_outlasts_its_window_is_a_line_in_the_study_as_in_the_data():
+    tone, fine = TONE | {"duration": 95}, {"maps": {"m": {"segment": [2, 8], "band": [84, 96]}}}
+    own = config("tracks", waveform=tone, directions=10, distances=[100, 3000]) | fine
+    own["data"]["start"] = START - 10
+    hidden = {"injections": {"i": {"waveform": tone, "time": START, "distance": 100, **HERE}}, "safety": {}}
+    assert list(table(run_here(own | hidden), "lines").frequency) == [90, 90]
+    assert np.isnan(limit_of(own).distance_90)
+
+
 def test_a_closed_box_injects_as_an_open_one_does_and_a_signal_in_it_is_no_detection():
     wave = CHIRP | {"f_start": 89, "f_end": 90, "duration": 30}
     opened = config("tracks", waveform=wave, distances=[30, 1e5], p_value=0.5)
@@ -198,3 +213,14 @@ def test_the_papers_safety_figures_stay_those_of_off_source_noise():
         return table(run_here(config("density", change) | more), "safety").brightest_snr
 
     assert list(safety(louder(10, 30))) == pytest.approx(list(safety(None)), rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["tracks", "density"])
+def test_a_window_in_several_chunks_and_a_study_at_one_time_meet_the_noise_of_their_own_time(engine):
+    def reach(time):
+        own = config(engine, louder(24, 40), on_source=True, time=START + time, distances=[20, *DISTANCES])
+        return limit_of(own | {"batch": {"chunk": 24}})
+
+    assert 0.2 < reach(28).distance_50 / reach(4).distance_50 < 0.5
+    assert "is not in the window" in reach(-30).note

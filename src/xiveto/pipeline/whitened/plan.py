@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, cast
 
-from xiveto.conditioning.layout import HALO, MARGIN, WHITENING
+from xiveto.conditioning.layout import HALO, MARGIN, WHITENING, rate_for
 from xiveto.io.segments import segments
 from xiveto.jobs.search import Chunk, Vetoes
 from xiveto.jobs.strain import Stored
-from xiveto.jobs.studies import InjectJob, SignalInNoise
+from xiveto.jobs.studies import ChunkNoise, InjectJob, SignalInNoise
 from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, TracksJob, WhitenJob
 from xiveto.pipeline.chunks import PlannedChunk
 from xiveto.pipeline.jobs import Cost
@@ -24,6 +24,7 @@ from xiveto.sections.methods import FlagMethod
 if TYPE_CHECKING:
     from xiveto.pipeline.whitened.engine import WhitenedEngine
 
+_JUDGING = 2e-7  # seconds of CPU for each sample in which both detectors' lines are sought again
 _BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 
@@ -92,6 +93,9 @@ class WhitenedPlacer(Placer):
     ) -> Cost:
         rates = self._planner.engine.rates(flags)
         each = 0.04 + (self.seconds + 2 * MARGIN + WHITENING) * (2 * rates.preparing + rates.a_lag)
+        place = study.noise.in_place if isinstance(study.noise, ChunkNoise) else None
+        if place and place.judged and not place.window:
+            each += _JUDGING * (place.judged[1] - place.judged[0]) * rate_for(self._grid.band)
         return Cost(distances * self._realisations * each + PROJECTING * study.signal.duration, 8e8)
 
     def _columns(self) -> int:
