@@ -9,6 +9,7 @@ from support.running import jobs_of, plan_of, run_here, table
 
 from xiveto.errors import InputError
 from xiveto.science.simulation.noise import GaussianStrain, design_curve
+from xiveto.stored.whitened import read_series
 
 pytestmark = pytest.mark.xdist_group("tracks")
 RATE, SIDE, HERE = 512, 50, {"ra": 120, "dec": 35}
@@ -115,6 +116,22 @@ def test_a_gate_costs_under_four_seconds_and_injections_meet_it():
     assert cut.window_share == pytest.approx(cut.seconds / 40)
     assert f"only {cut.seconds:g} of the window's 40 s" in cut.note
     assert 0.5 * whole.distance_50 < cut.distance_50 < 0.95 * whole.distance_50
+
+
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_strain_is_whitened_up_to_an_abrupt_hole_as_it_is_without_one(value):
+    def whitened(change):
+        (job, _) = jobs_of(plan_of(config("tracks", change)), "whiten")
+        job.work()()
+        return read_series(job.path, job.grid)
+
+    (whole,), (_, after) = whitened(None), whitened(lambda x, t, _: np.where(abs(t - 20.3) < 0.5, value, x))
+    assert after.start == pytest.approx(START + 20.8, abs=0.01)
+    first = after.crop(after.start, after.start + 6)
+    ramp = np.sin(np.pi / 2 * np.minimum(np.arange(len(first.samples)) / first.rate / 2, 1)) ** 2
+    assert (
+        np.std(first.samples - ramp * whole.crop(first.start, first.end).samples) < 0.1 * whole.samples.std()
+    )
 
 
 @pytest.mark.parametrize("engine", ["tracks", "density"])
