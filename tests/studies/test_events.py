@@ -1,5 +1,7 @@
 """Pairs' candidates are joined only if one source can give them their delays."""
 
+from dataclasses import replace
+
 import lal
 import numpy as np
 import pytest
@@ -43,11 +45,20 @@ def test_two_delays_that_no_direction_has_are_not_joined():
     assert events([candidate(PAIRS[0], 0.0099), candidate(PAIRS[1], 0.027)]).tolist() == [1, 2]
 
 
+def test_a_vague_delay_joins_a_rare_candidate_but_not_a_common_one():
+    true = delays(np.radians(197.45), np.radians(-23.38))
+    sure, vague = list(map(candidate, PAIRS[:2], true)), candidate(PAIRS[2], true[2] + 0.01, error=0.008)
+    assert events([*sure, vague]).tolist() == [1, 1, 1]
+    assert events([*sure, replace(vague, is_common=True)]).tolist() == [1, 1, 2]
+
+
 @pytest.mark.xdist_group("tracks")
 def test_gw170817_is_in_no_event_whose_delays_do_not_close(data):
     files = {name: next(data.glob(f"strain/GW170817/*{name}*")) for name in ("H1", "L1", "V1")}
     search = {"maps": {"m": {"segment": "auto", "band": [24, 480]}}, "directions": {"sky": {"sky": "all"}}}
-    results = run_here(on_files(files, detectors=list(files), lags={"count": 0}, **search))
+    results = run_here(
+        on_files(files, detectors=list(files), lags={"count": 10, "minimum": 7, "gaussian": False}, **search)
+    )
     best = table(results, "candidates", flag="xi").iloc[0]
     assert (best.pair, best.delay) == ("H1L1", pytest.approx(-3.3e-3, abs=1e-3))
     assert not (table(results, "coincidences", event=best.event).delay_closure.abs() > 0.005).any()

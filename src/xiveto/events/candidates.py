@@ -10,6 +10,7 @@ from xiveto.science.detectors.geometry import baseline, sidereal_time
 from xiveto.science.support.arrays import Floats, Ints
 
 _LEAST_ERROR = 1e-4  # seconds: calibration, and the Earth's turn during a short signal
+_MOST_FOR_NOISE = 5e-4  # seconds
 _MOST_MISFIT = 3.0**2
 
 
@@ -40,12 +41,16 @@ def course_of(start: float, track: str) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Candidate:
-    """What a pair of `detectors` has `found` at zero lag, with its p and any label."""
+    """What a pair of `detectors` has `found` at zero lag, with its p and any label.
+
+    It `is_common` if time shifts often give one as loud.
+    """
 
     detectors: tuple[str, str]
     found: Description
     p_value: float
     label: str = ""
+    is_common: bool = False
 
     @property
     def pair(self) -> str:
@@ -57,8 +62,9 @@ class Candidate:
         """One standard deviation. Where the search gives none, it is what the bandwidth resolves."""
         given = self.found.delay_error
         if given is None or np.isnan(given):
-            return 0.25 / max(self.found.f_high - self.found.f_low, 1)
-        return float(np.hypot(given, _LEAST_ERROR))
+            given = 0.25 / max(self.found.f_high - self.found.f_low, 1)
+        # Noise has a vague delay, which must not let it join whatever it overlaps.
+        return min(float(np.hypot(given, _LEAST_ERROR)), _MOST_FOR_NOISE if self.is_common else np.inf)
 
 
 def from_one_source(candidates: Sequence[Candidate]) -> bool:

@@ -23,6 +23,8 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Ints
 from xiveto.stored.flags import FlaggedColumns
 
+_COMMON = 0.01  # the p of one map
+
 
 def candidates(
     gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]], labels: Mapping[Description, str]
@@ -62,7 +64,8 @@ def candidates(
             event=None,
             label=labels[one],
         )
-        yield Candidate(search.detectors, one, p_value[n], labels[one]), described
+        is_common = bool(reaching[n] and p_value[n] > _COMMON)
+        yield Candidate(search.detectors, one, p_value[n], labels[one], is_common), described
 
 
 def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str]) -> Iterator[Row]:
