@@ -115,11 +115,19 @@ def test_a_band_that_each_detector_has_by_itself_is_not_noted():
 
 
 @pytest.mark.parametrize("engine", [TRACKS, SWEEPS])
-@pytest.mark.parametrize(("spacing", "amplitude"), [(1, 1.5e-24), (4, 2e-24)])
+@pytest.mark.parametrize(("spacing", "amplitude"), [(1, 1.5e-24), (7.3, 2e-24)])
 def test_the_teeth_of_a_weak_comb_are_labelled(engine, spacing, amplitude):
     rows = rows_of(searched(noise_with(comb(spacing, amplitude)), engine))
     teeth = rows[(rows.end - rows.start > 100) & (rows.f_high - rows.f_low < 0.5)]
     assert set(teeth.label) == {f"in a steady comb, {STEADY}"}
+
+
+@pytest.mark.xdist_group("tracks")
+def test_a_faint_signal_that_crosses_a_comb_is_not_labelled():
+    signal = chirp(SECONDS, (100, 140), (50, 80), 14)
+    rows = rows_of(searched(noise_with(comb(1, 1.5e-24) + signal), "tracks"))
+    assert rows[rows.f_high - rows.f_low > 20].label.iloc[0] == ""
+    assert any(rows.label)
 
 
 @pytest.mark.parametrize("engine", ["paper", TRACKS])

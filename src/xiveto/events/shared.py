@@ -27,6 +27,7 @@ _CHANCE = 1e-4  # of a steady band in a search of independent noise, before its 
 _SKIRT = 0.01  # the chance of bins that count as part of the band beside them
 _TEETH, _WIDEST = 48, 512  # on each side, that are added up, and the most bins between two
 _MOST_A_TOOTH, _RAISED_FLOOR = 10.0, 1.5  # times what chance gives
+_NOTCHED = 0.3  # of the power around
 _LEAST_SHARE = 1 / 3  # of its mean strength, that a steady band has in every part
 
 
@@ -100,13 +101,15 @@ class Coherence:
     """The cross-power `sums` [part, bin] of a run's successive parts, each of so many `columns`.
 
     Each bin is scaled so that, over the run, a column's cross-power has unit mean square. `tones` are the
-    bins that are plainly coherent at a time shift too, such as those of the mains.
+    bins that are plainly coherent at a time shift too, such as those of the mains. `powers` are each
+    detector's mean, as [detector, bin].
     """
 
     sums: Complexes
     variances: Floats
     columns: Ints
     tones: Bools
+    powers: Floats
     _teeth: dict[int, bool] = field(default_factory=dict)
 
     @classmethod
@@ -114,7 +117,9 @@ class Coherence:
         """Measure `LEAST_COLUMNS` columns or more, which are in time order."""
         shifted = _phasors(a[_SHIFT:]) * _phasors(b[:-_SHIFT]).conj()
         tones = np.abs(shifted.sum(axis=0)) ** 2 > _TONE * len(shifted)
-        cross = a * b.conj() / np.sqrt(_levels(a).clip(1) * _levels(b).clip(1))[:, None]
+        a, b = (side / np.sqrt(_levels(side).clip(1))[:, None] for side in (a, b))
+        powers = np.array([np.minimum(np.abs(side) ** 2, _CLIP).mean(axis=0) for side in (a, b)])
+        cross = a * b.conj()
         size = np.abs(cross)
         cross *= np.minimum(1, _CLIP * np.median(size, axis=0) / np.maximum(size, 1e-30))
         parts = np.array_split(cross, min(_PARTS, len(cross)))
@@ -124,7 +129,7 @@ class Coherence:
         scale = np.maximum(variances.sum(axis=0) / len(cross), 0.5)
         variances = np.maximum(variances, columns[:, None])
         sums = np.array([part.sum(axis=0, dtype=complex) for part in parts]) / np.sqrt(scale)
-        return cls(sums, _OVERLAP * variances / scale, columns, tones)
+        return cls(sums, _OVERLAP * variances / scale, columns, tones, powers)
 
     @cached_property
     def _excess(self) -> Floats:
@@ -160,16 +165,12 @@ class Coherence:
         count = len(self.columns)
         return [self._part(bins, n * count // 4, (n + 1) * count // 4) for n in (1, 2)]
 
-    def is_coherent(self, bins: Ints) -> bool:
-        """Tell whether some bins hold more than chance would give any bins of the band."""
-        return bool(self._chance(self._excess[bins].sum(), len(bins)) < 100 * _CHANCE / len(self._excess))
-
     def is_passing(self, bins: Ints) -> bool:
         """Tell whether what some bins share is clearly missing from a part of the run."""
         ends = (part for share in (1 / 32, 1 / 16, 1 / 8, 1 / 4) for part in self._ends(bins, share))
         return any(part.is_absent for part in (*ends, *self._middle(bins)))
 
-    def _is_steady(self, bins: Ints, end: float = 1 / 8) -> bool:
+    def _is_steady(self, bins: Ints, end: float) -> bool:
         """Tell whether some bins are coherent in the middle of the run, and in a share at each `end`."""
         parts = *self._ends(bins, end), *self._middle(bins)
         return all(part.is_present for part in parts) and not self.is_passing(bins)
@@ -188,7 +189,12 @@ class Coherence:
             chances = self._chance(*(some[firsts + width] - some[firsts] for some in (totals, bins)))
             for first in firsts[chances < _CHANCE / count]:
                 own = first + np.flatnonzero(free[first : first + width])
-                if self._is_steady(own) and not self.is_passing(whole := self._with_skirts(first, width)):
+                # A tone may fill most of a run, so what is no wider must be seen nearer to its ends.
+                excess = np.sort(self._excess[own] - 1)
+                end = 1 / 4 if excess[-LINE:].sum() < excess.sum() / 2 else 1 / 8
+                if self._is_steady(own, end) and not self.is_passing(
+                    whole := self._with_skirts(first, width)
+                ):
                     steady[whole] = True
                 passing[own] |= self.is_passing(own)
         return steady
@@ -212,11 +218,21 @@ class Coherence:
 
     @cached_property
     def _peaks(self) -> Floats:
-        """The excess over that of the bins around, clipped so that a few lines cannot pass for a comb."""
-        from scipy.ndimage import median_filter
+        """Each bin's evidence of a line: −ln p of its coherence, plus that of its power.
 
-        floor = median_filter(self._excess, 2 * _TEETH + 1, mode="reflect") / np.log(2)
-        return np.asarray(np.minimum(self._excess / np.maximum(floor / _RAISED_FLOOR, 1), _MOST_A_TOOTH))
+        Both are judged against the bins around, and clipped so that a few lines cannot pass for a comb.
+        """
+        from scipy.ndimage import median_filter
+        from scipy.special import log_ndtr
+
+        floor, *usual = (median_filter(some, 2 * _TEETH + 1) for some in (self._excess, *self.powers))
+        coherent = self._excess / np.maximum(floor / np.log(2) / _RAISED_FLOOR, 1)
+        powers = self.powers / np.maximum(usual, 1e-30)
+        raised = -log_ndtr((1 - powers.mean(axis=0)) * np.sqrt(2 * self.columns.sum() / _OVERLAP))
+        # The stronger teeth may have been taken out as lines.
+        if (notched := powers.min(axis=0) < _NOTCHED).any():
+            raised[notched] = -np.log(notched.mean())
+        return np.asarray(np.minimum(coherent, _MOST_A_TOOTH) + np.minimum(raised, _MOST_A_TOOTH))
 
     def is_tooth(self, bins: Ints) -> bool:
         """Tell whether one of some bins is a tooth of a steady comb, whose other teeth may each be weak."""
@@ -235,7 +251,7 @@ class Coherence:
             teeth = np.rint(centre + offsets).astype(np.int32)
             inside = (teeth >= 0) & (teeth < count)
             totals = np.sum(self._peaks.take(teeth, mode="clip"), axis=1, where=inside)
-            best = (chance := gammaincc(inside.sum(axis=1).clip(1), totals)).argmin()
+            best = (chance := gammaincc(2 * inside.sum(axis=1).clip(1), totals)).argmin()
             chances.append(chance[best])
             combs.append(teeth[best][inside[best]])
         return bool(min(chances) * len(offsets) < _CHANCE) and self._is_steady(

@@ -24,8 +24,9 @@ _LOOKED_AT = 10  # of the loudest candidates
 _NARROW = 64  # bins
 _LEAST_STEADY = 0.25  # of a candidate's pixels
 _POINTS = 128  # at which a candidate's frequencies are looked up
-_ALL_THE_RUN = 0.85  # of its time; a track stops a few columns short
+_ALL_THE_RUN = 0.93  # of its time; a track stops a few columns short
 _LOUDER = 10.0  # standard deviations; a search picks up to about 7 out of noise
+_OVER_LIFT = 3.0  # times what a steady band gives a candidate; one that is louder does not owe it to that
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ class Footprint:
         loudest = np.sort(self.powers / usual)[-count:]
         return float((loudest.mean() - 1 - np.log(len(self.powers) / count)) * np.sqrt(count))
 
-    def is_loud(self, usual: Floats | float = 1) -> bool:
+    def is_loud(self) -> bool:
         """Tell whether it has more power than a search can pick out of noise."""
-        return self.excess(usual) > _LOUDER
+        return self.excess() > _LOUDER
 
     def apart_from(self, times: Iterable[float], reach: float) -> "Footprint":
         """Return it without the columns near some times."""
@@ -208,21 +209,21 @@ class ZeroLag:
         width = max(1, round(survey.grid.segment / one.segment))
         # A weak line is told by the time that a candidate spends on it, not by its own strength.
         is_long = one.end - one.start > self._sampled / 4
-        is_lifted = _lift(one, coherence, bins, width) > 1
-        if not (is_long or is_lifted) or coherence.is_passing(np.unique(bins)):
+        lift, most = _lift(one, coherence, bins, width), _LOUDER
+        if not (is_long or lift > 1) or coherence.is_passing(np.unique(bins)):
             return ""
         near = bins[np.abs(bins - np.median(bins)) <= max(width, LINE / 2)]
-        line = np.arange(near.min(), near.max() + 1) if len(near) > len(bins) / 2 and width <= LINE else None
-        if line is not None and coherence.is_tooth(line):
+        is_narrow = len(near) > len(bins) / 2 and width <= LINE
+        if is_narrow and coherence.is_tooth(np.arange(near.min(), near.max() + 1)):
             name = "comb"
-        elif is_lifted:
-            name = "line or band"
-        elif line is not None and self.fills_the_run(one) and coherence.is_coherent(line):
+        elif lift > 1:
+            name, most = "line or band", min(most, _OVER_LIFT * lift)
+        elif self.fills_the_run(one) and np.ptp(np.quantile(bins, [0.1, 0.9])) <= 1:
             name = "line"  # too weak to be seen in each part of the run, but with no start or end
         else:
             return ""
         footprint = self.footprint(one)
-        return "" if footprint.is_loud(survey.usual[survey.bins(footprint.frequencies)]) else name
+        return name if footprint.excess(survey.usual[survey.bins(footprint.frequencies)]) < most else ""
 
 
 def _frequencies_of(one: Description) -> Floats:
