@@ -24,7 +24,7 @@ _PARTS = 32
 _CLIP = 8.0  # times a bin's median cross-power, so that a transient cannot outweigh the rest of the run
 _OVERLAP, _WINDOW = 1.06, 1.94  # what Hann windows add to the variance of a sum over columns, and over bins
 _CHANCE = 1e-4  # of a steady band in a search of independent noise, before its parts are compared
-_SKIRT = 0.01  # the chance of bins that count as part of the band beside them
+_SKIRT = 0.05  # the chance of bins that count as part of the band beside them
 _TEETH, _WIDEST = 48, 512  # on each side, that are added up, and the most bins between two
 _MOST_A_TOOTH, _RAISED_FLOOR = 10.0, 1.5  # times what chance gives
 _NOTCHED = 0.3  # of the power around
@@ -192,9 +192,7 @@ class Coherence:
                 # A tone may fill most of a run, so what is no wider must be seen nearer to its ends.
                 excess = np.sort(self._excess[own] - 1)
                 end = 1 / 4 if excess[-LINE:].sum() < excess.sum() / 2 else 1 / 8
-                if self._is_steady(own, end) and not self.is_passing(
-                    whole := self._with_skirts(first, width)
-                ):
+                if self._is_steady(own, end) and not self.is_passing(whole := self._extent(first, width)):
                     steady[whole] = True
                 passing[own] |= self.is_passing(own)
         return steady
@@ -206,15 +204,23 @@ class Coherence:
 
         return np.asarray(binary_opening(self.steady & ~self.tones, np.ones(LINE + 2)))
 
-    def _with_skirts(self, first: int, width: int) -> Ints:
-        """Widen a window, a quarter at a time, for as long as the bins beside it are coherent too."""
-        step, edges = max(1, width // 4), [first, first + width]
-        for side, outwards in enumerate((-step, step)):
-            while 0 <= (edge := edges[side] + outwards) <= len(self._excess):
-                if self._chance(self._excess[slice(*sorted((edge, edges[side])))].sum(), step) > _SKIRT:
-                    break
-                edges[side] = edge
-        return np.arange(edges[0], edges[1])
+    def _extent(self, first: int, width: int) -> Ints:
+        """Move a window's edges out, an eighth at a time, while the bins there are coherent; or else in."""
+        step, stop = max(1, width // 8), first + width
+
+        def is_coherent(low: int) -> bool:
+            inside = 0 <= low <= len(self._excess) - step
+            return inside and bool(self._chance(self._excess[low : low + step].sum(), step) < _SKIRT)
+
+        while is_coherent(first - step):
+            first -= step
+        while is_coherent(stop):
+            stop += step
+        while stop - first > step and not is_coherent(first):
+            first += step
+        while stop - first > step and not is_coherent(stop - step):
+            stop -= step
+        return np.arange(first, stop)
 
     @cached_property
     def _peaks(self) -> Floats:
@@ -259,9 +265,16 @@ class Coherence:
         )
 
     def strength(self, bins: Ints, width: int) -> float:
-        """Return the root-mean-square coherence over the run, in pixels of some width at these bins."""
-        near = (bins[:, None] + np.arange(width) - width // 2).clip(0, len(self._excess) - 1)
+        """Return the root-mean-square coherence, beyond chance, in pixels of some width at these bins."""
         tied = _WINDOW - (_WINDOW - 1) / width
         noise = tied * width * _OVERLAP * self.columns.sum()
-        square = np.mean(np.abs(self.sums.sum(axis=0)[near].sum(axis=1)) ** 2) - noise
-        return float(np.sqrt(max(square, 0)) / (width * self.columns.sum()))
+        independent = len(np.unique(bins // max(width, 2)))
+        square = np.mean(np.abs(across(self.sums.sum(axis=0), bins, width).sum(axis=1)) ** 2)
+        return float(
+            np.sqrt(max(square - noise * (1 + 2 / np.sqrt(independent)), 0)) / (width * self.columns.sum())
+        )
+
+
+def across(values: Floats | Complexes, bins: Ints, width: int) -> Floats | Complexes:
+    """Return, as [pixel, bin], the values in pixels of some width at these bins."""
+    return values.take(bins[:, None] + np.arange(width) - width // 2, mode="clip")

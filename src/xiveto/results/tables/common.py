@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.events.candidates import Description, course_of
-from xiveto.events.shared import LEAST_BINS, LEAST_COLUMNS, LINE, Coherence, refuse_same_noise
+from xiveto.events.shared import LEAST_BINS, LEAST_COLUMNS, LINE, Coherence, across, refuse_same_noise
 from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.jobs.base import Detectors
 from xiveto.pipeline.pixels import StoredPixels
@@ -223,7 +223,8 @@ class ZeroLag:
         else:
             return ""
         footprint = self.footprint(one)
-        return name if footprint.excess(survey.usual[survey.bins(footprint.frequencies)]) < most else ""
+        usual = across(survey.usual, survey.bins(footprint.frequencies), width).real.mean(axis=1)
+        return name if footprint.excess(usual) < most else ""
 
 
 def _frequencies_of(one: Description) -> Floats:

@@ -134,7 +134,7 @@ class Labeller:
                 listing = _listed([f"{low:.6g}–{high:.6g} Hz" for low, high in widest], len(bands))
                 yield (
                     f"{name}: steady noise or a comb is {_STEADY}, in {listing}. Time shifts cannot "
-                    "see that, so a p there may be too small; notch it."
+                    "see that, so a p there may be too small."
                 )
         for detector in self._files:
             if times := sorted(
