@@ -11,6 +11,7 @@ from xiveto.errors import InputError
 from xiveto.io import skymaps
 from xiveto.io.skymaps import read_skymap
 from xiveto.sections.directions import Direction
+from xiveto.sources.base import content_stamp
 
 CENTRE, WIDTH = (355, -40), 6
 SQUARE_DEGREES = np.degrees(1) ** 2
@@ -176,3 +177,12 @@ def test_a_huge_map_is_refused_from_its_header(saved):
     header["NAXIS2"] = 12 * 8192**2 // 1024
     with pytest.raises(InputError, match="pixels of NSIDE 8192 are over the limit"):
         read_skymap(saved(gzip.compress((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())))
+
+
+@pytest.mark.parametrize(
+    ("layout", "kept"),
+    [("nested", True), ("multi-order", True), ("gzipped", True), ("galactic", False), ("healpy", False)],
+)
+def test_only_work_from_a_map_that_could_have_been_misread_is_made_again(layout, kept):
+    path = write_skymap("map.fits", [(*CENTRE, WIDTH, 1)], layout, nside=32)
+    assert (Direction(skymap=path).stamp() == content_stamp(path)) is kept

@@ -39,6 +39,13 @@ class Layout(NamedTuple):
     galactic: bool
     is_density: bool | None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is laid out as LIGO's and Fermi's maps are, where no card or unit changes its sense."""
+        names = self.column.upper(), (self.indices or "PIXEL").upper(), self.is_density
+        usual = ("PROB", "PIXEL", False), ("PROBABILITY", "PIXEL", False), ("PROBDENSITY", "UNIQ", True)
+        return names in usual and not self.galactic
+
 
 class _Field(NamedTuple):
     name: str

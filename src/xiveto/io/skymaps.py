@@ -46,6 +46,16 @@ def read_skymap(path: str) -> SkyMap:
     )
 
 
+def is_plain(path: str) -> bool:
+    """Tell whether a map's header leaves only one way to read it. One that cannot be read is not plain."""
+    with gunzipped(path) as stream, warnings.catch_warnings(action="ignore"):
+        try:
+            primary, header = _headers(path, stream)
+            return layout_of(path, header, primary).is_plain
+        except (InputError, OSError, EOFError, ValueError, TypeError, KeyError):
+            return False
+
+
 def _headers(path: str, stream: io.BufferedIOBase) -> tuple[Any, Any]:
     """Return the primary header and that of the map, and leave the stream at the map's data."""
     from astropy.io import fits

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from xiveto.io.skymaps import read_skymap
+from xiveto.io.skymaps import is_plain, read_skymap
 from xiveto.io.values import Declination, File, Radius, RightAscension
 from xiveto.science.detectors import sky
 from xiveto.science.detectors.geometry import Pointing
@@ -136,7 +136,8 @@ class Direction(Settings):
 
 @functools.cache
 def _stamp(path: str, *_status: int) -> str:
-    return content_stamp(path)
+    """Work from a map that a released reader could take wrongly must not be reused."""
+    return content_stamp(path) + ("" if is_plain(path) else "-whole")
 
 
 @functools.lru_cache(maxsize=2)
