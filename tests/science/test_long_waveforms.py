@@ -5,7 +5,7 @@ import tracemalloc
 import lal
 import numpy as np
 import pytest
-from astropy.coordinates import SkyCoord, get_body_barycentric
+from astropy.coordinates import FK5, SkyCoord, get_body_barycentric
 from astropy.time import Time
 
 from xiveto.science.detectors.orbit import advance
@@ -27,7 +27,8 @@ def heard(waveform, start, seconds, source=SOURCE, rate=512):
 def test_a_week_long_signal_is_what_lal_and_astropy_say_that_a_detector_hears():
     star = Magnetar(frequency=150, tau=3e5, duration=WEEK)
     site, towards = lal.cached_detector_by_prefix["L1"], SkyCoord(200, -25, unit="deg").cartesian
-    ra, dec, cosine = *np.radians([200, -25]), np.cos(np.radians(50))
+    of_date = SkyCoord(200, -25, unit="deg").transform_to(FK5(equinox=Time(START, format="gps")))
+    ra, dec, cosine = of_date.ra.rad, of_date.dec.rad, np.cos(np.radians(50))
 
     def nearer(gps):
         return (

@@ -19,13 +19,14 @@ from xiveto.sections.methods import FlagMethod, StoredMethod
 class Signal:
     """A waveform and its length in seconds; `stamp` changes when its file does.
 
-    The first release left out the Earth's orbit. `in_orbit` keeps its work on long signals from being reused.
+    A long signal is `in_orbit` and `precessed`. These keep work that lacked either from being reused.
     """
 
     model: Annotated[AnyModel | Tabulated, Field(discriminator="model")]
     stamp: str | None
     duration: float
     in_orbit: bool = field(default=False, metadata=OPTIONAL)
+    precessed: bool = field(default=False, metadata=OPTIONAL)
 
 
 class Curve(NamedTuple):

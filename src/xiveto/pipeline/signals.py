@@ -68,7 +68,8 @@ def _checked(
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)
         raise InputError(f"{key}.waveform: the signal lies outside {listing} Hz; change it or the band")
     # Rounded, so that the last digit of an integration cannot rename jobs.
-    return Signal(model, stamp, round(waveform.duration, 2), waveform.duration > LONG)
+    is_long = waveform.duration > LONG
+    return Signal(model, stamp, round(waveform.duration, 2), in_orbit=is_long, precessed=is_long)
 
 
 @functools.lru_cache(maxsize=64)

@@ -19,6 +19,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import UNIT
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
+from xiveto.science.simulation.waveforms.base import LONG
 from xiveto.science.support.arrays import Complexes, Floats, Ints
 from xiveto.science.support.records import Records
 
@@ -68,7 +69,7 @@ def imprints_of(
         if not ((searched[:, 0] < stop + longest) & (searched[:, 1] > first - longest)).any():
             continue
         strain = Strain(first - longest, rate, np.zeros((stop - first + 2 * longest) * rate))
-        add_signal(strain, waveform, source, detector)
+        add_signal(strain, waveform, source if waveform.duration > LONG else source.of_date(), detector)
         strain = replace(strain, samples=(strain.samples * (math.sqrt(2 / rate) / UNIT)).astype(np.float32))
         for own, grid in zip(parts, grids, strict=True):
             index = np.arange(math.ceil(first / grid.hop), math.ceil(stop / grid.hop)) - 1

@@ -13,6 +13,7 @@ from xiveto.errors import InputError
 from xiveto.pipeline.follow_up import Course
 from xiveto.results.follow_up.subjects import Subject
 from xiveto.science.detectors.geometry import Pointing, baseline, light_time, sidereal_time, unit_vectors
+from xiveto.science.detectors.orbit import precession
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Bools, Complexes, Floats
 
@@ -48,7 +49,9 @@ class Scene:
         return np.nonzero(self.on)[0], frequencies, self.a[self.on].conj() * self.b[self.on]
 
     def _delays(self, times: Floats, towards: Floats) -> Floats:
-        """Return [time, direction], for some unit vectors."""
+        """Return [time, direction], for some unit vectors; long segments take their places of the date."""
+        if self.is_straightened:
+            towards = precession(self.subject.time) @ towards
         return np.asarray(baseline(self.subject.detectors, sidereal_time(times)) @ towards)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The Earth's orbit, which shifts the frequency of a long signal by up to one part in 10⁴."""
+"""The Earth's orbit, which shifts a long signal's frequency by up to one part in 10⁴, and its precession."""
 
 import functools
 
@@ -20,6 +20,19 @@ def _state(anchor: int) -> tuple[Floats, Floats]:
 
     state = erfa.epv00(_GPS_EPOCH, (anchor * _ANCHOR + _TT_AHEAD) / _DAY)[1]
     return state["p"] * _AU, state["v"] * _AU / _DAY
+
+
+def precession(gps: float) -> Floats:
+    """Return the rotation from the axes of J2000 to those of the date, to which sidereal time refers."""
+    import erfa
+
+    return np.asarray(erfa.pmat06(_GPS_EPOCH, (gps + _TT_AHEAD) / _DAY))
+
+
+def place_of_date(ra: float, dec: float, gps: float) -> tuple[float, float]:
+    """Return the right ascension and declination that a J2000 place has at a GPS time, in degrees."""
+    x, y, z = precession(gps) @ unit_vectors(*np.radians([ra, dec]))
+    return float(np.degrees(np.arctan2(y, x)) % 360), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
 def advance(ra: float, dec: float, start: float, elapsed: Floats) -> Floats:

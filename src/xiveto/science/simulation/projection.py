@@ -1,17 +1,17 @@
 """What a detector records of a gravitational wave.
 
 A waveform of up to `LONG` seconds is the one at the geocentre. A longer one is that at the solar system's
-barycentre, and the Earth's orbit shifts its frequency.
+barycentre: the Earth's orbit shifts its frequency, and it comes from the source's place of the date.
 """
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xiveto.science.detectors.geometry import Pointing, amplitudes
-from xiveto.science.detectors.orbit import GREATEST_SPEED, advance
+from xiveto.science.detectors.orbit import GREATEST_SPEED, advance, place_of_date
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.waveforms.base import LONG, Tone, Wave, Waveform
 from xiveto.science.support.arrays import Complexes, Floats
@@ -38,6 +38,16 @@ class Source:
         """Return the GPS time outside which no detector hears a wave of this length."""
         return self.time - _MARGIN, self.time + duration * (1 + GREATEST_SPEED * (duration > LONG)) + _MARGIN
 
+    def pointing(self, duration: float) -> Pointing:
+        """Return where a wave of this length comes from. A short one keeps its J2000 place, as in LAL."""
+        source = self.of_date() if duration > LONG else self
+        return Pointing(source.ra, source.dec, psi=self.psi)
+
+    def of_date(self) -> "Source":
+        """Return the source at the place to which precession has moved it."""
+        ra, dec = place_of_date(self.ra, self.dec, self.time)
+        return replace(self, ra=ra, dec=dec)
+
     def advance(self, elapsed: Floats) -> Floats:
         """Return how much earlier the orbit makes the wave arrive, some seconds after its start."""
         return advance(self.ra, self.dec, self.time, elapsed)
@@ -62,8 +72,7 @@ def _add_tone(part: Strain, tone: Tone, source: Source, detector: str) -> None:
     arrival = knots = emitted[::2]
     for _ in range(3):
         arrival = knots - source.advance(arrival)
-    pointing = Pointing(source.ra, source.dec, psi=source.psi)
-    plus, cross, delay = pointing.antenna(detector, source.time + arrival)
+    plus, cross, delay = source.pointing(tone.duration).antenna(detector, source.time + arrival)
     (a_plus, a_cross), phases = amplitudes(source.inclination), tone.phase(emitted)
     heard = (a_plus * plus - 1j * a_cross * cross) * tone.amplitude(knots) / source.distance
     if len(knots) > 1:
@@ -91,7 +100,7 @@ def _sweep(out: Floats, places: Floats, phases: Floats, heard: Complexes) -> Non
 def _add_samples(part: Strain, waveform: Waveform, source: Source, detector: str) -> None:
     first = math.floor(part.start / _KNOT)
     knots = _KNOT * np.arange(first, math.ceil(part.end / _KNOT) + 2)
-    plus, cross, delay = Pointing(source.ra, source.dec, psi=source.psi).antenna(detector, knots)
+    plus, cross, delay = source.pointing(waveform.duration).antenna(detector, knots)
     if waveform.duration > LONG:
         delay = delay - source.advance(knots - source.time - delay)
     seen, a_plus, a_cross = waveform.seen_from(source.inclination)

@@ -7,6 +7,7 @@ import numpy as np
 
 from xiveto.conditioning.sky import antenna_amplitudes
 from xiveto.science.detectors.geometry import EARTH_RATE, antenna, baseline, sidereal_time, unit_vectors
+from xiveto.science.detectors.orbit import precession
 from xiveto.science.detectors.sky import Region
 from xiveto.science.support.arrays import Complexes, Floats, Ints
 from xiveto.science.support.records import Records
@@ -29,7 +30,7 @@ class Geometry(Records):
 class AntennaResponse:
     """For sources with amplitudes g in I and J: |g_I|², |g_J|² and g_I* g_J, each as [moment, source].
 
-    `towards` is the mean of the region's unit vectors, and `scatter` their covariance.
+    `towards` is the mean of the region's unit vectors in J2000, and `scatter` their covariance.
     """
 
     detectors: tuple[str, str]
@@ -55,7 +56,8 @@ class AntennaResponse:
         """Return the geometry at GPS times."""
         # Days from the first time, the Earth's rate alone is good to a millionth of a turn.
         angles = sidereal_time(times[:1]) + EARTH_RATE * (times - times[:1])
-        now, later = (baseline(self.detectors, angles + EARTH_RATE * second) for second in (0, 1))
+        to_date = precession(times[0]) if len(times) else np.eye(3)
+        now, later = (baseline(self.detectors, angles + EARTH_RATE * second) @ to_date for second in (0, 1))
         moment = (angles / (2 * np.pi) * MOMENTS).astype(np.int64) % MOMENTS
         spread = np.sqrt(((now @ self.scatter) * now).sum(axis=1).clip(0))
         return Geometry(moment, now @ self.towards, (later - now) @ self.towards, spread)
