@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy.coordinates import FK5, SkyCoord
+from astropy.time import Time
 from support.making import START
 
 from xiveto.engines.sweeps.imprints import imprints_of
@@ -55,9 +57,10 @@ def best(pairing, shift=0):
     return merged(Sweeper(pairing).tracks(shift))
 
 
-def test_the_geometry_is_that_of_a_pointing_days_later():
+def test_the_geometry_is_that_of_the_place_of_the_date_days_later():
     times = START + np.linspace(0, 7 * 86400, 50)
-    sampled, pointing = response_of(PAIR, WHERE), Pointing(200, -25)
+    of_date = SkyCoord(200, -25, unit="deg").transform_to(FK5(equinox=Time(START, format="gps")))
+    sampled, pointing = response_of(PAIR, WHERE), Pointing(of_date.ra.deg, of_date.dec.deg)
     geometry, response = sampled.at(times), pointing.response(PAIR, times)
     assert geometry.delay == pytest.approx(response.delay, abs=1e-7)
     assert geometry.drift == pytest.approx(
@@ -162,6 +165,7 @@ def test_the_parts_of_a_curved_track_are_one_row_in_whichever_order_they_are_joi
             times,
             150 / np.sqrt(1 + times / 8e5) - lower,
             start,
+            0,
             0,
             128,
             96,

@@ -18,6 +18,7 @@ class GateJob(StrainJob):
     """Whiten a chunk, and make its long columns without gates and with those of each flag."""
 
     stage, home = "gate", _HOME
+    revision = 2
 
     grid: TrackGrid
     flags: tuple[FlagMethod, ...] = field(kw_only=True)

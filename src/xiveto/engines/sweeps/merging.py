@@ -105,7 +105,7 @@ def table_of(tracks: list[Track], position: tuple[float, float], veto: int) -> S
         signal["start"], signal["end"] = track.times[[0, -1]] + np.array([-1, 1]) * track.segment / 4
         signal["f_low"] = track.frequencies.min() - 0.5 / track.segment
         signal["f_high"] = track.frequencies.max() + 0.5 / track.segment
-        signal["time"], signal["delay"], signal["delay_error"] = track.middle, track.delay, np.nan
+        signal["time"], signal["delay"], signal["delay_error"] = track.middle, track.delay, track.delay_error
         signal["segment"], signal["pixels"] = track.segment, track.columns
         signal["times"], signal["frequencies"] = knots(track.times, track.frequencies)
     return signals

@@ -34,7 +34,7 @@ class Track(NamedTuple):
     """A line through `times` and `frequencies`. Its `log_odds` are for no veto, and then for each.
 
     It is `unchecked` without the test for artefacts, and half of its weight lies before its `middle`.
-    `power` is its mean x.
+    The searched region gives the `delay` then, and its error. `power` is its mean x.
     """
 
     log_odds: Floats
@@ -43,6 +43,7 @@ class Track(NamedTuple):
     frequencies: Floats
     middle: float
     delay: float
+    delay_error: float
     segment: float
     columns: int
     power: float
@@ -206,6 +207,7 @@ def _track(
         frequencies=layer.frequencies(points.places.clip(0, layer.bins)),
         middle=float(times[-1]),
         delay=float(pairing.geometry.delay[middle]),
+        delay_error=float(pairing.geometry.spread[middle]),
         segment=layer.segment,
         columns=len(whole),
         power=float(core.x.mean()),

@@ -7,9 +7,10 @@ import numpy as np
 
 from xiveto.conditioning.gating import Gates, find_gates, gated
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.whitening import Noise, rough_noise_of
+from xiveto.conditioning.whitening import Noise
 from xiveto.engines.sweeps.jobs import GateJob
 from xiveto.engines.sweeps.kernels.layers import layer_of
+from xiveto.engines.sweeps.noise import quiet_noise_of
 from xiveto.engines.sweeps.stored import long_grids, put_gates, put_layer
 from xiveto.io import store
 from xiveto.pipeline.reading import put_time, spectra_of
@@ -20,7 +21,7 @@ def run(job: GateJob) -> None:
     """Lines stay in the columns: in one chunk, a slow signal cannot be told from them."""
     grid, (start, end) = job.grid, (column * job.grid.hop for column in job.window)
     spectra, holes = spectra_of(job, grid.whitening)
-    noise, longest = rough_noise_of(spectra, grid.whitening), grid.resolutions[-1]
+    noise, longest = quiet_noise_of(spectra, grid.whitening), grid.resolutions[-1]
     span = max(start - longest, job.pieces[0].start), min(end + longest, job.pieces[-1].end)
     whole = Recording.of(Noise(grid.whitening, noise.asd).whiten(spectra), noise, grid, span)
     clear = replace(whole, white=noise.notched(whole.white))
