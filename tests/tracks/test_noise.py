@@ -89,6 +89,15 @@ def test_many_loud_glitches_are_no_line_in_short_columns():
     assert sum(line.high - line.low for line in noise.lines) < 5
 
 
+def test_a_loud_glitch_in_most_long_columns_makes_no_line_and_hides_none():
+    strain = simulated(2400)
+    tone(strain, 77.7, 0.04, (0, 2400))
+    Glitches(rate=0.02, snr_min=300, index=3).add_to(strain, CURVE, 1, "H1")
+    lines = measured(strain)[0].lines
+    assert any(line.low < 77.7 < line.high for line in lines)
+    assert sum(line.high - line.low for line in lines) < 5
+
+
 def test_a_wandering_line_is_left_out_whole_but_a_signal_that_crosses_a_line_is_not():
     strain = simulated(2400, lines=Lines(wandering=0, harmonics=3))
     t = np.arange(len(strain.samples)) / RATE

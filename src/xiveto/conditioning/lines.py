@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.support.arrays import Bools, Floats, runs
 
 # A signal that fills a third of the time doubles the median at most, however loud it is.
@@ -18,6 +19,7 @@ _SLIGHTLY_OFF = 1.1  # the smooth curve, and changes in the level, leave the noi
 _CLIP = 10.0  # times the noise; more power counts no further towards a weak line
 _MOMENT = 8  # columns in which a wandering line is taken to stand still
 _LEAST_MOMENTS = 24
+_INSTANT, _GLITCH = 256, 2.0  # samples, and the times their usual power from which they hold a glitch
 _WIDEST_WANDER = 20.0  # Hz; beyond it a line costs less band if it is left to the test for artefacts
 
 
@@ -38,6 +40,20 @@ def typical_power(power: Floats) -> Floats:
         some.partition(middle)
         medians[first : first + _BINS_AT_ONCE] = some[:, middle]
     return medians / _usual_median(len(power))
+
+
+def without_glitches(white: Strain) -> Strain:
+    """Turn down the loud instants. With a glitch in most long columns, whole bands would pass for lines."""
+    from scipy.ndimage import maximum_filter1d
+
+    instants = white.samples[: len(white.samples) // _INSTANT * _INSTANT].reshape(-1, _INSTANT)
+    power = np.einsum("ij,ij->i", instants, instants, dtype=float)
+    if not power.any() or power.max() < _GLITCH * (usual := np.median(power[power > 0])):
+        return white
+    # The gain is level across a glitch, and changes only beside it.
+    loudness = maximum_filter1d(np.where(power < _GLITCH * usual, 1, power / usual), 3)
+    gains = np.interp(np.arange(len(white.samples)) / _INSTANT - 0.5, np.arange(len(power)), 1 / loudness)
+    return Strain(white.start, white.rate, white.samples * gains.astype(white.samples.dtype))
 
 
 def _usual_median(columns: int) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.conditioning.layout import WHITENING, rate_for
-from xiveto.conditioning.lines import Line, covered, lines_in, typical_power
+from xiveto.conditioning.lines import Line, covered, lines_in, typical_power, without_glitches
 from xiveto.conditioning.transforms import blocks, white_blocks
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
@@ -211,5 +211,5 @@ def power_of(white: Sequence[Strain], grid: Grid) -> Floats:
 
 
 def _weak_lines(white: Sequence[Strain], grid: Grid) -> list[Line]:
-    power = power_of(white, grid)
+    power = power_of([without_glitches(series) for series in white], grid)
     return lines_in(power, grid.frequencies, len(power) * grid.hop) if len(power) >= _LEAST_COLUMNS else []

@@ -18,19 +18,13 @@ class WhitenJob(StrainJob):
     """Whiten the chunk of columns `window`. The pieces count the whitening grid's, and reach further.
 
     The GPS span that is `spared` counts towards neither the noise curve nor the lines, if the rest suffices.
-    The second release ended well short of the holes in files. `to_holes` keeps that work from being reused.
     """
 
     stage = "whiten"
-    revision = 3
+    revision = 4
 
     grid: TrackGrid
     spared: tuple[float, float] | None = field(default=None, kw_only=True, metadata=OPTIONAL)
-    to_holes: bool = field(default=False, init=False, metadata=OPTIONAL)
-
-    def __post_init__(self) -> None:
-        """Mark strain that can have holes."""
-        object.__setattr__(self, "to_holes", bool(self.origin.files))
 
 
 @dataclass(frozen=True)
