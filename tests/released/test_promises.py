@@ -11,15 +11,30 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support.running import plan_of, run_counting, run_here
+from support.running import plan_of, run_counting, run_here, table
 from support.surface import public_names
 
 import xiveto
 from xiveto.cli import main
+from xiveto.engines.sweeps.engine import SweepsEngine
+from xiveto.engines.sweeps.jobs import GateJob
+from xiveto.engines.tracks.engine import TracksEngine
+from xiveto.jobs.tracks import WhitenJob
 
 HERE = Path(__file__).parent
 RELEASES = ["5281734", pytest.param("f4d4dab", marks=pytest.mark.xdist_group("tracks"))]
 LAST = "tables", "report"
+PAPERS = {f"{name}Job" for name in ("Ftmap", "Flag", "ShiftedFlag", "Cluster", "GatherClusters", "Inject")}
+PAPERS |= {"FalseGlitchJob"}
+OF_STUDIES = {"comparison.csv", "efficiency.csv", "limits.csv", "safety.csv"}
+
+
+@pytest.fixture
+def _released_revisions(monkeypatch):
+    """Take the searches that a correction has outdated for current, so that their files are read."""
+    for kind, revision in ((TracksEngine, 1), (SweepsEngine, 1), (WhitenJob, 3), (GateJob, 1)):
+        monkeypatch.setattr(kind, "revision", revision)
+    monkeypatch.setattr(TracksEngine, "sparing", lambda _self, job, _window: job)
 
 
 def unpack(release, folder):
@@ -28,8 +43,8 @@ def unpack(release, folder):
     return Path(folder, "results")
 
 
-def assert_same_tables(released, results, rtol):
-    for path in released.glob("tables/*.csv"):
+def assert_same_tables(released, results, rtol, but=()):
+    for path in (path for path in released.glob("tables/*.csv") if path.name not in but):
         before, now = pd.read_csv(path), pd.read_csv(results / "tables" / path.name)
         # It did not count the observation as a trial; `test_p_search.py` holds it now.
         before = before.drop(columns="p_search", errors="ignore")
@@ -42,16 +57,29 @@ def assert_same_tables(released, results, rtol):
         assert (results / "segments" / path.name).read_bytes() == path.read_bytes()
 
 
+def assert_same_signals(released, results):
+    """Each search has the same loudest row, though its weak rows may be joined in another way."""
+    before, now = (
+        table(folder, "candidates").sort_values("snr").groupby(["map", "clustering", "flag"]).last()
+        for folder in (released, results)
+    )
+    pd.testing.assert_series_equal(now.snr, before.snr, rtol=0.02)
+    edges = ["start", "end", "f_low", "f_high"]
+    pd.testing.assert_frame_equal(now[edges], before[edges], rtol=0, atol=4, check_dtype=False)
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_name_is_still_there(release):
     assert set((HERE / release / "names.txt").read_text("utf-8").splitlines()) - public_names() == set()
 
 
 @pytest.mark.parametrize("config", sorted(HERE.glob("*/*.yaml")), ids=lambda path: path.stem)
-def test_the_jobs_of_all_engines_keep_their_paths(config):
+def test_the_papers_jobs_keep_their_paths_and_those_of_corrected_engines_do_not(config):
+    released = set(config.with_suffix(".txt").read_text(encoding="utf-8").split())
     planned = plan_of(config.read_text(encoding="utf-8")).jobs.by_path
-    paths = sorted(Path(path).name for path, (job, _, _) in planned.items() if job.stage not in LAST)
-    assert paths == config.with_suffix(".txt").read_text(encoding="utf-8").split()
+    kinds = {(type(job).__name__, Path(path).name in released) for path, (job, _, _) in planned.items()}
+    assert {kind for kind, kept in kinds if kept} == {kind for kind, _ in kinds} & PAPERS
+    assert not {kind for kind, kept in kinds if not kept} & PAPERS
 
 
 def test_the_first_release_loads_and_is_shown_as_it_is():
@@ -82,29 +110,24 @@ def test_a_released_trigger_with_tracks_loads_and_is_shown_as_it_is(name):
     assert "the track that is drawn has SNR" in next(results.glob("show/shift*")).read_text("utf-8")
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_stored_work_is_reused_and_gives_the_released_tables(release):
-    released, results = unpack(release, "released"), unpack(release, "run")
+def test_the_first_releases_work_is_reused_and_gives_its_tables():
+    released, results = unpack("5281734", "released"), unpack("5281734", "run")
     shutil.rmtree(results / "work/tables")
     assert run_counting(Path("run/search.yaml").read_text(), "run", "--cores", 1) == dict.fromkeys(LAST, 1)
     assert_same_tables(released, results, rtol=2e-6)
 
 
-@pytest.mark.parametrize(
-    ("release", "kept"),
-    [
-        ("5281734", ["ftmap"]),
-        ("5281734", ["ftmap", "flag"]),
-        ("5281734", ["ftmap", "flag", "cluster"]),
-        pytest.param("f4d4dab", ["ftmap", "whiten", "gate"], marks=pytest.mark.xdist_group("tracks")),
-        pytest.param(
-            "f4d4dab", ["ftmap", "whiten", "gate", "lines"], marks=pytest.mark.xdist_group("tracks")
-        ),
-        ("f4d4dab", ["ftmap", "whiten", "gate", "lines", "flag", "cluster", "tracks", "sweep", "inject"]),
-    ],
-    ids=lambda value: value[-1] if isinstance(value, list) else value,
-)
-def test_each_stages_stored_results_are_read_whole_by_the_stages_after_it(release, kept):
+@pytest.mark.xdist_group("tracks")
+def test_only_the_work_of_corrected_engines_is_redone():
+    released, results = unpack("f4d4dab", "released"), unpack("f4d4dab", "run")
+    ran = run_counting(Path("run/search.yaml").read_text(), "run", "--cores", 1)
+    assert {"whiten", "tracks", "gate", "sweep"} <= ran.keys()
+    assert not {"ftmap", "flag", "cluster"} & ran.keys()
+    assert_same_signals(released, results)
+
+
+def rerun_from(release, kept):
+    """Return the released results, and those that follow from their work in some stages."""
     released, results = unpack(release, "released"), unpack(release, "run")
     for folder in results.glob("work/*"):
         if folder.name not in kept:
@@ -113,4 +136,25 @@ def test_each_stages_stored_results_are_read_whole_by_the_stages_after_it(releas
     run_here(Path("run/search.yaml").read_text(), "run")
     assert {path for path in results.glob("work/*/*/*.h5") if path.parts[-3] in kept} == stored.keys()
     assert all(path.stat().st_mtime_ns == written for path, written in stored.items())
-    assert_same_tables(released, results, rtol=1e-4)
+    return released, results
+
+
+@pytest.mark.parametrize(
+    "kept", [["ftmap"], ["ftmap", "flag"], ["ftmap", "flag", "cluster"]], ids=lambda x: x[-1]
+)
+def test_each_stages_stored_results_are_read_whole_by_the_stages_after_it(kept):
+    assert_same_tables(*rerun_from("5281734", kept), rtol=1e-4)
+
+
+@pytest.mark.xdist_group("tracks")
+@pytest.mark.usefixtures("_released_revisions")
+def test_stored_searches_for_tracks_give_the_released_tables():
+    """Its limits were too good, so its injections are made again."""
+    kept = ["ftmap", "whiten", "gate", "lines", "flag", "cluster", "tracks", "sweep"]
+    assert_same_tables(*rerun_from("f4d4dab", kept), rtol=1e-4, but=OF_STUDIES)
+
+
+@pytest.mark.xdist_group("tracks")
+@pytest.mark.usefixtures("_released_revisions")
+def test_stored_whitened_strain_is_read_whole_by_todays_searches():
+    assert_same_signals(*rerun_from("f4d4dab", ["ftmap", "whiten", "gate", "lines"]))

@@ -33,7 +33,8 @@ class SignalCollector:
         """Take the signals that reach into a chunk's window of columns."""
         self._windows.append((*window, chunk))
         signals = _stitched(self._open, signals)
-        still_open = signals["end"] > window[1] * self._hop
+        # The next chunk may follow the same signal a little further.
+        still_open = signals["end"] > window[1] * self._hop - HALO
         self._open = signals[still_open]
         self._close(signals[~still_open])
 

@@ -20,7 +20,7 @@ _COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 class TracksEngine(WhitenedEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods = (Tracks,)
+    methods, revision = (Tracks,), 2
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:

@@ -4,14 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.recording import Recording
+from xiveto.conditioning.sky import Sky
+from xiveto.engines.tracks.delay import along_pieces, along_row, delay_of
+from xiveto.engines.tracks.grouping.boxes import NEAR, NEAR_SURE, cores_of, unlike
+from xiveto.engines.tracks.grouping.merging import OWN, Groups
+from xiveto.engines.tracks.kernels.extension import Data
 from xiveto.engines.tracks.kernels.stack import STEP, Stack
-from xiveto.engines.tracks.merging import Groups
+from xiveto.engines.tracks.kernels.sums import sums_along
 from xiveto.events.tracks import SURE, knots
-from xiveto.science.support.arrays import Floats, Ints, Structs
+from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
 
-_FAINT = 0.5  # of a track's typical energy a piece
-_CLEAR = 12.0  # more energy than this makes a piece no surer
 _GLARING = 150.0  # odds from which single pixels show a signal, and its sidelobes make tracks of their own
+_RARE = 18.0  # odds that noise seldom reaches just where a row ends
+_FEW = 3  # pieces, by which a track may overshoot a loud signal
+_NEARLY_ALL = 0.8
 _LIT = 2.7  # the geometric mean of two amplitudes that noise passes in two of a million pixels
 
 
@@ -25,62 +32,133 @@ class Outline(NamedTuple):
     segments: Floats
 
 
-def outline_rows(signals: Structs, groups: Groups, i: Stack, j: Stack, band: tuple[float, float]) -> None:
-    """Fill in the row of each group of tracks."""
-    for signal, head in zip(signals, groups.heads, strict=True):
-        # The test for artefacts sets the rank, but the track that fits best describes the signal.
-        fits = np.where(groups.leader == head, groups.ranks["unchecked"], 0)
-        members = np.argsort(-fits, kind="stable")[: max(1, np.count_nonzero(fits >= SURE))]
-        cores, best = [_core(path, groups.pieces) for path in groups.paths[members]], groups.ranks[members[0]]
-        outline = _ridge(groups.boxes[np.concatenate(cores)], i, j) if best["log_odds"] > _GLARING else None
-        outline = outline or _along_tracks(cores, fits[members], groups, i.layers)
-        for name in ("delay", "ra", "dec", "pixels"):
-            signal[name] = best[name]
-        signal["delay_error"] = np.nan
-        signal["start"], signal["end"] = outline.span
-        signal["f_low"], signal["f_high"] = np.clip(outline.band, *band)
-        signal["time"] = np.clip(best["peak"], *outline.span)
-        signal["segment"] = outline.segments[np.abs(outline.times - signal["time"]).argmin()]
-        signal["times"], signal["frequencies"] = knots(outline.times, outline.frequencies.clip(*band))
+class Surroundings(NamedTuple):
+    """A lag's `spans`, the columns that a variant has `masked`, and what the search was given."""
+
+    spans: list[Data]
+    masked: Bools
+    sky: Sky
+    band: tuple[float, float]
+    recordings: tuple[Recording, Recording]
+
+    def at(self, time: float) -> Data:
+        """Return the span that holds a time, or else the nearest."""
+        return min(self.spans, key=lambda data: max(data.overlap.start - time, time - data.overlap.end))
+
+    def balance(self, track: Structs) -> float:
+        """Return the logarithm of I's excess energy over J's, in some pieces of one span."""
+        data = self.at(track["time"][0])
+        sums = sums_along(track, data, self.masked, np.array([data.expected.delay]))
+        in_i, in_j = (max(some.sum() - sums.dof.sum(), 1) for some in (sums.in_i, sums.in_j))
+        return float(np.log(in_i / in_j))
 
 
-def _core(path: Structs, pieces: Structs) -> Ints:
-    """Return the pieces of a track without its faint ends, which are noise that it has strayed into."""
-    energy = pieces["energy"][path["first"] : path["stop"]]
-    typical = float(np.clip(np.sort(energy)[int(0.6 * len(energy))], 0, _CLEAR))
-    running = np.concatenate([[0], np.cumsum(np.minimum(energy, typical) - _FAINT * typical)])
-    stop = 1 + np.argmax(running[1:] - np.minimum.accumulate(running[:-1]))
-    return np.asarray(path["first"] + np.arange(np.argmin(running[:stop]), stop))
+def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
+    """Fill in each row from its own tracks."""
+    pieces, boxes, fits = groups.pieces, groups.boxes, groups.ranks["log_odds"]
+    balances = groups.ranks["balance"]
+    for row, head in zip(rows, groups.heads, strict=True):
+        members = np.flatnonzero((groups.leader == head) & ((fits >= _RARE) | groups.own))
+        members = members[[groups.own[n] or not unlike(balances[n], balances[head]) for n in members]]
+        paths = groups.paths[members] if fits[head] >= SURE else _weak_cores(groups.paths[members], groups)
+        cores, data = [np.arange(path["first"], path["stop"]) for path in paths], around.at(row["time"])
+        own = [core for core, member in zip(cores, members, strict=True) if groups.own[member]]
+        outline = _along_tracks(cores, members, groups, around)
+        if fits[head] > _GLARING and (ridge := _ridge(boxes[np.concatenate(own)], data.i, data.j)):
+            outline = _with_faint_ends(ridge, outline)
+        for name in ("ra", "dec", "pixels"):
+            row[name] = groups.ranks[head][name]
+        within = around.at(outline.times[0]).overlap.start, around.at(outline.times[-1]).overlap.end
+        row["start"], row["end"] = span = np.clip(outline.span, *within)
+        row["f_low"], row["f_high"] = np.clip(outline.band, *around.band)
+        row["time"] = np.clip(row["time"], *span)
+        row["segment"] = outline.segments[np.abs(outline.times - row["time"]).argmin()]
+        row["times"], row["frequencies"] = knots(outline.times, outline.frequencies.clip(*around.band))
+        row["times"] = row["times"].clip(*span)
+        along = along_pieces(track := pieces[cores[0]], data, around.masked)
+        if track["width"][0] or fits[head] > _GLARING:
+            segment = data.i.layers["segment"][np.sort(track["layer"])[len(track) // 2]]
+            along = along_row(row, boxes[cores[0]], segment, around.recordings, data.overlap.offset)
+        row["delay"], row["delay_error"] = delay_of(along, around.sky, row["time"])
 
 
-def _continues(more: Structs, own: Structs) -> bool:
-    """Tell whether the pieces that another track has beyond this one are the same signal, and not noise."""
-    if len(more) < 3 or more["width"][0] != own["width"][0]:
+def _weak_cores(paths: Structs, groups: Groups) -> Structs:
+    """Return weak tracks without their ends. One that owes nearly all to one piece is just that piece."""
+    cores = cores_of(paths, groups.boxes)
+    for path, core in zip(paths, cores, strict=True):
+        gains = groups.pieces["step"][path["first"] : path["stop"]]
+        if gains.max() > max(_NEARLY_ALL * gains.sum(), SURE / 2):
+            core["first"] = path["first"] + gains.argmax()
+            core["stop"] = core["first"] + 1
+    return cores
+
+
+def _adjoin(box: Structs, other: Structs) -> bool:
+    return bool(max(box["low"], other["low"]) - min(box["high"], other["high"]) < NEAR_SURE[1])
+
+
+def _continues(more: Structs, whole: Structs, own: Structs) -> bool:
+    """Tell whether the pieces that a `whole` track has beyond the `own` are the same signal, not noise."""
+    if len(more) < _FEW or more["energy"].sum() < min(2 * SURE, whole["energy"].sum() / 2):
         return False
-    # A track of much longer pieces only crosses the signal, and a band of another resolution is no match.
-    longer = np.median(more["length"]) / np.median(own["length"])
-    alike = longer == 1 if own["width"][0] else longer <= 4
+    # A track of much longer pieces only crosses the signal.
+    length = np.median(more["length"])
+    rates = [np.median(some["energy"] / some["length"]) for some in (more, own)]
+    alike = more["width"][0] == own["width"][0] == 0 and length <= 4 * np.median(own["length"])
+    mostly = not more["width"][0] and more["energy"].sum() > whole["energy"].sum() / 2
     return bool(
-        alike
-        and np.median(more["energy"]) > 0.6 * np.median(own["energy"])
-        and more["energy"].sum() > 2 * SURE
+        mostly
+        or rates[0] > 0.3 * rates[1]
+        or (alike and np.median(more["energy"]) > 0.6 * np.median(own["energy"]))
     )
 
 
-def _along_tracks(cores: list[Ints], log_odds: Floats, groups: Groups, layers: Structs) -> Outline:
-    """Follow the best track or, if that is a band, the narrowest that holds most of the signal."""
+def _stands_alone(more: Structs, whole: Structs, own: Structs) -> bool:
+    """Tell whether a short track owes much of its score to several boxes clear of the row's."""
+    start, end = own["start"][0], own["end"][-1]
+    gains = more["gain"][(more["end"] < start + NEAR[0]) | (more["start"] > end - NEAR[0])]
+    is_short = whole["end"][-1] - whole["start"][0] < min(end - start, 2 * NEAR_SURE[0] + NEAR[0])
+    return bool(
+        is_short and gains.sum() > max(2 * OWN, whole["gain"].sum() / 3, gains.max(initial=0) + OWN / 2)
+    )
+
+
+def _extends(more: Ints, whole: Ints, own: Ints, member: int, groups: Groups) -> bool:
+    """Tell whether the pieces that a `member` has on one side of the row's `own` belong to the row."""
     pieces, boxes = groups.pieces, groups.boxes
+    if groups.own[member] and len(more) > _FEW:
+        return True
+    if boxes["gain"][more].sum() <= OWN:
+        return False
+    is_before = pieces["time"][more[0]] < pieces["time"][own[0]]
+    ends = (more[-1], own[0]) if is_before else (more[0], own[-1])
+    return _adjoin(*boxes[list(ends)]) and (
+        (groups.ranks["log_odds"][member] >= SURE and _continues(pieces[more], pieces[whole], pieces[own]))
+        or _stands_alone(boxes[more], boxes[whole], boxes[own])
+    )
+
+
+def _along_tracks(cores: list[Ints], members: Ints, groups: Groups, around: Surroundings) -> Outline:
+    """Follow the best track or, if that is a band, the narrowest that holds most of the signal."""
+    pieces, boxes, ranks = groups.pieces, groups.boxes, groups.ranks[members]
     durations = np.array([boxes["end"][core[-1]] - boxes["start"][core[0]] for core in cores])
     heights = np.array([np.median(boxes["high"][core] - boxes["low"][core]) for core in cores])
+    are_bands = np.array([pieces["width"][core[0]] > 0 for core in cores])
     # The odds of a grown track rise only as its amplitude, so a loud one is allowed to fall further behind.
-    least = log_odds[0] * np.array([0.8 if pieces["width"][core[0]] else 0.4 for core in cores])
-    heights[0] *= bool(pieces["width"][cores[0][0]])
-    own = cores[np.argmin(np.where((durations >= 0.7 * durations[0]) & (log_odds >= least), heights, np.inf))]
-    for other in cores:
+    holds_most = ranks["log_odds"] >= ranks["log_odds"][0] * np.where(are_bands, 0.8, 0.4)
+    holds_most |= ~are_bands & (ranks["unchecked"] >= ranks["unchecked"][0])
+    holds_most[1:] &= ranks["log_odds"][1:] >= SURE
+    heights[0] *= are_bands[0]
+    own = cores[np.argmin(np.where((durations >= 0.7 * durations[0]) & holds_most, heights, np.inf))]
+    for other, member in zip(cores, members, strict=True):
         times = pieces["time"][other]
-        before, after = other[times < boxes["start"][own[0]]], other[times > boxes["end"][own[-1]]]
+        sides = other[times < boxes["start"][own[0]]], other[times > boxes["end"][own[-1]]]
         before, after = (
-            some[: len(some) * _continues(pieces[some], pieces[own])] for some in (before, after)
+            more
+            if _extends(more, other, own, member, groups)
+            and not unlike(around.balance(pieces[more]), ranks["balance"][0])
+            else more[:0]
+            for more in sides
         )
         own = np.concatenate([before, own, after])
     pieces, boxes = pieces[own], boxes[own]
@@ -93,7 +171,7 @@ def _along_tracks(cores: list[Ints], log_odds: Floats, groups: Groups, layers: S
         ),
         span,
         (boxes["low"].min(), boxes["high"].max()),
-        np.pad(layers["segment"][pieces["layer"]], 1, "edge"),
+        np.pad(around.spans[0].i.layers["segment"][pieces["layer"]], 1, "edge"),
     )
 
 
@@ -124,3 +202,18 @@ def _ridge(boxes: Structs, i: Stack, j: Stack) -> Outline | None:
             band_lit = frequencies.min() - reach[1], frequencies.max() + reach[1]
             outline = Outline(times, frequencies, span_lit, band_lit, np.full(len(lit), segment))
     return outline
+
+
+def _with_faint_ends(ridge: Outline, whole: Outline) -> Outline:
+    """Go on along the tracks where single pixels no longer show the signal, for more than a few pieces."""
+    before, after = (
+        some & (np.count_nonzero(some) > _FEW)
+        for some in (whole.times < ridge.span[0], whole.times > ridge.span[1])
+    )
+    times, frequencies, segments = (
+        np.concatenate([getattr(whole, name)[before], getattr(ridge, name), getattr(whole, name)[after]])
+        for name in ("times", "frequencies", "segments")
+    )
+    span = min(ridge.span[0], times[0]), max(ridge.span[1], times[-1])
+    band = min(ridge.band[0], frequencies.min()), max(ridge.band[1], frequencies.max())
+    return Outline(times, frequencies, span, band, segments)

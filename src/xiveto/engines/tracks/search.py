@@ -1,7 +1,7 @@
 """Search a pair of detectors' whitened strain for tracks, at any lag."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,8 @@ from xiveto.conditioning.layout import TrackGrid
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
+from xiveto.engines.tracks.grouping.merging import Groups
+from xiveto.engines.tracks.grouping.parting import parts_of
 from xiveto.engines.tracks.kernels.bands import Tiles, find_bands, shapes_of, tiles_of
 from xiveto.engines.tracks.kernels.chirplets import loud_chirplets
 from xiveto.engines.tracks.kernels.coincidence import singles_of
@@ -26,8 +28,8 @@ from xiveto.engines.tracks.kernels.ranking import RANK, rank
 from xiveto.engines.tracks.kernels.seeds import SEED, Expectation
 from xiveto.engines.tracks.kernels.stack import Stack, stack_of
 from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_for
-from xiveto.engines.tracks.merging import Groups
-from xiveto.engines.tracks.outlines import outline_rows
+from xiveto.engines.tracks.outlines import Surroundings, outline_rows
+from xiveto.events.tracks import SURE
 from xiveto.science.support.arrays import Bools, Floats, Structs
 
 _THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
@@ -99,31 +101,42 @@ class PairSearch:
         self._shapes = [shapes_of(i.stack.layers[tiles.layer], share) for tiles in i.tiles]
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
         self._sums = np.zeros(ROOM, np.float32)
+        self._notches = np.array([*i.recording.noise.left_out, *j.recording.noise.left_out], float)
 
     def tracks(self, lag: Lag) -> list[Structs]:
-        """Return the table of each variant."""
-        tables = []
-        for groups in self._groups(lag.overlaps, self.i.masks(lag)):
+        """Return the table of each variant.
+
+        A variant's mask takes its columns out of a track's log-odds, but does not change its course.
+        """
+        masks, spans = self.i.masks(lag), list(map(self._data, lag.overlaps))
+        ranked = [self._ranked(data, masks) for data in spans]
+        found, tables = joined(tracks for tracks, _ in ranked), []
+        ranks = np.concatenate([np.empty((len(masks), 0), RANK), *(some for _, some in ranked)], axis=1)
+        for mask, some in zip(masks, ranks, strict=True):
+            groups = Groups.of(
+                *found, some, self.i.stack.layers, self._expected.thresholds.log_odds, self._notches
+            )
             tables.append(groups.table())
             if lag.outlined:
-                outline_rows(tables[-1], groups, self.i.stack, self.j.stack, self.i.grid.band)
+                outline_rows(
+                    tables[-1],
+                    groups,
+                    Surroundings(
+                        spans, mask, self.sky, self.i.grid.band, (self.i.recording, self.j.recording)
+                    ),
+                )
         return tables
 
-    def _groups(self, overlaps: Iterable[Overlap], masks: Bools) -> list[Groups]:
-        """Return the tracks of one lag under each mask.
-
-        `masks` is [mask, column of I's stack], and the first leaves nothing out. A mask takes its columns
-        out of a track's log-odds, but does not change its course.
-        """
-        ranked = []
-        for data in map(self._data, overlaps):
-            tracks = joined(self._found(data))
-            ranked.append((tracks, rank(*tracks, data, self.sky, self._gain, masks)))
-        found = joined(tracks for tracks, _ in ranked)
-        ranks = np.concatenate([np.empty((len(masks), 0), RANK), *(some for _, some in ranked)], axis=1)
-        return [
-            Groups.of(*found, some, self.i.stack.layers, self._expected.thresholds.log_odds) for some in ranks
-        ]
+    def _ranked(self, data: Data, masks: Bools) -> tuple[tuple[Structs, Structs], Structs]:
+        """Return the pieces and paths of one span's tracks, and their ranks as [mask, track]."""
+        pieces, paths = joined(self._found(data))
+        ranks = rank(pieces, paths, data, self.sky, self._gain, masks)
+        if ranks["unchecked"].max(initial=0) >= SURE:
+            parts, cut = parts_of(pieces, paths, ranks[0], data.i.layers, self._notches)
+            of_parts = rank(pieces, parts, data, self.sky, self._gain, masks)
+            paths = np.concatenate([np.delete(paths, cut), parts])
+            ranks = np.concatenate([np.delete(ranks, cut, axis=1), of_parts], axis=1)
+        return (pieces, paths), ranks
 
     def _data(self, overlap: Overlap) -> Data:
         middle, reach = self.sky.delays(np.linspace(overlap.start, overlap.end, 17))

@@ -40,12 +40,12 @@ from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, lean_kernel
 
 # The weights say how firmly a piece fixes each phase. `gain` is its own log-likelihood ratio, and
-# `loudness` a fading memory of the greatest so far.
+# `loudness` a fading memory of the greatest so far. `step` is what it adds to the `score`.
 NODE = np.dtype(
     PIECE_FIELDS
     + [
         (name, np.float64)
-        for name in ("phase", "lead", "delay", "weight_i", "weight_j", "gain", "loudness", "score")
+        for name in ("phase", "lead", "delay", "weight_i", "weight_j", "gain", "loudness", "score", "step")
     ]
     + [("parent", np.int64), ("open", np.int64)]
 )
@@ -62,6 +62,7 @@ _STEP = 0.34  # between the frequencies tried, over the piece's length
 _REACH = 2.2  # standard deviations of the prediction
 _DROP = 8.0  # how far the score of a weak track may fall below its best,
 _PATIENCE = 7  # and how many of its pieces are extended in vain
+_COASTING = 16.0, 4  # the most seconds, or else pieces, that a loud track goes on beyond its best
 _LOWEST = 1.0  # the score below which no track is extended
 _TRIED = FLOATS * math.ceil((2 * _MOST_STEPS + 1) / FLOATS)
 # ln I₀(x) − x is a cubic in each of eight even steps of x/(x + `_KNEE`), up to x = 64.
@@ -217,7 +218,7 @@ def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: 
                 state[MEAN, k] += along[k] * (n - steps + (above - below) / (1 + below + above)) * spacing
             child.time, child.length, child.layer, child.parent, child.open = time, length, layer, at, 1
             child.gain, child.score = tree.gains[n], peak + math.log(1 + below + above)
-            child.loudness = max(child.gain, 0.85 * parent.loudness)
+            child.loudness, child.step = max(child.gain, 0.85 * parent.loudness), child.score - parent.score
             outputs = tree.outputs[:, n]
             settle(child, state, outputs[0] + 1j * outputs[1], outputs[2] + 1j * outputs[3], tree.covariances)
             count += 1
@@ -225,7 +226,7 @@ def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: 
 
 
 @inline
-def _expand(tree: Tree, data: Data, at: int, direction: int, floor: float, count: int) -> int:
+def _expand(tree: Tree, data: Data, at: int, best: int, direction: int, floor: float, count: int) -> int:
     """Add a node's children of every length, and return the number of nodes."""
     parent, layers, first, last_gain = tree.nodes[at], data.i.layers, count, 0.0
     edge = parent.time + direction * parent.length / 2
@@ -235,6 +236,10 @@ def _expand(tree: Tree, data: Data, at: int, direction: int, floor: float, count
         4 * room,
         max(_LONGEST_LOUD, 2 * layers[0].segment, parent.length / 2) if loud else 8 * layers[-1].segment,
     )
+    if tree.nodes[best].score > LOUD:
+        # It could afford to coast on to the next signal or artefact.
+        coasted = direction * (edge - tree.nodes[best].time)
+        longest = min(longest, max(_COASTING[0], _COASTING[1] * tree.nodes[best].length) - coasted)
     for factor in (0.5, 1.0, 2.0):
         length, before = parent.length * factor, count
         if 1.99 * layers[0].segment < length < 1.01 * longest:
@@ -264,7 +269,7 @@ def extend(tree: Tree, data: Data, direction: int) -> int:
                 at = n
         if at < 0 or idle >= _PATIENCE + 2 * lenience:
             break
-        first, count = count, _expand(tree, data, at, direction, floor, count)
+        first, count = count, _expand(tree, data, at, best, direction, floor, count)
         nodes[at].open, idle = 0, idle + 1
         for n in range(first, count):
             if nodes[n].score > nodes[best].score:

@@ -63,7 +63,7 @@ def _grow(seed: Structs, tree: Tree, data: Data, track: Structs) -> tuple[int, f
     """Write a seed's track, in either order of time, and return its number of pieces and its score."""
     node, nodes, size, score = track[0], tree.nodes, 1, seed.score
     node.time, node.length, node.layer, node.loudness = seed.time, seed.length, seed.layer, seed.score
-    node.frequency, node.slope, node.delay = seed.frequency, seed.slope, seed.delay
+    node.frequency, node.slope, node.delay, node.step = seed.frequency, seed.slope, seed.delay, seed.score
     node.curvature = data.prior.braking * seed.slope**2 / seed.frequency
     a, b = filter_outputs(
         data, seed.layer, seed.time, seed.length, (seed.frequency, seed.slope, 0.0), seed.delay
@@ -138,7 +138,7 @@ def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, 
             pieces = np.concatenate((pieces, np.zeros(used + size, PIECE)))
         for n in range(size):
             node, piece = track[n if track[0].time < track[size - 1].time else size - 1 - n], pieces[used + n]
-            piece.time, piece.length, piece.layer = node.time, node.length, node.layer
+            piece.time, piece.length, piece.layer, piece.step = node.time, node.length, node.layer, node.step
             piece.frequency, piece.slope, piece.curvature = node.frequency, node.slope, node.curvature
         paths[count].first, paths[count].stop, paths[count].score = used, used + size, score
         count, used = count + 1, used + size

@@ -30,9 +30,9 @@ from xiveto.science.support.arrays import Bools, Complexes, Floats, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
 
 # `unchecked` is S − cost. `peak` is the time of the piece that is loudest in both detectors, and the
-# delay and direction are those of the likeliest source.
+# direction is that of the likeliest source. `balance` is the logarithm of I's excess energy over J's.
 RANK = np.dtype(
-    [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "delay", "ra", "dec")]
+    [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "balance", "ra", "dec")]
     + [("pixels", np.int64)]
 )
 ARTEFACT = 13.0  # the log-odds that Gaussian noise reaches about twice a minute; artefacts are as common
@@ -173,19 +173,6 @@ def _weigh(totals: Totals, setting: Setting, sources: Structs) -> tuple[float, i
 
 
 @lean_kernel
-def _sharpened(z: Complexes, delays: Scan, delay: float) -> float:
-    """Move a delay to the peak of |Z| beside it; a loud sweep knows it better than the sample of sources."""
-    d = _nearest(delays, delay)
-    while 0 < d < len(z) - 1 and max(abs(z[d - 1]), abs(z[d + 1])) > abs(z[d]):
-        d += 1 if abs(z[d + 1]) > abs(z[d - 1]) else -1
-    if not 0 < d < len(z) - 1:
-        return delay
-    below, peak, above = abs(z[d - 1]), abs(z[d]), abs(z[d + 1])
-    along = (above - below) / (2 * (2 * peak - below - above) + 1e-9)
-    return float(_middle(delays, d) + along * delays.size)
-
-
-@lean_kernel
 def _touches(track: Structs, data: Data, masked: Bools) -> bool:
     for n in range(len(track)):
         layer = data.i.layers[track[n].layer]
@@ -240,14 +227,13 @@ def _judge(
     signal, best = _weigh(totals, setting, sources)
     signal = _log_add(signal, _likelihood(most, totals.dof) - _UNLIKE_ANY)
     source, dof = sources[best], totals.dof
-    out.delay = source.delay + source.drift * (setting.middle - setting.since)
-    out.ra = source.ra
-    out.dec = source.dec
-    d, loudest = _nearest(setting.delays, out.delay), -np.inf
+    delay = source.delay + source.drift * (setting.middle - setting.since)
+    out.ra, out.dec = source.ra, source.dec
+    d, loudest = _nearest(setting.delays, delay), -np.inf
     alone_i, alone_j = _likelihood(totals.a, dof), _likelihood(totals.b[d], dof)
     rest = _likelihood(totals.a + totals.b[d] - most, dof)
-    out.delay = _sharpened(totals.z[_nearest(setting.drifts, source.drift)], setting.delays, out.delay)
     out.unchecked = signal - cost
+    out.balance = math.log(max(totals.a - dof, 1.0) / max(totals.b[d] - dof, 1.0))
     allowed = ARTEFACT + min(math.log1p(setting.area) / 2, _MOST_FOR_AREA)
     both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
     out.log_odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
