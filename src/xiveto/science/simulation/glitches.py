@@ -18,13 +18,14 @@ _BLOCK = 64  # seconds that share a random stream
 _LOUDEST = 1e4
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number whose logarithm is uniform."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _blip(rng: np.random.Generator, t: Floats) -> Floats:
     """Return a sine-Gaussian of a cycle or two."""
-    frequency, quality = _log_uniform(rng, 60, 300), rng.uniform(2, 6)
+    frequency, quality = log_uniform(rng, 60, 300), rng.uniform(2, 6)
     envelope = np.exp(-((np.sqrt(2) * np.pi * frequency * t / quality) ** 2))
     return np.asarray(envelope * np.cos(2 * np.pi * frequency * t + rng.uniform(0, 2 * np.pi)))
 
@@ -32,9 +33,9 @@ def _blip(rng: np.random.Generator, t: Floats) -> Floats:
 def _burst(rng: np.random.Generator, t: Floats) -> Floats:
     """Return tens to hundreds of milliseconds of broadband noise."""
     f = np.fft.rfftfreq(len(t), t[1] - t[0])
-    band = (f > 30) & (f < _log_uniform(rng, 200, 1000))
+    band = (f > 30) & (f < log_uniform(rng, 200, 1000))
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(len(t))) * band, len(t))
-    return np.asarray(noise * np.exp(-((t / _log_uniform(rng, 0.01, 0.2)) ** 2)))
+    return np.asarray(noise * np.exp(-((t / log_uniform(rng, 0.01, 0.2)) ** 2)))
 
 
 def _scattering(rng: np.random.Generator, t: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
+from xiveto.science.simulation.low_level import vary_low_level
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Complexes, Floats
 
@@ -47,10 +48,15 @@ def design_curve(name: str) -> NoiseCurve:
 
 
 class GaussianStrain:
-    """Coloured noise that depends on the seed, the detector and GPS time, and on nothing else."""
+    """Coloured noise that depends on the seed, the detector and GPS time, and on nothing else.
 
-    def __init__(self, curve: NoiseCurve, rate: int, seed: int, detector: str) -> None:
-        self._rate, self._identity = rate, ("strain", seed, detector)
+    If it is `unsteady`, its level below 50 Hz changes every few seconds.
+    """
+
+    def __init__(
+        self, curve: NoiseCurve, rate: int, seed: int, detector: str, *, unsteady: bool = False
+    ) -> None:
+        self._rate, self._identity, self._unsteady = rate, (seed, detector), unsteady
         self._size = (_BLOCK + _FADE) * rate
         self._colour = curve(np.fft.rfftfreq(self._size, 1 / rate)) * np.sqrt(self._size * rate / 4)
         self._colour[0] = 0
@@ -60,8 +66,11 @@ class GaussianStrain:
         self._block = functools.lru_cache(maxsize=3)(self._make_block)
 
     def _make_block(self, number: int) -> Strain:
-        white = stream(*self._identity, number).standard_normal(2 * len(self._colour))
-        samples = np.fft.irfft(white.view(complex) * self._colour, self._size)
+        white = stream("strain", *self._identity, number).standard_normal(2 * len(self._colour))
+        spectrum = white.view(complex) * self._colour
+        if self._unsteady:
+            vary_low_level(spectrum, number * _BLOCK, _BLOCK + _FADE, *self._identity)
+        samples = np.fft.irfft(spectrum, self._size)
         samples[: len(self._fade)] *= self._fade
         samples[-len(self._fade) :] *= self._fade[::-1]
         return Strain(number * _BLOCK, self._rate, samples)
@@ -82,7 +91,7 @@ def gaussian_spectra(rng: np.random.Generator, asd: Floats, columns: int, grid: 
     White noise just wide enough for the band goes through the same overlapping Hann windows
     as strain, so neighbouring pixels are correlated as they are in data.
     """
-    half = _fast_size(len(grid.bins) // 2 + 3)
+    half = fast_size(len(grid.bins) // 2 + 3)
     white = rng.standard_normal(2 * half * (columns + 1), np.float32).view(np.complex64)
     segments = np.lib.stride_tricks.sliding_window_view(white, 2 * half)[::half]
     window = np.sin(np.pi * np.arange(2 * half) / (2 * half)) ** 2
@@ -96,5 +105,6 @@ def gaussian_spectra(rng: np.random.Generator, asd: Floats, columns: int, grid: 
     return out
 
 
-def _fast_size(least: int) -> int:
+def fast_size(least: int) -> int:
+    """Return a length of at least `least` whose FFT is quick."""
     return min(factor << max(0, (-(-least // factor) - 1).bit_length()) for factor in (1, 3, 5))
