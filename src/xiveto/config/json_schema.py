@@ -47,6 +47,7 @@ _SHORT_FORMS: dict[str, Callable[[Schema], Schema]] = {
     "as_text": _or(_NUMBER),
     "as_list": lambda schema: _either(schema, schema["items"]),
     "as_switch": _or({"type": "boolean"}),
+    "as_scale": _or({"type": "boolean"}),
     "by_detector": _by_detector,
     "_as_entries": lambda schema: _either(schema, schema["items"]),
     "_as_notches": lambda schema: _either(schema, schema["items"]),

@@ -152,6 +152,13 @@ def as_switch(value: Any) -> Any:
     return {} if TypeAdapter(bool).validate_python(value) else None
 
 
+def as_scale(value: Any) -> Any:
+    """Let yes stand for 1, and no for 0."""
+    if isinstance(value, bool) or (isinstance(value, str) and value.isalpha()):
+        return float(TypeAdapter(bool).validate_python(value))
+    return value
+
+
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
     if span[1] <= span[0]:
         raise ValueError(

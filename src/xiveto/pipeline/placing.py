@@ -111,7 +111,7 @@ class Placer(ABC):
         if self._settings.noise == "timeshift" and not self.cuts_noise:
             return Placed(in_data, note)
         simulations = [self._planner.scope.coverage.inventories[n].simulation for n in self._planner.pair]
-        steady = all(some and not (some.glitches or some.lines or some.level) for some in simulations)
+        steady = all(some and some.steady for some in simulations)
         places = (some.noise.in_place for some in in_data if isinstance(some.noise, ChunkNoise))
         alike = steady and len(self._stretches) == 1 and not any(place and place.judged for place in places)
         return Placed(epochs, note, for_limit=None if alike else in_data)

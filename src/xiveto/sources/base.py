@@ -45,6 +45,12 @@ class Simulation:
     # Left out of a job's identity while unset; see `jobs.base`.
     lines: Lines | None = field(default=None, metadata={"optional": True})
     level: Level | None = field(default=None, metadata={"optional": True})
+    rough: float = field(default=0.0, metadata={"optional": True})
+
+    @property
+    def steady(self) -> bool:
+        """Whether it is stationary Gaussian noise and nothing else."""
+        return not (self.glitches or self.lines or self.level or self.rough)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Simulated strain: Gaussian noise, with glitches, lines and changes in level if wanted."""
+"""Simulated strain: Gaussian noise, with glitches, lines, changes in level and rough noise if wanted."""
 
 from typing import Annotated, Literal
 
@@ -7,15 +7,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 from xiveto.errors import InputError
 from xiveto.io.curves import dips_below_floor, read_asd
 from xiveto.io.segments import Segments
-from xiveto.io.values import File, PerDetector, as_switch, for_detector
+from xiveto.io.values import File, PerDetector, as_scale, as_switch, for_detector
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.artefacts import Level, Lines
 from xiveto.science.simulation.glitches import Glitches
 from xiveto.science.simulation.noise import DESIGNS, GaussianStrain, NoiseCurve, design_curve
-from xiveto.science.support.settings import Seed, Whole
+from xiveto.science.simulation.rough import Artefact, RoughArtefacts
+from xiveto.science.support.settings import Number, Seed, Whole
 from xiveto.sources.base import DataSource, Inventory, Simulation, content_stamp
 
 _ALIASES = {"initial": "iligo", "advanced": "aligo"}
+_Scale = Annotated[Number, Field(ge=0, le=100), BeforeValidator(as_scale)]
 
 
 def _design_or_file(name: str, info: ValidationInfo) -> str:
@@ -39,7 +41,7 @@ def _curve_stamp(path: str) -> str:
 
 
 class Simulated(DataSource):
-    """`noise` is a design curve or an ASD file."""
+    """`noise` is a design curve or an ASD file. `rough` scales the rates of a bad day's artefacts."""
 
     source: Literal["simulated"] = "simulated"
     seed: Seed = 0
@@ -47,6 +49,7 @@ class Simulated(DataSource):
     glitches: Annotated[Glitches | None, BeforeValidator(as_switch)] = None
     lines: Annotated[Lines | None, BeforeValidator(as_switch)] = None
     level: Annotated[Level | None, BeforeValidator(as_switch)] = None
+    rough: Annotated[dict[str, _Scale], PerDetector] = 0  # type: ignore[assignment]
     sample_rate: Annotated[Whole, Field(ge=128, le=65536)] = 4096
 
     def inventory(self, detector: str, near: Segments | None = None) -> Inventory:
@@ -55,8 +58,9 @@ class Simulated(DataSource):
         if noise is None:
             raise InputError(f"data.noise: nothing is given for {detector}; add its curve")
         stamp = None if noise in DESIGNS else _curve_stamp(noise)
+        rough = for_detector(self.rough, detector) or 0.0
         simulation = Simulation(
-            noise, stamp, self.sample_rate, self.seed, self.glitches, self.lines, self.level
+            noise, stamp, self.sample_rate, self.seed, self.glitches, self.lines, self.level, rough
         )
         return Inventory(self.window(near), simulation=simulation)
 
@@ -66,7 +70,9 @@ class SimulationReader:
 
     def __init__(self, simulation: Simulation, detector: str) -> None:
         self._curve, self._seed, self._detector = noise_curve(simulation.noise), simulation.seed, detector
-        self._noise = GaussianStrain(self._curve, simulation.rate, self._seed, detector)
+        rough = simulation.rough
+        self._noise = GaussianStrain(self._curve, simulation.rate, self._seed, detector, unsteady=rough > 0)
+        self._rough = RoughArtefacts(self._seed, detector, rough) if rough else None
         self._glitches, self._lines, self._level = simulation.glitches, simulation.lines, simulation.level
 
     def read(self, start: float, end: float) -> list[Strain]:
@@ -77,4 +83,28 @@ class SimulationReader:
         for artefacts in (self._glitches, self._lines):
             if artefacts:
                 artefacts.add_to(strain, self._curve, self._seed, self._detector)
+        if self._rough:
+            self._rough.add_to(strain, self._curve)
         return [strain]
+
+
+def rough_strain(
+    detector: str,
+    start: float,
+    end: float,
+    *,
+    seed: int = 0,
+    rough: float = 1,
+    noise: str = "aligo",
+    sample_rate: int = 4096,
+) -> Strain:
+    """Return the strain that a run with these keys of `data` reads in a GPS span."""
+    simulation = Simulation(noise, None, sample_rate, seed, None, rough=rough)
+    return SimulationReader(simulation, detector).read(start, end)[0]
+
+
+def rough_artefacts(
+    detector: str, start: float, end: float, *, seed: int = 0, rough: float = 1
+) -> list[Artefact]:
+    """Return the artefacts of `rough_strain` that overlap a GPS span, whatever its noise and sample rate."""
+    return RoughArtefacts(seed, detector, rough).between(start, end)
