@@ -41,6 +41,7 @@ schema: .venv  ## Refresh the config's JSON schema
 
 reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/reach.py
+	$(BIN)/python benchmarks/rows.py
 
 limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py

@@ -82,6 +82,7 @@ class Placed:
     """A signal in H1 and L1, from a random direction and at random angles, with any amplitude."""
 
     strains: tuple[Strain, Strain]
+    place: tuple[float, float]  # right ascension and declination, in radians
 
     @classmethod
     def draw(cls, plus: Floats, cross: Floats, start: float, rng: np.random.Generator) -> "Placed":
@@ -98,7 +99,12 @@ class Placed:
             for name in ("H1", "L1")
         )
         i, j = (Strain(float(h.epoch), RATE, h.data.data.copy()) for h in heard)
-        return cls((i, j))
+        return cls((i, j), angles[:2])
+
+    def delay(self, time: float) -> float:
+        """Return the arrival at L1 minus that at H1, at a GPS time."""
+        sites = (lal.cached_detector_by_prefix[name].location for name in ("L1", "H1"))
+        return lal.ArrivalTimeDiff(*sites, *self.place, lal.LIGOTimeGPS(time))
 
     def add_to(
         self, noises: list[Strain], asds: list[Callable[[Floats], Floats]], snr: float
