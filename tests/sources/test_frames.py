@@ -133,8 +133,11 @@ def test_a_constant_channel_is_refused_but_a_stuck_start_is_not(tmp_path):
 def test_settings_that_gwosc_files_have_no_use_for_are_not_ignored(tmp_path):
     path = str(write_gwosc(tmp_path, "H1", STRAIN))
     mixed = {"H1": [path, write_frames(tmp_path / "more.gwf", (0, 20))], "L1": l1(tmp_path)}
-    assert not plan_of(on_files(mixed, data={"channels": {"H1": "H1:STRAIN"}})).notes
-    plan = plan_of(on_files({"H1": path, "L1": l1(tmp_path)}, data={"channels": {"H1": "H1:CLEAN"}}))
+    maps = {"m": {"band": [100, 200]}}  # below the files' filter, which has a note of its own
+    assert not plan_of(on_files(mixed, data={"channels": {"H1": "H1:STRAIN"}}, maps=maps)).notes
+    plan = plan_of(
+        on_files({"H1": path, "L1": l1(tmp_path)}, data={"channels": {"H1": "H1:CLEAN"}}, maps=maps)
+    )
     assert plan.notes == ["data.channels: H1:CLEAN is not used, as H1's files have no named channels."]
     with pytest.raises(InputError, match="only frames have a state vector"):
         stock(path, state={"bits": 1})

@@ -12,6 +12,8 @@ from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Complexes, Floats, Structs
 from xiveto.sections.directions import Direction
 
+_TURNS = 0.25
+
 
 class Course(NamedTuple):
     """GPS times and frequencies: along a track, or of a cluster's pixels."""
@@ -44,6 +46,11 @@ class Straightened(NamedTuple):
     frequencies: Floats
     a: Complexes
     b: Complexes
+
+
+def known_delay(delay: float, error: float, bandwidth: float) -> float | None:
+    """Return a track's delay, unless it is too vague to keep the cross-power in phase across the band."""
+    return None if error * bandwidth > _TURNS else float(delay)
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Box:
             span=(track["start"], track["end"]),
             band=(track["f_low"], track["f_high"]),
             segment=float(track["segment"]),
-            delay=float(track["delay"]),
+            delay=known_delay(track["delay"], track["delay_error"], track["f_high"] - track["f_low"]),
             course=Course(track["times"], track["frequencies"], is_line=True),
         )
 

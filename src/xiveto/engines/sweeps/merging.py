@@ -10,6 +10,7 @@ from xiveto.science.support.arrays import Floats, Structs
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
 _NEAR = 4  # bins, of the shorter segment
+_STUB = 0.2  # of a track; so little beyond a glaring signal is noise, or the smear of a longer segment
 _SAG = 1 / 16  # of its rise, for a curve whose slope changes by half
 _GLARING, _NEAR_GLARING = 4.0, 1.0  # the mean x from which a track has sidelobes, and their reach in Hz
 
@@ -86,6 +87,9 @@ def _leads_to(one: Track, other: Track) -> bool:
 def _with_ends(better: Track, worse: Track) -> Track:
     """Keep the better odds. The test for artefacts sets those, but the best fit describes the signal."""
     track, other = sorted((better, worse), key=lambda some: -some.unchecked)
+    outside = max(0, track.times[0] - other.times[0]) + max(0, other.times[-1] - track.times[-1])
+    if track.power > _GLARING and outside < _STUB * np.ptp(other.times):
+        return track._replace(log_odds=better.log_odds)
     # An end of the other that has strayed from it by then is noise.
     there = np.interp(track.times[[0, -1]], other.times, other.frequencies, np.nan, np.nan)
     strayed = np.abs(there - track.frequencies[[0, -1]]) > _NEAR / min(track.segment, other.segment)

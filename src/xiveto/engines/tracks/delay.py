@@ -26,6 +26,7 @@ _SHORTEST, _LONGEST, _BINS = 0.5, 2.0, 16  # seconds in a segment, and the bins 
 _FAINT = 0.03  # of the power of the signal's typical pixel
 _BY_CHANCE, _FAINTER = 4.0, 0.3  # an excess that noise hardly reaches; for a faint signal, a share of its own
 _SHARPER = 1.5
+_ON_A_PEAK = 0.25  # of the greatest likelihood
 _GLITCH = 4  # times the typical energy of a column, beyond which it is turned down
 
 
@@ -38,7 +39,7 @@ class Along(NamedTuple):
 
 
 def delay_of(along: Along, sky: Sky, time: float) -> tuple[float, float]:
-    """Return the mean and the standard deviation of the delay at a time."""
+    """Return the delay at a time and its root-mean-square error: the mean, unless that lies between peaks."""
     from scipy.special import i0e, logsumexp
 
     elapsed, bounds = along.times - time, sky.bounds_at(time)
@@ -61,7 +62,8 @@ def delay_of(along: Along, sky: Sky, time: float) -> tuple[float, float]:
             break
     weights = np.exp(likelihood - likelihood.max())
     mean = np.average(delays, weights=weights)
-    return float(mean), float(np.sqrt(np.average((delays - mean) ** 2, weights=weights)))
+    delay = mean if np.interp(mean, delays, weights) > _ON_A_PEAK else delays[weights.argmax()]
+    return float(delay), float(np.sqrt(np.average((delays - delay) ** 2, weights=weights)))
 
 
 def along_pieces(track: Structs, data: Data, masked: Bools) -> Along:

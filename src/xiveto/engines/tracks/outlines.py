@@ -58,7 +58,7 @@ def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
     pieces, boxes, fits = groups.pieces, groups.boxes, groups.ranks["log_odds"]
     balances = groups.ranks["balance"]
     for row, head in zip(rows, groups.heads, strict=True):
-        members = np.flatnonzero((groups.leader == head) & ((fits >= _RARE) | groups.own))
+        members = np.flatnonzero((groups.leader == head) & ((fits > 2 * OWN) | groups.own))
         members = members[[groups.own[n] or not unlike(balances[n], balances[head]) for n in members]]
         paths = groups.paths[members] if fits[head] >= SURE else _weak_cores(groups.paths[members], groups)
         cores, data = [np.arange(path["first"], path["stop"]) for path in paths], around.at(row["time"])
@@ -73,7 +73,9 @@ def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
         row["f_low"], row["f_high"] = np.clip(outline.band, *around.band)
         row["time"] = np.clip(row["time"], *span)
         row["segment"] = outline.segments[np.abs(outline.times - row["time"]).argmin()]
-        row["times"], row["frequencies"] = knots(outline.times, outline.frequencies.clip(*around.band))
+        row["times"], row["frequencies"] = knots(
+            outline.times, outline.frequencies.clip(row["f_low"], row["f_high"])
+        )
         row["times"] = row["times"].clip(*span)
         along = along_pieces(track := pieces[cores[0]], data, around.masked)
         if track["width"][0] or fits[head] > _GLARING:
@@ -93,8 +95,9 @@ def _weak_cores(paths: Structs, groups: Groups) -> Structs:
     return cores
 
 
-def _adjoin(box: Structs, other: Structs) -> bool:
-    return bool(max(box["low"], other["low"]) - min(box["high"], other["high"]) < NEAR_SURE[1])
+def _adjoin(boxes: Structs, margins: tuple[float, float]) -> bool:
+    gaps = boxes["start"].max() - boxes["end"].min(), boxes["low"].max() - boxes["high"].min()
+    return bool(np.less(gaps, margins).all())
 
 
 def _continues(more: Structs, whole: Structs, own: Structs) -> bool:
@@ -123,19 +126,22 @@ def _stands_alone(more: Structs, whole: Structs, own: Structs) -> bool:
     )
 
 
-def _extends(more: Ints, whole: Ints, own: Ints, member: int, groups: Groups) -> bool:
-    """Tell whether the pieces that a `member` has on one side of the row's `own` belong to the row."""
+def _extension(more: Ints, whole: Ints, own: Ints, member: int, groups: Groups) -> Ints:
+    """Return what belongs to the row, of the pieces that a `member` has on one side of the row's `own`."""
     pieces, boxes = groups.pieces, groups.boxes
     if groups.own[member] and len(more) > _FEW:
-        return True
+        return more
     if boxes["gain"][more].sum() <= OWN:
-        return False
-    is_before = pieces["time"][more[0]] < pieces["time"][own[0]]
-    ends = (more[-1], own[0]) if is_before else (more[0], own[-1])
-    return _adjoin(*boxes[list(ends)]) and (
-        (groups.ranks["log_odds"][member] >= SURE and _continues(pieces[more], pieces[whole], pieces[own]))
-        or _stands_alone(boxes[more], boxes[whole], boxes[own])
-    )
+        return more[:0]
+    outwards = -1 if pieces["time"][more[0]] < pieces["time"][own[0]] else 1
+    fit, ends = groups.ranks["log_odds"][member], boxes[[more[::outwards][0], own[::outwards][-1]]]
+    if not _adjoin(ends, (np.inf, NEAR_SURE[1]) if fit >= _RARE else NEAR):
+        return more[:0]
+    if fit >= SURE and _continues(pieces[more], pieces[whole], pieces[own]):
+        # It ends where it grows less than half as bright.
+        gains = boxes["gain"][more[::outwards]]
+        return more[::outwards][: np.cumsum(gains - gains.mean() / 2).argmax() + 1][::outwards]
+    return more if _stands_alone(boxes[more], boxes[whole], boxes[own]) else more[:0]
 
 
 def _along_tracks(cores: list[Ints], members: Ints, groups: Groups, around: Surroundings) -> Outline:
@@ -154,15 +160,14 @@ def _along_tracks(cores: list[Ints], members: Ints, groups: Groups, around: Surr
         times = pieces["time"][other]
         sides = other[times < boxes["start"][own[0]]], other[times > boxes["end"][own[-1]]]
         before, after = (
-            more
-            if _extends(more, other, own, member, groups)
-            and not unlike(around.balance(pieces[more]), ranks["balance"][0])
-            else more[:0]
-            for more in sides
+            more[:0] if len(more) and unlike(around.balance(pieces[more]), ranks["balance"][0]) else more
+            for more in (_extension(side, other, own, member, groups) for side in sides)
         )
         own = np.concatenate([before, own, after])
     pieces, boxes = pieces[own], boxes[own]
     span = boxes["start"].min(), boxes["end"].max()
+    segments = around.spans[0].i.layers["segment"][pieces["layer"]]
+    spill = 0.5 / segments * (pieces["width"] > 2)  # the window spreads a signal into a band's outer bins
     rises = pieces["slope"][[0, -1]] * pieces["length"][[0, -1]] / 2
     return Outline(
         np.concatenate([span[:1], pieces["time"], span[1:]]),
@@ -170,8 +175,8 @@ def _along_tracks(cores: list[Ints], members: Ints, groups: Groups, around: Surr
             [pieces["frequency"][:1] - rises[0], pieces["frequency"], pieces["frequency"][-1:] + rises[1]]
         ),
         span,
-        (boxes["low"].min(), boxes["high"].max()),
-        np.pad(around.spans[0].i.layers["segment"][pieces["layer"]], 1, "edge"),
+        ((boxes["low"] + spill).min(), (boxes["high"] - spill).max()),
+        np.pad(segments, 1, "edge"),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.pipeline.follow_up import Box, Course
+from xiveto.pipeline.follow_up import Box, Course, known_delay
 from xiveto.results.archive import Archive
 from xiveto.results.reading import SEARCH, Frame, Results, cause_of, track_of
 from xiveto.results.text import number, span_of_time
@@ -74,7 +74,7 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
         summary=summary,
         span=(row.start, row.end),
         band=(row.f_low, row.f_high),
-        delay=row.delay,
+        delay=known_delay(row.delay, row.get("delay_error", 0), row.f_high - row.f_low),
     )
     if not isinstance(row.get("track"), str):
         return subject.pixels.engine.find_again(
