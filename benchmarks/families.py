@@ -1,4 +1,4 @@
-"""Six families of long signals, drawn at random and projected on the detectors by LAL."""
+"""Six families of long signals and nine other shapes, drawn at random and projected by LAL."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import lal
 import lalsimulation
 import numpy as np
+from scipy.integrate import solve_ivp
 
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.support.arrays import Floats
@@ -22,9 +23,13 @@ def _frequency(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _chirp(frequency: Floats, amplitude: Floats | float = 1) -> tuple[Floats, Floats]:
-    phase, place = 2 * np.pi * np.cumsum(frequency) / RATE, np.linspace(0, 1, len(frequency))
-    envelope = amplitude * np.sin(np.pi / 2 * np.minimum(1, np.minimum(place, 1 - place) / 0.03)) ** 2
+def _taper(size: int, share: float) -> Floats:
+    place = np.linspace(0, 1, size)
+    return np.sin(np.pi / 2 * np.minimum(1, np.minimum(place, 1 - place) / share)) ** 2
+
+
+def _chirp(frequency: Floats, amplitude: Floats | float = 1, taper: float = 0.03) -> tuple[Floats, Floats]:
+    phase, envelope = 2 * np.pi * np.cumsum(frequency) / RATE, amplitude * _taper(len(frequency), taper)
     return envelope * np.cos(phase), envelope * np.sin(phase)
 
 
@@ -37,9 +42,13 @@ def _slow(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
     return _chirp(_frequency(rng, 60, top - 15) + drift)
 
 
-def _spin_down(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+def _slowing(rng: np.random.Generator) -> Floats:
     power, left = 1 / (rng.uniform(2.5, 7) - 1), 1 - rng.uniform(0.15, 0.55)
-    share = (1 + _progress(rng, 30, 60) * (left ** (-1 / power) - 1)) ** -power
+    return (1 + _progress(rng, 30, 60) * (left ** (-1 / power) - 1)) ** -power
+
+
+def _spin_down(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    share = _slowing(rng)
     return _chirp(_frequency(rng, 120, top) * share, share**2)
 
 
@@ -58,13 +67,16 @@ def _inspiral(rng: np.random.Generator, _: float) -> tuple[Floats, Floats]:
     return both[0].data.data, both[1].data.data
 
 
-def _noise_band(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
-    size, low = len(_progress(rng, 10, 20)), _frequency(rng, 50, top - 10)
-    f = np.fft.rfftfreq(size, 1 / RATE)
+def _noise(rng: np.random.Generator, top: float, size: int, width: float) -> tuple[Floats, Floats]:
+    low, f = _frequency(rng, 50, top - width), np.fft.rfftfreq(size, 1 / RATE)
     plus, cross = np.fft.irfft(
-        np.fft.rfft(rng.standard_normal((2, size))) * ((f >= low) & (f < low + 10)), size
+        np.fft.rfft(rng.standard_normal((2, size))) * ((f >= low) & (f < low + width)), size
     )
     return plus, cross
+
+
+def _noise_band(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    return _noise(rng, top, len(_progress(rng, 10, 20)), 10)
 
 
 FAMILIES: dict[str, Draw] = {
@@ -74,6 +86,90 @@ FAMILIES: dict[str, Draw] = {
     "fast": _fast,
     "inspiral": _inspiral,
     "noise band": _noise_band,
+}
+
+
+def _ring(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    along = _progress(rng, 3, 12)
+    return _chirp(np.full(len(along), _frequency(rng, 50, top)), np.exp(-3 * along))
+
+
+def _pulses(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    seconds = np.arange(len(_progress(rng, 30, 80))) / RATE
+    pulses = np.sin(2 * np.pi * seconds / rng.uniform(4, 12)).clip(0)
+    return _chirp(np.full(len(seconds), _frequency(rng, 50, top)), pulses)
+
+
+def _long_inspiral(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    frequency = 24 * (1 - _progress(rng, 150, 250) * (1 - (24 / top) ** (8 / 3))) ** (-3 / 8)
+    return _chirp(frequency, frequency ** (2 / 3), taper=2e-4)
+
+
+def _harmonics(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    share = _slowing(rng)
+    frequency = _frequency(rng, 60, top / 3) * share
+    plus, cross = np.sum([_chirp(n * frequency, rng.uniform(0.5, 1) * share**2) for n in (1, 2, 3)], axis=0)
+    return plus, cross
+
+
+def _rise_and_fall(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    rise = rng.uniform(60, 160)
+    return _chirp(_frequency(rng, 50, top - rise) + rise * np.sin(np.pi * _progress(rng, 10, 40)))
+
+
+def _eccentric(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    """Return the quadrupole waves of a Kepler orbit that shrinks by radiation, as its periastron advances."""
+    mass = rng.uniform(2.4, 3.2) * lal.MTSUN_SI  # of two equal stars, in seconds
+
+    def rates(_: float, orbit: Floats) -> list[float]:
+        motion, e = orbit[:2]
+        speed, squeeze = (mass * motion) ** (1 / 3), 1 - e**2
+        loss = speed**5 * motion / 4 / squeeze**2.5
+        faster = 96 / 5 * loss * motion * (1 + 73 / 24 * e**2 + 37 / 96 * e**4) / squeeze
+        rounder = 304 / 15 * loss * e * (1 + 121 / 304 * e**2)
+        return [faster, -rounder, motion, 3 * speed**2 * motion / squeeze]
+
+    def merged(_: float, orbit: Floats) -> float:
+        return float(orbit[0] - np.pi * top)
+
+    merged.terminal = True  # type: ignore[attr-defined]
+    first = [2 * np.pi * 12, rng.uniform(0.3, 0.6), 0, 0]
+    orbit = solve_ivp(rates, (0, 300), first, events=merged, dense_output=True, rtol=1e-9)
+    motion, e, mean, periastron = orbit.sol(np.arange(0, orbit.t[-1], 1 / RATE))
+    anomaly = mean.copy()
+    for _ in range(8):
+        anomaly -= (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    place = np.cos(anomaly) - e + 1j * np.sqrt(1 - e**2) * np.sin(anomaly)
+    velocity = (1j * np.sqrt(1 - e**2) * np.cos(anomaly) - np.sin(anomaly)) / np.abs(place)
+    wave = motion ** (2 / 3) * (velocity**2 - place**2 / np.abs(place) ** 3) * np.exp(2j * periastron)
+    wave *= _taper(len(wave), 1e-3)
+    return wave.real, wave.imag
+
+
+def _wobble(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    turns = np.arange(len(_progress(rng, 20, 60))) / RATE / rng.uniform(3, 12) + rng.random()
+    return _chirp(_frequency(rng, 60, top - 10) + rng.uniform(2, 10) * np.sin(2 * np.pi * turns))
+
+
+def _random_walk(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    steps = rng.standard_normal(len(_progress(rng, 20, 80))) * _frequency(rng, 0.5, 2) / np.sqrt(RATE)
+    return _chirp(_frequency(rng, 70, top - 20) + np.cumsum(steps))
+
+
+def _wide_noise(rng: np.random.Generator, top: float) -> tuple[Floats, Floats]:
+    return _noise(rng, top, len(_progress(rng, 10, 40)), rng.uniform(50, 100))
+
+
+SHAPES: dict[str, Draw] = {
+    "ring": _ring,
+    "pulses": _pulses,
+    "long inspiral": _long_inspiral,
+    "harmonics": _harmonics,
+    "rise and fall": _rise_and_fall,
+    "eccentric": _eccentric,
+    "wobble": _wobble,
+    "random walk": _random_walk,
+    "wide noise": _wide_noise,
 }
 
 

@@ -8,13 +8,13 @@ import argparse
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from families import FAMILIES, RATE, Placed
+from families import FAMILIES, RATE, SHAPES, Placed
 from gwpy.timeseries import TimeSeries
 from scipy import stats
 from workflow_runs import run_here
@@ -39,7 +39,17 @@ RANGES = {
     "fast": (7, 16),
     "inspiral": (9, 21),
     "noise band": (10, 22),
+    "ring": (6, 13),
+    "pulses": (7, 16),
+    "long inspiral": (10, 22),
+    "harmonics": (10, 22),
+    "rise and fall": (10, 22),
+    "eccentric": (12, 27),
+    "wobble": (12, 27),
+    "random walk": (12, 27),
+    "wide noise": (17, 42),
 }
+DRAWS = FAMILIES | SHAPES
 # The search was tuned on these stretches, so they are left out.
 TUNED_ON = "151216|170403|170608|190421|170402|O1blip|170823|190521|190719|191109|200128"
 
@@ -99,7 +109,7 @@ class Bench:
         """Add signals of the `wanted` families in turn, taking them off that list, while they fit."""
         added, start = [], strains[0].start + 8
         while wanted:
-            plus, cross = FAMILIES[wanted[-1]](rng, top)
+            plus, cross = DRAWS[wanted[-1]](rng, top)
             start += rng.uniform(0, 8)
             if (end := start + len(plus) / RATE) > strains[0].end - 8:
                 break
@@ -128,7 +138,7 @@ class Bench:
             for s in signals.itertuples()
         ]
         halves, rng = [], stream("resampling")
-        for family in (name for name in FAMILIES if name in set(signals.family)):
+        for family in (name for name in DRAWS if name in set(signals.family)):
             snr, rows = signals.loc[signals.family == family, ["snr", "rows"]].to_numpy().T
             again = [
                 half_found(snr[some], rows[some] > 0) for some in rng.integers(len(snr), size=(100, len(snr)))
@@ -146,8 +156,15 @@ def print_rates(table: Callable[[str], pd.DataFrame]) -> None:
         print(f"at {rate:g} Hz: {np.sum(far <= rate)} candidates at zero lag, {rate * seconds:.1f} expected")
 
 
-def simulated(bench: Bench, band: tuple[int, int], noises: list[str], chunks: int, lags: int) -> None:
-    """Measure the six families in Gaussian noise."""
+def simulated(
+    bench: Bench,
+    band: tuple[int, int],
+    noises: list[str],
+    chunks: int,
+    lags: int,
+    families: Iterable[str] = FAMILIES,
+) -> None:
+    """Measure some families in Gaussian noise."""
     rate, rng = 1024 if band == NARROW else 4096, stream("reach", bench.seed, band)
     data = {
         "source": "simulated",
@@ -163,7 +180,7 @@ def simulated(bench: Bench, band: tuple[int, int], noises: list[str], chunks: in
     )
     threshold = bench.threshold(table)
     print_rates(table)
-    curves, wanted, signals, found = list(map(noise_curve, noises)), bench.wanted(list(FAMILIES), rng), [], []
+    curves, wanted, signals, found = list(map(noise_curve, noises)), bench.wanted(list(families), rng), [], []
     while wanted:
         start = START + 4092 * (chunks + len(found))
         strains = [
@@ -182,6 +199,11 @@ def simulated(bench: Bench, band: tuple[int, int], noises: list[str], chunks: in
 def gaussian(bench: Bench) -> None:
     """Advanced LIGO design noise, 24–480 Hz."""
     simulated(bench, NARROW, ["aligo", "aligo"], 4, 12)
+
+
+def shapes(bench: Bench) -> None:
+    """Nine other shapes, in Advanced LIGO design noise, 24–480 Hz."""
+    simulated(bench, NARROW, ["aligo", "aligo"], 4, 12, SHAPES)
 
 
 def wide(bench: Bench) -> None:
@@ -274,7 +296,7 @@ def adi(bench: Bench) -> None:
 
 def main() -> None:
     """Run the parts that are named, or all."""
-    parts = {part.__name__: part for part in (gaussian, mains, real, wide, adi)}
+    parts = {part.__name__: part for part in (gaussian, shapes, mains, real, wide, adi)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--seed", type=int, default=2026)
