@@ -33,8 +33,12 @@ _LONGEST_SEGMENT = 4.0  # beyond it a band is so narrow that it has a phase
 # Widths in bins, each with the excess power that it expects of a pixel in both detectors together.
 # With segments an octave apart, the first two miss no bandwidth by more than a fifth.
 SHAPES = ((4, 0.8), (6, 0.7), (5, 0.25))
+# Only a wide band has the pixels to be found when it is fainter still, within a minute or so.
+_FAINT, _FAINT_SEGMENT = (5, 0.14), 0.25
 _TURN, _MOVE, _SLANT = 4.0, 0.5, 2.0  # the costs of changing course, of a step, and of starting with one
 _FEWER = 3.0  # there are far fewer bands than grown tracks, so each is likelier
+# A band that can just be found lasts as 1/excess², so there are fewer still of those fainter than this.
+_BRIGHT = 0.7
 _BORNE_OUT = 1.7  # the most power that one detector counts for beyond the other's
 _CEILING = 30.0  # a loud band would otherwise coast on its score, and hide what follows
 _DOWN, _LEVEL, _UP, _FRESH = range(4)
@@ -57,9 +61,10 @@ class Tiles(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """A width in bins, and for each lowest bin what I's and J's power add to a score, and its constant."""
+    """A width in bins and an excess; for each lowest bin, what I's and J's power add, and a constant."""
 
     width: int
+    excess: float
     of_i: Ints
     of_j: Ints
     penalty: Ints
@@ -103,14 +108,16 @@ def _tile(pixels: Ints) -> Ints:
 def shapes_of(layer: Structs, share: Floats) -> list[Shape]:
     """Return a map's shapes of band. `share` is I's part of a signal's energy, for each whole Hz."""
     bins, shapes = np.arange(-(-layer["bins"] // SHORTS) * SHORTS), []
-    for width, excess in SHAPES:
+    for width, excess in (*SHAPES, _FAINT) if layer["segment"] <= _FAINT_SEGMENT else SHAPES:
         middles = (layer["low_bin"] + bins + width // 2) / layer["segment"]
         own, dof = excess * share.take(middles.astype(int), mode="clip"), COLUMNS * width / alike(width)
         of_i, of_j = (2**15 * dof / width * some / (1 + some) for some in (own, excess - own))
         # The products, and then their sum, are rounded down.
         penalty = UNIT * dof * np.log((1 + own) * (1 + excess - own)) - 2.5
         penalty[bins + width > layer["bins"]] = _BARRED
-        shapes.append(Shape(width, *(np.rint(some).astype(np.int16) for some in (of_i, of_j, penalty))))
+        shapes.append(
+            Shape(width, excess, *(np.rint(some).astype(np.int16) for some in (of_i, of_j, penalty)))
+        )
     return shapes
 
 
@@ -214,4 +221,5 @@ def find_bands(
             pieces["time"] = i.time + (first + pieces["time"]) * length
             pieces["frequency"] = (layer["low_bin"] + pieces["frequency"] + (shape.width - 1) / 2) / segment
             pieces["length"], pieces["layer"], pieces["width"] = length, i.layer, shape.width
+            paths["cost"] -= 2 * math.log(max(1, _BRIGHT / shape.excess))
             yield pieces, paths
