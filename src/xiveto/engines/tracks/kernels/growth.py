@@ -15,6 +15,7 @@ from xiveto.engines.tracks.kernels.extension import (
     filter_outputs,
     settle,
 )
+from xiveto.engines.tracks.kernels.harmonics import harmonic_gain
 from xiveto.engines.tracks.kernels.phase import CURVATURE, DELAY, FREQUENCY, LEAD, MEAN, PHASE, SLOPE, Prior
 from xiveto.engines.tracks.kernels.pieces import PATH, PIECE
 from xiveto.engines.tracks.kernels.seeds import at_frequency
@@ -23,6 +24,8 @@ from xiveto.science.support.jit import inline, kernel, lean_kernel
 
 _TURNS = 4  # a track that has grown at one end predicts the other better
 _PROMISING, _ROUGH_COST = 9.0, 0.7  # the score from which the less likely prior is tried, and its cost
+# The score from which harmonics are sought. A `LOUD` track has no need of them, and is mostly an artefact.
+_HOPEFUL = 11.0
 _REMEMBERED = 12  # pieces; earlier ones say nothing more of the last
 
 
@@ -132,6 +135,8 @@ def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, 
             other_size, other_score = _grow(seeds[k], tree, rough, other)
             if other_score - _ROUGH_COST > score:
                 track, other, size, score = other, track, other_size, other_score - _ROUGH_COST
+        if _HOPEFUL <= score < LOUD:
+            score += harmonic_gain(track[:size], data)
         if score < KEEP:
             continue
         if used + size > len(pieces):
