@@ -28,6 +28,7 @@ from xiveto.engines.tracks.kernels.ranking import RANK, rank
 from xiveto.engines.tracks.kernels.seeds import SEED, Expectation
 from xiveto.engines.tracks.kernels.stack import Stack, stack_of
 from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_for
+from xiveto.engines.tracks.kernels.walks import find_walks, walks_of
 from xiveto.engines.tracks.outlines import Surroundings, outline_rows
 from xiveto.events.tracks import SURE
 from xiveto.science.support.arrays import Bools, Floats, Structs
@@ -99,6 +100,7 @@ class PairSearch:
             singles_of(j.chirplets, j.stack.layers, 1, self._expected),
         )
         self._shapes = [shapes_of(i.stack.layers[tiles.layer], share) for tiles in i.tiles]
+        self._walks = walks_of(i.stack.layers, share)
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
         self._sums = np.zeros(ROOM, np.float32)
         self._notches = np.array([*i.recording.noise.left_out, *j.recording.noise.left_out], float)
@@ -159,3 +161,4 @@ class PairSearch:
         least = data.expected.thresholds.band
         for in_i, in_j, shapes in zip(self.i.tiles, self.j.tiles, self._shapes, strict=True):
             yield from find_bands(data.i.layers[in_i.layer], in_i, in_j, data.overlap, shapes, least)
+        yield from (find_walks(data, walk) for walk in self._walks)

@@ -2,5 +2,6 @@
 
 Once for each detector: `levelling`, the maps of `stack`, and its loud `chirplets`. For each lag: a
 `first_stage` that picks `seeds` by `coincidence` and a `look_ahead`, their `growth` by the filter of `phase`,
-the wide `bands`, and the `ranking` of both against the sky. Each step has its `thresholds`.
+with what their `harmonics` add, the wide `bands`, the `walks` in frequency, and the `ranking` of all three
+against the sky. Each step has its `thresholds`.
 """

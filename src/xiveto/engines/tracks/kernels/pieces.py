@@ -19,7 +19,7 @@ PIECE_FIELDS = [(name, np.float64) for name in ("time", "length", "frequency", "
 PIECE_FIELDS += [(name, np.int64) for name in ("layer", "width")]  # type: ignore[misc]
 # Its `energy` is that of both detectors, over the noise, and a grown one adds its `step` to the score.
 PIECE = np.dtype([*PIECE_FIELDS, ("energy", np.float64), ("step", np.float64)])
-# A track is the pieces from `first` to `stop`. A grown one has a `score`, and a band a `cost`.
+# A track is the pieces from `first` to `stop`. A grown one or a walk has a `score`, and a band a `cost`.
 PATH = np.dtype([("first", np.int64), ("stop", np.int64), ("score", np.float64), ("cost", np.float64)])
 UNMASKED = np.zeros(0, np.bool_)
 

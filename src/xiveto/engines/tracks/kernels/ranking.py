@@ -36,7 +36,7 @@ RANK = np.dtype(
     + [("pixels", np.int64)]
 )
 ARTEFACT = 13.0  # the log-odds that Gaussian noise reaches about twice a minute; artefacts are as common
-_MOST_FOR_AREA = 3.0
+MOST_FOR_AREA = 3.0
 _BY_CHANCE = 3.0  # the log-likelihood ratio of an excess that needs no cause
 _UNLIKE_ANY = 11.0  # the cost of a ratio and phase that no source of the sample has; a loud signal can tell
 _PHASE_STEP = 0.5  # radians between the delays, or drifts, that are tried, at a track's ends
@@ -234,7 +234,7 @@ def _judge(
     rest = _likelihood(totals.a + totals.b[d] - most, dof)
     out.unchecked = signal - cost
     out.balance = math.log(max(totals.a - dof, 1.0) / max(totals.b[d] - dof, 1.0))
-    allowed = ARTEFACT + min(math.log1p(setting.area) / 2, _MOST_FOR_AREA)
+    allowed = ARTEFACT + min(math.log1p(setting.area) / 2, MOST_FOR_AREA)
     both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
     out.log_odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
     for n in range(len(track)):

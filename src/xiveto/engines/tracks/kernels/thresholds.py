@@ -16,7 +16,7 @@ class Thresholds(NamedTuple):
     """The first four hold at 150 Hz; `threshold_rise` is added to the scores, and half of it to the power.
 
     A chirplet needs this `power` with its end gain. A seed needs a `score`, another `with_ends`, and then a
-    `score_ahead`. A `band` needs a score, and any track these `log_odds`.
+    `score_ahead`. A `band` and a `walk` need a score, and any track these `log_odds`.
     """
 
     power: float
@@ -24,11 +24,12 @@ class Thresholds(NamedTuple):
     with_ends: float
     score_ahead: float
     band: float
+    walk: float
     log_odds: float
 
 
 # With no first pass, every loud seed is grown. That is the reference for what the first pass loses.
-OPEN = Thresholds(0.0, 6.0, 0.0, 0.0, 7.0, 10.0)
+OPEN = Thresholds(0.0, 6.0, 0.0, 0.0, 7.0, 10.0, 10.0)
 
 
 def threshold_rise(frequencies: Floats) -> Floats:
@@ -53,4 +54,4 @@ def lowering(grid: TrackGrid) -> float:
 def thresholds_for(grid: TrackGrid) -> Thresholds:
     """Return a map's thresholds. A second of the widest search keeps 150 chirplets, and grows 0.15."""
     less = lowering(grid)
-    return Thresholds(10.2 - less, 3.0, 10.0 - less, 13.5 - less, 8.0 - less / 2, 13.0 - less)
+    return Thresholds(10.2 - less, 3.0, 10.0 - less, 13.5 - less, 8.0 - less / 2, 15.0 - less, 13.0 - less)
