@@ -84,5 +84,9 @@ def parts_of(
 ) -> tuple[Structs, Ints]:
     """Return the parts of the loud tracks that must be cut, and the numbers of those tracks."""
     loud, boxes = np.flatnonzero(ranks["unchecked"] >= SURE), boxes_of(pieces, layers)
-    parts, whole = _parted(boxes, paths[loud], cores_of(paths[ranks["log_odds"] >= SURE], boxes), notches)
+    # A walk follows any loud tone, and its single pixels would seem to lend that tone's own track its energy.
+    firsts = pieces[paths["first"]]
+    is_walk = firsts["length"] < layers["segment"][firsts["layer"]]
+    lenders = cores_of(paths[(ranks["log_odds"] >= SURE) & ~is_walk], boxes)
+    parts, whole = _parted(boxes, paths[loud], lenders, notches)
     return parts[parts["stop"] > parts["first"]], loud[whole]
