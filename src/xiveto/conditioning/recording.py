@@ -45,6 +45,13 @@ class Recording:
         ]
         return Recording(white, tuple(kept), self.noise)
 
+    def plus(self, signal: Strain) -> "Recording":
+        """Return it with whitened strain added, wherever it is sound."""
+        white = replace(self.white, samples=self.white.samples.copy())
+        for span in self.sound:
+            white.add(signal.crop(*span))
+        return replace(self, white=white)
+
     def gaussian(self, rng: np.random.Generator) -> "Recording":
         """Return Gaussian noise at the same times, with the same frequencies left out."""
         white = replace(self.white, samples=np.zeros_like(self.white.samples))

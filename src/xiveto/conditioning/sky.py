@@ -47,15 +47,18 @@ class Sky(NamedTuple):
         """The typical ratio of J's amplitude to I's."""
         return float(np.median(self.sources["gain"]))
 
+    def sources_at(self, time: float) -> Structs:
+        """Return the sources with the delays that they have at a time."""
+        if math.isnan(self.start):
+            return np.asarray(self.sources[0])
+        moment = min(len(self.sources) - 1, max(0, int((time - self.start) / MOMENT)))
+        sources = self.sources[moment].copy()
+        sources["delay"] += sources["drift"] * (time - self.start - (moment + 0.5) * MOMENT)
+        return np.asarray(sources)
+
     def bounds_at(self, time: float) -> Structs:
         """Return the least and greatest delay and drift at a time."""
-        if math.isnan(self.start):
-            return self.bounds[0]
-        moment = min(len(self.bounds) - 1, max(0, int((time - self.start) / MOMENT)))
-        sources, bounds = self.sources[moment], self.bounds[moment].copy()
-        delays = sources["delay"] + sources["drift"] * (time - self.start - (moment + 0.5) * MOMENT)
-        bounds["earliest"], bounds["latest"] = delays.min(), delays.max()
-        return bounds
+        return Sky.of(self.sources_at(time)[None], time).bounds[0]
 
     def delays(self, times: Floats) -> tuple[Floats, Floats]:
         """Return the middle of the possible delays at some times, and how far from it they reach."""
