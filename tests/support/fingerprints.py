@@ -16,10 +16,19 @@ def fields_of(path):
         for name in names:
             if isinstance(item := file[name], h5py.Dataset) and item.dtype.kind != "O":
                 values = np.asarray(item[()])
-                if not values.dtype.names:
+                if values.dtype.names:
+                    tracks = values["track"] if "track" in values.dtype.names else values
+                    yield from _columns(name, values[tracks["snr"] > _SURE])
+                elif "variants" not in name:
                     yield name, values
-                for field in values.dtype.names or ():
-                    yield f"{name}/{field}", values[values["snr"] > _SURE][field]
+
+
+def _columns(name, table):
+    for field in table.dtype.names:
+        if table[field].dtype.names:
+            yield from _columns(f"{name}/{field}", table[field])
+        elif table[field].dtype.kind != "S":
+            yield f"{name}/{field}", table[field]
 
 
 def print_of(values):

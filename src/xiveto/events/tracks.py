@@ -5,17 +5,20 @@ A column that is added here is stored, stitched and carried to all four.
 
 import numpy as np
 
+from xiveto.events.ranking.features import FEATURES
 from xiveto.science.support.arrays import Floats
 
 KNOTS = 24
 SURE = 30.0  # log-odds that noise hardly ever reaches
 # A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
 # peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
-# `delay_error` is one standard deviation.
+# `delay_error` is one standard deviation. A trained ranking changes `snr` from the `plain` one, by the
+# `features`, and may name the cause that it was `lowered_by`.
 TRACK = np.dtype(
     [(name, np.float64) for name in ("snr", "unchecked", "time", "start", "end", "f_low", "f_high")]
     + [(name, np.float64) for name in ("delay", "delay_error", "ra", "dec", "segment", "pixels")]
     + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
+    + [("plain", np.float64), ("features", FEATURES), ("lowered_by", "S12")]
 )
 
 

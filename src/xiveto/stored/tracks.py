@@ -19,5 +19,6 @@ def read_signals(file: store.Group) -> list[Structs]:
     tables = []
     for stored in (file[f"signals/{n}"][()] for n in range(len(file["signals"]))):
         tables.append(np.full(len(stored), np.nan, TRACK))
+        tables[-1]["lowered_by"] = ""
         tables[-1][list(stored.dtype.names)] = stored
     return tables

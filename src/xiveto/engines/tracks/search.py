@@ -12,6 +12,8 @@ from xiveto.conditioning.layout import TrackGrid
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
+from xiveto.engines.tracks.activity import Activity, activity_of
+from xiveto.engines.tracks.grouping.features import describe
 from xiveto.engines.tracks.grouping.merging import Groups
 from xiveto.engines.tracks.grouping.parting import parts_of
 from xiveto.engines.tracks.kernels.bands import Tiles, find_bands, shapes_of, tiles_of
@@ -50,6 +52,7 @@ class Prepared:
     stack: Stack
     chirplets: Structs
     tiles: list[Tiles]
+    activity: Activity
 
     @classmethod
     def of(cls, recording: Recording, grid: TrackGrid) -> "Prepared":
@@ -62,7 +65,7 @@ class Prepared:
             - threshold_rise(chirplets["frequency"]) / 2
         )
         chirplets = chirplets[loudness >= thresholds_for(grid).power]
-        return cls(grid, recording, stack, chirplets, tiles_of(stack))
+        return cls(grid, recording, stack, chirplets, tiles_of(stack), activity_of(recording, grid.band))
 
     @cached_property
     def times(self) -> Floats:
@@ -119,6 +122,7 @@ class PairSearch:
                 *found, some, self.i.stack.layers, self._expected.thresholds.log_odds, self._notches
             )
             tables.append(groups.table())
+            describe(tables[-1], groups, (self.i.activity, self.j.activity))
             if lag.outlined:
                 outline_rows(
                     tables[-1],

@@ -144,5 +144,5 @@ class Groups(NamedTuple):
         ranks = self.ranks[self.heads]
         rows = np.zeros(len(ranks), TRACK)
         rows["snr"], rows["unchecked"] = snr_of(ranks["log_odds"]), snr_of(ranks["unchecked"])
-        rows["time"] = ranks["peak"]
+        rows["time"], rows["plain"] = ranks["peak"], rows["snr"]
         return rows

@@ -30,9 +30,12 @@ from xiveto.science.support.arrays import Bools, Complexes, Floats, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
 
 # `unchecked` is S − cost. `peak` is the time of the piece that is loudest in both detectors, and the
-# direction is that of the likeliest source. `balance` is the logarithm of I's excess energy over J's.
+# direction is that of the likeliest source. `balance` is the logarithm of I's excess energy over J's, and
+# J's time is `offset` later. The rest are those of `events.ranking.features`.
 RANK = np.dtype(
-    [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "balance", "ra", "dec")]
+    [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "balance", "ra", "dec", "offset")]
+    + [(name, np.float64) for name in ("amplitudes", "loudest", "quietest", "imbalance")]
+    + [(name, np.float64) for name in ("coherence", "correlation", "unexplained", "coherent_gain")]
     + [("pixels", np.int64)]
 )
 ARTEFACT = 13.0  # the log-odds that Gaussian noise reaches about twice a minute; artefacts are as common
@@ -210,7 +213,20 @@ def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, mas
             # Weighing the sources takes long, and seldom adds more than one.
             if min(_likelihood(most, totals.dof), plain + 1) - cost >= data.expected.thresholds.log_odds:
                 _judge(track, sums, totals, setting, sources, most, cost, ranks[m, k])
+                ranks[m, k].offset = data.overlap.offset
     return ranks
+
+
+@lean_kernel
+def _compare(sums: Sums, d: int, cross: float, out: Structs) -> None:
+    """Say how alike the detectors' excess energies are along a track, at the delay with the number `d`."""
+    in_i = in_j = square_i = square_j = product = 0.0
+    for n in range(len(sums.dof)):
+        a, b = sums.in_i[n] - sums.dof[n], sums.in_j[n, d] - sums.dof[n]
+        in_i, in_j = in_i + a, in_j + b
+        square_i, square_j, product = square_i + a * a, square_j + b * b, product + a * b
+    out.coherence = cross / math.sqrt(max(in_i, 1.0) * max(in_j, 1.0))
+    out.correlation = product / math.sqrt(square_i * square_j + 1e-9)
 
 
 @lean_kernel
@@ -237,6 +253,11 @@ def _judge(
     allowed = ARTEFACT + min(math.log1p(setting.area) / 2, MOST_FOR_AREA)
     both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
     out.log_odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
+    out.amplitudes, out.loudest, out.quietest = dof, max(alone_i, alone_j), min(alone_i, alone_j)
+    out.unexplained = (totals.a + totals.b[d] - most - dof) / math.sqrt(dof)
+    out.coherent_gain = signal - out.loudest
+    out.imbalance = abs(out.balance + 2 * math.log(setting.typical))
+    _compare(sums, d, abs(totals.z[_nearest(setting.drifts, source.drift), d]), out)
     for n in range(len(track)):
         out.pixels += sums.pixels[n]
         track[n].energy = max(track[n].energy, sums.in_i[n] + sums.in_j[n, d] - 2 * sums.dof[n])

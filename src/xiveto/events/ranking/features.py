@@ -1,0 +1,54 @@
+"""What a ranking knows of a track. Each feature holds for any number of detectors, and at any lag.
+
+Detector d has the energy A_d along the track's N independent amplitudes, and L and E are those of the plain
+log-odds. `within` and `beside` are standard deviations of excess power in strain that is not levelled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Feature(NamedTuple):
+    """The `cause` that it speaks of, and whether more of it may only raise a rank (1), or lower it (−1)."""
+
+    cause: str
+    trend: int = 0
+
+
+DESCRIBED = {
+    "log_odds": Feature("", 1),
+    # The mean over the track's energy, in Hz.
+    "frequency": Feature("frequency"),
+    # N, and the number of tracks that the row stands for.
+    "amplitudes": Feature("size"),
+    "tracks": Feature("size"),
+    # What the test for artefacts took, and the greatest and the least L(A_d).
+    "taken": Feature("balance"),
+    "loudest": Feature("balance"),
+    "quietest": Feature("balance"),
+    # The range of ln(A_d − N), after each is divided by the detector's usual share of a signal.
+    "imbalance": Feature("balance", -1),
+    # The least, over pairs, of the cross-power and of the energies' correlation along the track.
+    "coherence": Feature("coherence", 1),
+    "correlation": Feature("coherence"),
+    # The standard deviations of power that no source explains, and what all detectors add to the loudest.
+    "unexplained": Feature("coherence", -1),
+    "coherent_gain": Feature("coherence", 1),
+    # Over the detectors: close round the track, and above and below it at the same time.
+    "within_most": Feature("activity"),
+    "within_least": Feature("activity"),
+    "within_range": Feature("activity"),
+    "beside_most": Feature("activity", -1),
+    "beside_least": Feature("activity", -1),
+}
+# No model sees the last two: they gain little, and would cost a signal of a shape that it has not seen.
+FEATURES = np.dtype([(name, np.float32) for name in (*DESCRIBED, "duration", "bandwidth")])
+# Why a track was ranked down, by the name that candidates.csv gives it.
+CAUSES = {
+    "frequency": "this run's artefacts are common at its frequency",
+    "size": "its size in time and frequency is that of this run's artefacts",
+    "balance": "one detector has too much of its power",
+    "coherence": "the detectors agree on it less than they do on a signal",
+    "activity": "a detector has more power round it than the track explains",
+}
