@@ -67,6 +67,18 @@ class Tally:
             np.add.at(counts.reshape(-1), groups % GROUPS * len(EDGES) + bins, 1)
         self.keep_loudest(peaks[peaks.snr >= (self.loudest.snr[-1] if len(self.loudest) == LOUDEST else 0)])
 
+    def add(self, other: "Tally") -> None:
+        """Take in the maps of another."""
+        self.counts += other.counts
+        self.trials += other.trials
+        self.analysed, self.left_out = self.analysed + other.analysed, self.left_out + other.left_out
+        self.keep_loudest(other.loudest)
+
+    def forget_from(self, edge: float) -> None:
+        """Take out the clusters that reach one of the `EDGES`, to count those maps anew."""
+        self.counts[..., edge <= EDGES] = 0
+        self.loudest = self.loudest[self.loudest.snr < edge]
+
     def keep_loudest(self, peaks: Peaks) -> None:
         """Merge clusters into the list of the loudest."""
         peaks = Peaks.join([self.loudest, peaks])

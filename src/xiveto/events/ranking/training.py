@@ -1,0 +1,110 @@
+"""Train a model for each fold, to tell generic signals from the time shifts of the other folds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.events.ranking.features import DESCRIBED
+from xiveto.events.ranking.folds import FOLDS, Folds
+from xiveto.events.ranking.statistic import SLOPE, Model, Ranking, library, predicted, shares_of
+from xiveto.science.support.arrays import Bools, Floats, Structs
+
+# Small, slow trees: a few artefacts make all of a tail, however many lags repeat them.
+_TREES = 250
+_SETTINGS = {
+    "objective": "binary",
+    "num_leaves": 8,
+    "learning_rate": 0.05,
+    "feature_fraction": 0.4,
+    "min_data_in_leaf": 5,
+    "min_sum_hessian_in_leaf": 3.0,
+    "lambda_l2": 5.0,
+    "max_bin": 63,
+    "monotone_constraints": [feature.trend for feature in DESCRIBED.values()],
+    "num_threads": 1,
+    "deterministic": True,
+    "force_row_wise": True,
+    "verbose": -1,
+}
+_MOST_SHIFTS = 40_000  # tracks that are trained on
+_THINNING = 0.7  # a track's chance of being among them grows as the exponential of this times its log-odds
+_LEAST_SHIFTS, _LEAST_SIGNALS = 200, 100
+_STRATA = np.array([1, 2, 3, 4, 5, 7, 9, 12, 15])  # log-odds over the least
+_OUTNUMBERED = 5  # the most weight that time shifts have in a stratum, against the signals
+_ALIGNED = 4.0  # log-odds over the least, at which all models have the rate of Gaussian noise's tail
+
+
+class Weighted(NamedTuple):
+    """Rows of `SHIFT` or of `EXAMPLE`, each of which stands for so many."""
+
+    rows: Structs
+    weights: Floats
+
+    @property
+    def features(self) -> Structs:
+        """The rows' `FEATURES`."""
+        return np.asarray(self.rows["track"]["features"])
+
+    def clear_of(self, fold: int, folds: Folds) -> "Weighted":
+        """Return those that have none of a fold's data, in either detector."""
+        times, lengths = self.rows["track"]["time"], self.features["duration"]
+        kept: Bools = folds.clear_of(fold, times, lengths)
+        kept &= folds.clear_of(fold, times + self.rows["offset"], lengths)
+        return Weighted(self.rows[kept], self.weights[kept])
+
+
+def _thinned(shifts: Weighted, rng: np.random.Generator) -> Weighted:
+    """Keep the loud tracks, and a sample of the many weak ones."""
+    from scipy.optimize import brentq
+
+    if len(shifts.rows) <= _MOST_SHIFTS:
+        return shifts
+    log_odds = shifts.features["log_odds"].astype(float)
+
+    def chances(sure: float) -> Floats:
+        return np.asarray(np.exp(_THINNING * np.minimum(log_odds - sure, 0)))
+
+    chance = chances(brentq(lambda sure: chances(sure).sum() - _MOST_SHIFTS, 0, log_odds.max() + 50))
+    kept = rng.random(len(chance)) < chance
+    return Weighted(shifts.rows[kept], (shifts.weights / chance)[kept])
+
+
+def _model(shifts: Weighted, signals: Weighted, floor: float, seed: int) -> Model | None:
+    from scipy.optimize import brentq
+    from scipy.special import expit
+
+    if len(shifts.rows) < _LEAST_SHIFTS or len(signals.rows) < _LEAST_SIGNALS:
+        return None
+    features = np.concatenate([shifts.features, signals.features])
+    is_signal = np.arange(len(features)) >= len(shifts.rows)
+    weights = np.concatenate([shifts.weights, signals.weights / signals.weights.mean()])
+    # Weak shifts would outweigh the tail. What they are scaled down by is given back as a prior.
+    strata = np.digitize(features["log_odds"] - floor, _STRATA)
+    noise, signal = (np.bincount(strata, weights * some) + 1 for some in (~is_signal, is_signal))
+    scale = np.maximum(1, noise / (_OUTNUMBERED * signal))[strata]
+    weights = np.where(is_signal, weights, weights / scale)
+    prior = SLOPE * features["log_odds"] + np.log(scale)
+    prior += brentq(lambda shift: weights @ (expit(prior + shift) - is_signal), -prior.max() - 50, 50)
+    columns = np.column_stack([features[name] for name in DESCRIBED])
+    data = library().Dataset(
+        columns, is_signal, weight=weights, init_score=prior, feature_name=list(DESCRIBED)
+    )
+    trees = library().train(_SETTINGS | {"seed": seed}, data, _TREES).model_to_string()
+    scores = SLOPE * shifts.features["log_odds"] + predicted(trees, shifts.features, raw_score=True)
+    rare = np.quantile(scores, 1 - np.exp(-_ALIGNED), weights=shifts.weights, method="inverted_cdf")
+    usual = {cause: float(np.median(some)) for cause, some in shares_of(trees, signals.features).items()}
+    return Model(trees, float(rare - floor - _ALIGNED), usual)
+
+
+def trained(
+    shifts: Structs, examples: Structs, folds: Folds, least: float, rng: np.random.Generator
+) -> Ranking:
+    """Return the ranking that rows of `SHIFT` and of `EXAMPLE` teach, the latter as [signal, flag]."""
+    found = examples[examples["track"]["snr"] >= least]
+    # The signals' SNRs are even in their logarithm, and nature has more weak ones.
+    signals = Weighted(found, 1 / found["network_snr"].astype(float))
+    noise, models = Weighted(shifts, np.ones(len(shifts))), []
+    for fold, own in enumerate(rng.spawn(FOLDS)):
+        seed, sample = int(own.integers(2**31)), _thinned(noise.clear_of(fold, folds), own)
+        models.append(_model(sample, signals.clear_of(fold, folds), least**2 / 2, seed))
+    return Ranking(folds, least, tuple(models))
