@@ -6,7 +6,7 @@ import numpy as np
 
 from xiveto.science.flags import Xi
 from xiveto.science.paper.pair import Pair
-from xiveto.science.support.arrays import Floats, Ints
+from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.records import Records
 
 
@@ -31,12 +31,14 @@ class TrackOutcomes(Outcomes):
     """Columns count at every resolution, each by its length.
 
     `snr` is the network matched-filter SNR, and `in_lines` the share of its square that lines and notches
-    take. `unchecked` is what is `recovered` with no flag and no test for artefacts.
+    take. `unchecked` is what is `recovered` with no flag and no test for artefacts. `tracks` has the best
+    rows of `RANKED` that lie on the signal, as [injection, no flag and then each, track].
     """
 
     snr: Floats
     in_lines: Floats
     unchecked: Floats
+    tracks: Structs
 
 
 @dataclass(frozen=True)

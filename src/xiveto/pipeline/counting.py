@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.ranking.rows import SHIFT, ranked_rows
 from xiveto.events.tally import Peaks, Tally, Variant, block_columns
 from xiveto.jobs.base import Spans
 from xiveto.jobs.search import Search, Vetoes
@@ -23,13 +24,17 @@ class Lagged(NamedTuple):
 
 
 class Counter:
-    """The `tallies` of one job, whose chunk of I has the number `chunk`."""
+    """The `tallies` of one job, whose chunk of I has the number `chunk`.
 
-    def __init__(self, search: Search, chunk: int, vetoes: dict[str, Vetoes]) -> None:
+    The tracks of time shifts that reach an SNR of `least` are kept as well, in `shifts`.
+    """
+
+    def __init__(self, search: Search, chunk: int, vetoes: dict[str, Vetoes], least: float = np.inf) -> None:
         self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
         self.chunk, self._vetoes, self.block = chunk, vetoes, block_columns(self.width, self.grid.hop)
         self.tallies: Tallies = defaultdict(Tally)
-        self._whole_trials = search.whole_trials
+        self.shifts: defaultdict[Variant, list[Structs]] = defaultdict(list)
+        self._whole_trials, self._least, self._lags = search.whole_trials, least, dict[object, int]()
 
     def _places(self, index: Ints) -> Ints:
         """Return the numbers by which columns fall into maps and blocks."""
@@ -55,6 +60,14 @@ class Counter:
         self.add_peaks(
             variant, lagged, tracks["snr"][first], columns[first], lagged.partners[lag, columns[first]]
         )
+        if (loud := tracks["snr"] >= self._least).any():
+            shifts, columns = np.empty(loud.sum(), SHIFT), columns[loud]
+            shifts["track"], shifts["in_i"] = ranked_rows(tracks[loud]), lagged.index_i[columns]
+            shifts["in_j"] = lagged.index_j[lagged.partners[lag, columns]]
+            shifts["offset"] = (shifts["in_j"] - shifts["in_i"]) * self.grid.hop
+            number = self._lags.setdefault((lagged.chunk_j, lag), len(self._lags))
+            shifts["trial"] = number * len(maps) + maps[columns]
+            self.shifts[variant].append(shifts)
 
     def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
         """Return what each category removes in I and in J. Gaussian noise has no vetoes."""

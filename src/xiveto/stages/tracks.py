@@ -7,7 +7,6 @@ import numpy as np
 from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.layout import HALO
 from xiveto.conditioning.overlaps import overlaps_of
-from xiveto.conditioning.sky import Sky, sky_of
 from xiveto.engines import engine_for
 from xiveto.events.tracks import TRACK
 from xiveto.io import store
@@ -22,26 +21,27 @@ from xiveto.pipeline.shifts import (
     searched_in_i,
     shared_columns,
 )
+from xiveto.pipeline.whitened.chunks import off_source_recording, sky_in, span_of
 from xiveto.pipeline.whitened.engine import WhitenedEngine
 from xiveto.pipeline.whitened.search import Side, search
 from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Bools, Ints
 from xiveto.stored.flags import FlaggedColumns
+from xiveto.stored.ranking import put_shifts
 from xiveto.stored.tallies import put_tallies
 from xiveto.stored.tracks import put_signals
 from xiveto.stored.whitened import read_recording
 
-_EDGE = 4.0  # seconds of strain beyond the first and last column
-
 
 def run(job: TracksJob) -> None:
-    """Store a tally for each variant; at zero lag, also the signals and the flagged columns."""
+    """Store a tally and the loud tracks of each variant; at zero lag, also the flagged columns."""
     finder = _Finder(job)
     with store.creating(job.path, job.identity) as file:
         if job.shifts:
             for noise in job.noises:
                 finder.background(noise, job.shifts)
+            put_shifts(file, finder.counter.shifts, job.chunk.number, finder.counter.block)
         else:
             finder.zero_lag(file)
         put_tallies(file, finder.counter.tallies, len(job.search.flags))
@@ -51,19 +51,10 @@ class _Finder:
     def __init__(self, job: TracksJob) -> None:
         self.job, self.grid, self.flags = job, job.search.grid, job.search.flags
         self.engine = cast("WhitenedEngine", engine_for(job.search.method, self.grid))
-        self.counter = Counter(job.search, job.chunk.number, job.vetoes)
-
-    def _span(self, index: Ints) -> tuple[float, float]:
-        return np.floor(index[0] * self.grid.hop - _EDGE), np.ceil(index[-1] * self.grid.hop + _EDGE)
-
-    def _sky(self, index: Ints) -> Sky:
-        return sky_of(self.job.search.detectors, self.job.search.direction.region, *self._span(index))
+        self.counter = Counter(job.search, job.chunk.number, job.vetoes, self.engine.least_ranked)
 
     def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Side:
-        path = chunk.ftmaps[side]
-        recording = read_recording(path, [path], self.grid, self._span(index))
-        for columns in chunk.left_out:
-            recording = recording.without(*self.grid.livetime_span(range(*columns)))
+        recording = off_source_recording(self.job.search, chunk, side, index)
         if noise == "gaussian":
             detector = self.job.search.detectors[side]
             recording = recording.gaussian(
@@ -91,7 +82,15 @@ class _Finder:
         vetoes, maps, flagged = self.counter.vetoes(lagged), self.counter.maps_of(lagged.index_i), []
         variants = self.counter.variants(lagged)
         for lag, found in enumerate(
-            search(self.engine, sides, self._sky(lagged.index_i), self.flags, lags, vetoes, outlined=False)
+            search(
+                self.engine,
+                sides,
+                sky_in(self.job.search, lagged.index_i),
+                self.flags,
+                lags,
+                vetoes,
+                outlined=False,
+            )
         ):
             flagged.append(found.flagged)
             for variant, tracks in zip(variants, found.tracks, strict=True):
@@ -127,7 +126,10 @@ class _Finder:
                 Side.of(
                     self.engine,
                     read_recording(
-                        path, [some.ftmaps[side] for some in chunks], self.grid, self._span(index)
+                        path,
+                        [some.ftmaps[side] for some in chunks],
+                        self.grid,
+                        span_of(self.job.search, index),
                     ),
                 )
                 for side, path in enumerate(chunk.ftmaps)
@@ -135,7 +137,9 @@ class _Finder:
             partners = np.where(at_zero_lag(self.job.search, index), np.arange(len(index)), -1)
             overlaps = overlaps_of(self.grid, index, index, partners)
             # At zero lag a category only labels the candidates.
-            ((flagged, signals),) = search(self.engine, sides, self._sky(index), self.flags, [overlaps])
+            ((flagged, signals),) = search(
+                self.engine, sides, sky_in(self.job.search, index), self.flags, [overlaps]
+            )
             self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])
         start, end = self.grid.livetime_span(range(*chunk.window))
         put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])

@@ -11,7 +11,7 @@ from xiveto.events.outcomes import CutPoints, Outcomes, TrackOutcomes
 from xiveto.io import store
 from xiveto.science.support.arrays import Floats
 
-_OF_TRACKS = "snr", "in_lines", "unchecked"
+_OF_TRACKS = "snr", "in_lines", "unchecked", "tracks"
 
 
 class AtDistance(NamedTuple):

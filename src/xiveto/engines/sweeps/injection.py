@@ -19,6 +19,7 @@ from xiveto.engines.sweeps.merging import LISTED
 from xiveto.engines.sweeps.search import search
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.events.outcomes import TrackOutcomes
+from xiveto.events.ranking.rows import RANKED
 from xiveto.events.tracks import snr_of
 from xiveto.io.segments import segments
 from xiveto.jobs.studies import ChunkNoise, InjectJob
@@ -79,10 +80,14 @@ class SweepInjector:
                     own = slice(flag if self._shifted else 0, flag + 1)
                     snrs[own] = np.maximum(snrs[own], found)
             fields = direction, columns, math.nan, untested, untested, untested
+            unranked = np.zeros((0, 0), RANKED)
             outcomes.append(
                 [
                     TrackOutcomes(
-                        *(np.array([f]) for f in (*fields, [recovered], scale * snr, in_lines, unchecked[0]))
+                        *(
+                            np.array([field])
+                            for field in (*fields, [recovered], scale * snr, in_lines, unchecked[0], unranked)
+                        )
                     )
                     for scale, (recovered, unchecked) in zip(scales, snrs.transpose(1, 2, 0), strict=True)
                 ]

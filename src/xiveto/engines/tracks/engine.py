@@ -4,23 +4,27 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.layout import AUTO, are_long
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
-from xiveto.engines.tracks.kernels.thresholds import crowding, lowering
+from xiveto.engines.tracks.kernels.thresholds import crowding, lowering, thresholds_for
+from xiveto.events.tally import EDGES
 from xiveto.pipeline.whitened.engine import Rates, WhitenedEngine
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Structs
 from xiveto.sections.methods import FlagMethod, Tracks
 
+_RANKED_ABOVE = 3.0  # log-odds over the least that is listed; noise then gives a track in about 100 s
 _COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 
 
 class TracksEngine(WhitenedEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision = (Tracks,), 2
+    methods, revision, learns = (Tracks,), 2, True
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:
@@ -35,6 +39,11 @@ class TracksEngine(WhitenedEngine):
         from xiveto.engines.tracks.search import PairSearch
 
         return PairSearch(prepared[0], prepared[1], sky).tracks
+
+    @property
+    def least_ranked(self) -> float:
+        log_odds = thresholds_for(self.grid).log_odds + _RANKED_ABOVE
+        return float(EDGES[np.searchsorted(EDGES, math.sqrt(2 * log_odds))])
 
     def rates(self, flags: Sequence[FlagMethod]) -> Rates:
         # A smaller search spends what it saves on weaker seeds.

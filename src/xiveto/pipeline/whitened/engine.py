@@ -65,6 +65,11 @@ class WhitenedEngine(TrackEngine):
     def searcher(self, prepared: Sequence[Any], sky: Sky) -> Callable[[Lag], list[Structs]]:
         """Return a function that gives a table of `TRACK` rows for each variant of a lag."""
 
+    @property
+    def least_ranked(self) -> float:
+        """The SNR from which tracks are stored, and ranked by a trained ranking; an edge of the tallies."""
+        return np.inf
+
     def rates(self, flags: Sequence[FlagMethod]) -> Rates:
         """Return what the planner should expect."""
         grid = self.grid

@@ -11,6 +11,7 @@ from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.sky import sky_of
 from xiveto.conditioning.whitening import Noise
 from xiveto.events.outcomes import TrackOutcomes
+from xiveto.events.ranking.rows import ranked_rows
 from xiveto.io.segments import Segments
 from xiveto.jobs.studies import ChunkNoise, InjectJob, SignalInNoise
 from xiveto.pipeline.injector import asds_of
@@ -28,6 +29,7 @@ from xiveto.stored.whitened import read_noise
 if TYPE_CHECKING:
     from xiveto.pipeline.whitened.engine import WhitenedEngine
 
+_KEPT = 3  # of the rows on a signal, for a trained ranking to choose from
 _FAINT = 0.005  # of a signal's energy, at each end of its band
 
 
@@ -88,7 +90,9 @@ class Injected:
         counts = np.bincount(lost.flag, lengths[lost.layer], len(flags)).astype(np.int64)
         untested, recovered = np.full(len(flags), -1), [[some["snr"].max(initial=0) for some in found]]
         fields = direction, lengths @ (stop - first), math.nan, untested, untested, counts, recovered
-        more = scale * self.snr, self.in_lines, found[0]["unchecked"].max(initial=0)
+        kept = np.array([ranked_rows(some, _KEPT) for some in found])
+        kept["time"] += noise.later
+        more = scale * self.snr, self.in_lines, found[0]["unchecked"].max(initial=0), kept
         return TrackOutcomes(*(np.array([field]) for field in (*fields, *more)))
 
     def _matches(self, signals: Structs) -> Structs:

@@ -64,10 +64,14 @@ class Heard:
 
 
 class Surroundings(NamedTuple):
-    """Both detectors' noise round a source, and the GPS time of it that is `searched`."""
+    """Both detectors' noise round a source, and the GPS time of it that is `searched`.
+
+    The noise is that of so many seconds `later`.
+    """
 
     sides: list[Heard]
     searched: Segments
+    later: float = 0
 
 
 def heard(
@@ -122,7 +126,7 @@ class WhiteInPlace:
             replace(self._cut(side, noise, span, spot), judged=self._with_signal(side, noise, source, later))
             for side, noise in enumerate(noises)
         ]
-        return Surroundings(sides, within(self._site.searched, span).shift(-later))
+        return Surroundings(sides, within(self._site.searched, span).shift(-later), later)
 
     def _cut(self, side: int, noise: Noise, span: tuple[float, float], spot: Spot) -> Heard:
         grid, paths = self._grid, self._paths[side]
