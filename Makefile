@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slow reach limits long test-slurm test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow reach ranking limits long test-slurm test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -11,7 +11,7 @@ test: .venv  ## Tests on real data need XIVETO_TEST_DATA
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup
 
 test-slow: .venv  ## Searches of hours of data, and the longer runs of Snakemake
-	$(BIN)/pytest -n auto --maxprocesses 8 -m slow
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup -m slow
 
 test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
 	$(BIN)/pytest -m slurm
@@ -42,6 +42,9 @@ schema: .venv  ## Refresh the config's JSON schema
 reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/reach.py
 	$(BIN)/python benchmarks/rows.py
+
+ranking: .venv  ## The figures of docs/ranking.md; one part needs XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/artefacts.py
 
 limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py

@@ -6,6 +6,9 @@ FLAG = result("flag", "{pair}-{gps}-{kind}")
 CLUSTER = result("cluster", "{pair}-{gps}-{kind}")
 WHITEN = result("whiten", "{detector}-{gps}")
 TRACKS = result("tracks", "{pair}-{gps}-{kind}")
+EXAMPLES = result("examples", "{pair}-{gps}")
+TRAIN = result("train", "{pair}")
+RANK = result("rank", "{pair}")
 GATE = result("gate", "{detector}-{gps}")
 LINES = result("lines", "{detector}-{gps}")
 SWEEP = result("sweep", "{pair}-{gps}-{kind}")
@@ -91,6 +94,32 @@ use rule job as tracks with:
         log_of(TRACKS),
     group:
         JOBS.group
+
+
+# For a trained ranking, search for generic signals in time shifts: a job for each pair, map, direction and chunk.
+use rule job as examples with:
+    output:
+        result=EXAMPLES,
+    log:
+        log_of(EXAMPLES),
+    group:
+        JOBS.group
+
+
+# Learn from those and from the time shifts: a job for each pair, map and direction.
+use rule job as train with:
+    output:
+        result=TRAIN,
+    log:
+        log_of(TRAIN),
+
+
+# Rank the stored tracks with what was learnt, and add them up: a job for each pair, map and direction.
+use rule job as rank with:
+    output:
+        result=RANK,
+    log:
+        log_of(RANK),
 
 
 # For long segments, gate one detector's glitches and transform it: a job for each detector, map and chunk.

@@ -243,7 +243,10 @@ class Config(Settings):
     @property
     def terms(self) -> Terms:
         """What engines are told."""
-        return Terms(self.lags, self.batch, self.flags, list(self.quality), self.candidates, self.seed)
+        trains = any(method.trains for method in self.clustering.values())
+        return Terms(
+            self.lags, self.batch, self.flags, list(self.quality), self.candidates, self.seed, trains
+        )
 
     @property
     def pairs(self) -> list[tuple[str, str]]:

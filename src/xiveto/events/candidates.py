@@ -31,6 +31,8 @@ class Description(NamedTuple):
     dec: float | None
     segment: float
     track: str
+    snr_plain: float | None = None
+    lowered_by: str = ""
 
 
 def course_of(start: float, track: str) -> tuple[Floats, Floats]:

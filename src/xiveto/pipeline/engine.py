@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 from xiveto.errors import InputError
 from xiveto.events.candidates import Description
 from xiveto.events.ranging import network_snrs
+from xiveto.events.ranking.folds import FOLDS, LEAST_DATA, LEAST_SHIFTS
 from xiveto.io import store
 from xiveto.io.segments import Segments
 from xiveto.jobs.base import Detectors, Job
@@ -26,7 +27,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.science.support.settings import BadKeyError, Method
 from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod
@@ -64,10 +65,15 @@ class Engine(ABC):
     placer: ClassVar[type["Placer"]]
     is_pointed: ClassVar[bool] = False  # whether it clusters the paper's maps, pointing by pointing
     lends_lags: ClassVar[bool] = True  # whether a chunk can be shifted against others
+    learns: ClassVar[bool] = False  # whether its tracks have the features for a trained ranking
     untunable: ClassVar[str] = ""  # why a flag's settings cannot be scanned
     context: ClassVar[float] = 0  # seconds beyond a chunk that may be read for it
     snrs_of: ClassVar[Callable[..., Floats]] = network_snrs  # from which a study takes its distances
     on_lines: ClassVar[str] = ""  # the caption of the figure of its lines
+
+    def __post_init__(self) -> None:
+        """Keep only what decides the search."""
+        object.__setattr__(self, "method", self.method.searched())
 
     # For the config.
 
@@ -83,7 +89,7 @@ class Engine(ABC):
 
     def runs(self, method: Method) -> bool:
         """Tell whether its jobs serve an entry of `clustering`."""
-        return method == self.method
+        return method.searched() == self.method
 
     def check(self, settings: Map) -> None:
         """Refuse a map that it cannot search."""
@@ -137,6 +143,24 @@ class Engine(ABC):
     ) -> Rings:
         """Return the rings in which a pair's columns are shifted."""
         return rings_of_chunks(scope, self.grid, columns, tiling, map_columns, shifts)
+
+    def lags_in(self, rings: Rings, lags: Lags, pair: Detectors, *, in_folds: bool) -> Ints:
+        """Return how many of the lags fit each ring, if need be `in_folds`."""
+        lent = lags.across_chunks and self.lends_lags
+        return rings.lags_that_fit(self.shifts(lags, pair), lags.count, lent=lent, in_folds=in_folds)
+
+    def can_learn(self, rings: Rings, lags: Lags, pair: Detectors) -> bool:
+        """Tell whether every fold leaves enough in the others to train a ranking on."""
+        if not self.learns or rings.folds is None:
+            return False
+        seconds = rings.columns * self.grid.hop
+        shiftable = rings.lags_that_fit(self.shifts(lags, pair), 1, lent=False, in_folds=True)
+        shifted = self.lags_in(rings, lags, pair, in_folds=True)
+        return all(
+            (seconds * counted)[rings.folds != fold].sum() >= least
+            for counted, least in ((shiftable, LEAST_DATA), (shifted, LEAST_SHIFTS))
+            for fold in range(FOLDS)
+        )
 
     @abstractmethod
     def columns_to_read(self, window: tuple[int, int], stretches: Segments) -> tuple[int, int]:

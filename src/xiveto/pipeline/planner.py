@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
@@ -45,6 +45,7 @@ class PlannedSearch:
     zero_lag_flags: list[str]
     gathered: dict[str, str]
     is_main: bool  # whether its engine speaks for the map's time and flags
+    rankings: dict[str, str] = field(default_factory=dict)  # the trained ones, by clustering
 
     @property
     def pair(self) -> str:
@@ -116,6 +117,11 @@ class Planner(ABC):
     def map_columns(self) -> int:
         """The columns in a map of the background."""
         return self.rings.trial.columns if self.rings.trial else self.chunking.form.map_columns
+
+    @cached_property
+    def trains(self) -> bool:
+        """Whether a ranking is trained, so that time shifts must stay within a fold."""
+        return self.terms.trains and self.engine.can_learn(self.rings, self.terms.lags, self.pair)
 
     def shifts(self) -> Shifts:
         """Return the time shifts in columns."""
@@ -199,15 +205,22 @@ class Planner(ABC):
             )
         return chunks
 
+    def _lenders(self, place: int) -> Iterator[int]:
+        """Yield the chunks that one is shifted against. Its fold comes first, so all rankings share those."""
+        count, folds = len(self.chunks), self.rings.folds if self.engine.learns else None
+        for alike in (True,) if folds is None or self.trains else (True, False):
+            others = ((place + step) % count for step in range(count if self.terms.lags.across_chunks else 1))
+            yield from (n for n in others if folds is None or (folds[n] == folds[place]) == alike)
+
     def _batches(self, place: int, per_job: int) -> Iterator[list[LagRange]]:
         """Deal a chunk's lags into jobs: first its own shifts, then those of the chunks after it."""
         chunks, sizes, shifts = self.off_source, self.rings.columns.tolist(), self.shifts()
         left = self.terms.lags.count if self.rings.trials[place] else 0
         batch: list[LagRange] = []
         room = per_job
-        for step in range(len(chunks) if self.terms.lags.across_chunks else 1):
-            other = (place + step) % len(chunks)
-            available = min(left, len(shifts.available(sizes[other], own=not (step or self.rings.laid))))
+        for other in self._lenders(place):
+            is_own = other == place and not self.rings.laid
+            available = min(left, len(shifts.available(sizes[other], own=is_own)))
             left -= available
             done = 0
             while done < available:

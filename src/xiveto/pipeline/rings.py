@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.ranking.folds import Folds
 from xiveto.events.trials import Trials
 from xiveto.io.segments import Segments, as_array, segments, within
 from xiveto.pipeline.scopes import Scope, Tiling
@@ -16,17 +17,29 @@ class Rings(NamedTuple):
     """For each ring: the `columns` in it, and the `trials`, which are the maps that hold them.
 
     A trigger's maps all have the length of its `trial`. If they are `laid` along the ring, any start will do.
+    Rings that are fixed in GPS time lie in `folds`.
     """
 
     columns: Ints
     trials: Ints
     trial: Trials | None = None
     laid: bool = False
+    folds: Ints | None = None
 
     @property
     def counted(self) -> Ints:
         """The columns of each ring's trials."""
         return self.trials * self.trial.columns if self.trial and self.laid else self.columns
+
+    def lags_that_fit(self, shifts: Shifts, count: int, *, lent: bool, in_folds: bool) -> Ints:
+        """Return how many of some lags each has: its own, and any that are `lent`, if need be `in_folds`."""
+        own, offered = (
+            np.array([len(shifts.available(n, own=own)) for n in self.columns.tolist()], np.int64)
+            for own in (not self.laid, False)
+        )
+        groups = self.folds if in_folds and self.folds is not None else np.zeros(len(own), np.int64)
+        others = np.bincount(groups, offered).astype(np.int64)[groups] - offered
+        return np.asarray(np.minimum(own + others * lent, count) * (self.trials > 0))
 
 
 def rings_of_chunks(
@@ -40,7 +53,8 @@ def rings_of_chunks(
     )
     if not scope.trigger:
         trials = _count_in(touched(off_source, map_columns), chunks, width // map_columns)
-        return Rings(_count_in(off_source, chunks, width), trials)
+        folds = Folds.of_chunks(width * grid.hop).at((chunks + 0.5) * width * grid.hop)
+        return Rings(_count_in(off_source, chunks, width), trials, folds=folds)
     off = [columns_in(within(off_source, (n * width, (n + 1) * width))) for n in chunks]
     trial = Trials.fitting(int(abs(columns & scope.window_columns(grid))), off, shifts)
     trials, sizes = np.array([trial.room(some, shifts) for some in off]).T

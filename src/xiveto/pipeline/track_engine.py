@@ -137,6 +137,8 @@ def described(search: Search, signals: Structs) -> Iterator[Description]:
             **{name: None if search.direction.sky else signal[name] for name in ("ra", "dec")},  # type: ignore[arg-type]
             pixels=int(signal["pixels"]),
             pointing=0,
+            snr_plain=signal["plain"] if signal["plain"] > 0 else signal["snr"],
+            lowered_by=signal["lowered_by"].decode(),
             track=" ".join(f"{offset:.3f}:{frequency:.3f}" for offset, frequency in points),
         )
 
@@ -168,7 +170,6 @@ class TrackPlanner(Planner):
         gather = self._gather(GatherJob, search := self._search(direction, flags), parts, 1, full=full)
         variants = (gather.flags + 1) * (gather.categories + 1)
         cost = Cost(0.02 * len(gather.inputs()), 1e7 * variants, 5e5 * variants)
-        path = self.jobs.add(gather, cost, f"{self._names(direction, full=full)}, tracks")
-        return self._planned(
-            direction, search, flags, parts.zero_lag, dict.fromkeys(methods, path), full=full
-        )
+        names = f"{self._names(direction, full=full)}, tracks"
+        gathered = {method: self.jobs.add(gather, cost, names) for method in sorted(methods)}
+        return self._planned(direction, search, flags, parts.zero_lag, gathered, full=full)

@@ -1,7 +1,7 @@
 """Plan a whole run. Every fault that headers and lists can show is found here, before any job."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from xiveto._version import __version__
 from xiveto.config import Config
@@ -14,7 +14,7 @@ from xiveto.pipeline.jobs import Cost, Jobs, anonymous
 from xiveto.pipeline.planner import Planner
 from xiveto.pipeline.scopes import Coverage, Scope
 from xiveto.pipeline.signals import checked_signal
-from xiveto.plan.notes import config_notes
+from xiveto.plan.notes import config_notes, ranking_notes
 from xiveto.plan.outlook import Outlook, look_ahead
 from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.record import (
@@ -96,7 +96,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
         config=config.model_copy(update={"cluster": Cluster()}),
         files={name: inventory.files for name, inventory in coverage.inventories.items()},
         vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
-        notes=[*config_notes(outlook), *signal_notes(outlook)],
+        notes=[*config_notes(outlook), *signal_notes(outlook), *ranking_notes(config, scopes)],
         maps={name: _planned_map(outlook, name, some[0].engine, jobs) for name, some in forms.items()},
         scopes=scopes,
         tuning=tuning,
@@ -131,6 +131,14 @@ def _plan_scope(
         for name, study in config.safety.items()
         for planner in _on_map(planners, study.map)
     ]
+    rankings = {
+        (s.map, s.pair, s.direction, name): path for s in searches for name, path in s.rankings.items()
+    }
+    for n, study in enumerate(safety):
+        keys = {name: (study.map, study.pair, study.direction, name) for name in study.clustering}
+        safety[n] = replace(
+            study, rankings={name: rankings[key] for name, key in keys.items() if key in rankings}
+        )
     trigger = None
     if target := scope.trigger:
         unsearched = {

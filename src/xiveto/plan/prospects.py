@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from xiveto.config import Config
 from xiveto.io.segments import Segments, segments
 from xiveto.pipeline.chunks import Form
@@ -30,16 +28,12 @@ class Prospect:
     engine: Engine
     analysable: Segments  # the GPS time that columns can be made for
     rings: Rings
+    trains: bool  # whether the config asks for a trained ranking
 
     def lags_by_chunk(self, lags: Lags) -> Ints:
         """Return how many of the lags fit."""
-        shifts, sizes = self.engine.shifts(lags, self.pair), self.rings.columns.tolist()
-        own, lent = (
-            np.array([len(shifts.available(n, own=own)) for n in sizes], int)
-            for own in (not self.rings.laid, False)
-        )
-        available = own + lent.sum() - lent if lags.across_chunks and self.engine.lends_lags else own
-        return np.asarray(np.minimum(available, lags.count) * (self.rings.trials > 0))
+        in_folds = self.trains and self.engine.can_learn(self.rings, lags, self.pair)
+        return self.engine.lags_in(self.rings, lags, self.pair, in_folds=in_folds)
 
     def mean_lags(self, lags: Lags) -> float:
         """Return the lags that fit, averaged over time."""
@@ -73,7 +67,8 @@ def _of_map(config: Config, form: Form, scopes: list[Scope]) -> Iterator[Prospec
             Jobs().allow(sum(map(len, ranges)) / tiling.width)
             columns = segments((some.start, some.stop) for some in ranges)
             rings = engine.rings(scope, columns, tiling, form.map_columns, shifts)
-            yield Prospect(scope, form.name, pair, engine, segments(map(grid.livetime_span, ranges)), rings)
+            analysable = segments(map(grid.livetime_span, ranges))
+            yield Prospect(scope, form.name, pair, engine, analysable, rings, config.terms.trains)
 
 
 def too_few(fitting: float, asked: int) -> bool:

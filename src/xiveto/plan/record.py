@@ -108,6 +108,7 @@ class PlannedSafety:
     note: str
     for_limit: list[list[str]] = field(default_factory=list)
     vetoed_share: float = 0  # of the time that its limits stand for
+    rankings: dict[str, str] = field(default_factory=dict)  # the trained ones of its search, by clustering
 
     @property
     def pair(self) -> str:
@@ -152,7 +153,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 6
+    revision = 7
 
     version: str
     config: Config
@@ -209,7 +210,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 7
+    revision = 8
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

@@ -35,16 +35,17 @@ TABLES = {
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
         "seconds rate_90 note pair inclination window_share vetoed_share",
+        "ranking": f"{_SEARCH} flag far threshold_plain threshold signals snr_50_plain snr_50 pair",
         "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
         "recommended map pair",
     }.items()
 }
 # The columns that a run with `tracks` has as well.
-WITH_TRACKS = {"candidates": ("segment", "track"), "efficiency": ("snr_50",)}
+WITH_TRACKS = {"candidates": ("segment", "track", "snr_plain", "lowered_by"), "efficiency": ("snr_50",)}
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
 # The tables that the first release did not write.
-LATER = ("on_source", "lines", "triggers", "limits")
+LATER = ("on_source", "lines", "triggers", "limits", "ranking")
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
@@ -59,6 +60,7 @@ NAMES = (
     "trigger",
     "note",
     "label",
+    "lowered_by",
 )
 
 

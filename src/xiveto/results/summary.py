@@ -46,6 +46,22 @@ def headline(results: Results) -> Table:
     return table if results.config.lags.gaussian else table.without("In Gaussian")
 
 
+def ranking_gains(results: Results) -> Table:
+    """Return what each trained ranking gains, under the main flag."""
+    return tabulate(
+        results.among("ranking"),
+        {
+            "Search": results.label,
+            "FAR [Hz]": lambda r: number(r.far),
+            "SNR needed, plain": lambda r: number(r.threshold_plain, ".1f"),
+            "Trained": lambda r: number(r.threshold, ".1f"),
+            "Half found at network SNR, plain": lambda r: number(r.snr_50_plain, ".1f"),
+            "Trained ": lambda r: number(r.snr_50, ".1f"),
+            "Gain in volume": lambda r: number((r.snr_50_plain / r.snr_50) ** 3, ".2f"),
+        },
+    )
+
+
 def labelled(rows: Frame) -> dict[str, Callable[[Any], str]]:
     """Return a column for the labels of some rows, if any has one."""
     has_any = any(cause_of(row) for _, row in rows.iterrows())
@@ -164,6 +180,7 @@ def leading_tables(results: Results) -> dict[str, Table]:
         "Top candidates": candidates(results, results.top_candidates()),
         kind + first: top_limits(results),
         f"What each flag gains and costs{lead}": headline(results),
+        "What the trained ranking gains, on generic signals that it has not seen": ranking_gains(results),
     }
     return {title: table for title, table in tables.items() if table.rows}
 

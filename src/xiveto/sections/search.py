@@ -164,3 +164,4 @@ class Terms(NamedTuple):
     categories: list[str]
     candidates: int
     seed: int
+    trains: bool  # whether any method asks for a trained ranking

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, cast
 
 from xiveto.conditioning.layout import HALO, MARGIN, WHITENING, rate_for
 from xiveto.io.segments import segments
-from xiveto.jobs.search import Chunk, Vetoes
+from xiveto.jobs.search import Chunk, GatherJob, Vetoes
 from xiveto.jobs.strain import Stored
 from xiveto.jobs.studies import ChunkNoise, InjectJob, SignalInNoise
 from xiveto.jobs.tracks import InjectTracksJob, TrackSearch, TracksJob, WhitenJob
@@ -18,6 +18,7 @@ from xiveto.pipeline.placing import PROJECTING, Placer
 from xiveto.pipeline.planner import Parts, PlannedSearch, Share
 from xiveto.pipeline.track_engine import TrackPlanner, lags_a_job
 from xiveto.pipeline.whitened.noise import LINE_SHARE
+from xiveto.pipeline.whitened.training import plan_ranking
 from xiveto.science.support.settings import Method
 from xiveto.sections.methods import FlagMethod
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from xiveto.pipeline.whitened.engine import WhitenedEngine
 
 _JUDGING = 2e-7  # seconds of CPU for each sample in which both detectors' lines are sought again
+_SHIFT_BYTES = 1.5  # that the tracks of a second of time shifts take
 _BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 
@@ -44,7 +46,7 @@ class WhitenedPlanner(TrackPlanner):
         search, hop, parts = self._search(direction, flags), self.engine.grid.hop, Parts([], [])
         variants = (len(search.flags) + 1) * (len(self.terms.categories) * full + 1)
         seconds = {c.number: float(abs(c.ranges)) * hop for c in self.chunks}
-        rates = self.engine.rates(search.flags)
+        rates, to_train_on = self.engine.rates(search.flags), []
         for share in self._shares(lags_a_job(self.terms, search.flags), full=full):
             job = self._job(search, share, self._vetoes_of(share, full=full))
             lent = [seconds[n] for n in share.chunks[1:]]
@@ -55,13 +57,22 @@ class WhitenedPlanner(TrackPlanner):
             work = (own + (sum(lent) or own)) * rates.preparing
             work += (len(share.numbers) or 1) * (own * rates.a_lag + searches * _BARE_LAG)
             memory, disk = max([own, *lent]) * rates.memory + 2e8, variants * (6e4 if job.lags else 30 * own)
+            disk += variants * len(job.noises) * len(share.numbers) * own * _SHIFT_BYTES * self.engine.learns
             path = self.jobs.add(
                 job,
                 Cost(len(job.noises) * work, memory, disk),
                 f"{self._names(direction, full=full)}, {share}",
             )
             (parts.background if job.lags else parts.zero_lag).append(path)
-        return self._gathered(direction, flags, methods, parts, full=full)
+            to_train_on += [path] * (1 in share.numbers)
+        names = [name for name, method in methods.items() if method.trains and full and self.trains]
+        planned = self._gathered(direction, flags, methods.keys() - names, parts, full=full)
+        if not names:
+            return planned
+        plain = self._gather(GatherJob, search, parts, 1, full=full)
+        trained = plan_ranking(self, search, to_train_on, plain, self._names(direction, full=full))
+        gathered = planned.gathered | dict.fromkeys(names, trained.gathered)
+        return replace(planned, gathered=gathered, rankings=dict.fromkeys(names, trained.ranking))
 
     def _job(self, search: TrackSearch, share: Share, vetoes: dict[str, Vetoes]) -> TracksJob:
         chunk, halo = share.chunk, round(HALO / search.grid.hop)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xiveto.events.ranking.features import CAUSES
 from xiveto.pipeline.follow_up import Box, Course, known_delay
 from xiveto.results.archive import Archive
 from xiveto.results.reading import SEARCH, Frame, Results, cause_of, track_of
@@ -65,6 +66,11 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
         f"In {results.label(row)}, with the flag {row.flag}: SNR {row.snr:.1f}, from GPS {row.start:.15g} "
         f"for {span_of_time(row.end - row.start)}, in {row.f_low:.5g}–{row.f_high:.5g} Hz. {rare}."
     ) + f" The category {row.vetoed_by} vetoes it." * bool(row.vetoed_by)
+    if (plain := row.get("snr_plain", row.snr)) > 0 and round(plain, 1) != round(row.snr, 1):
+        why = f", because {CAUSES[row.lowered_by]}" if row.lowered_by else ""
+        summary += (
+            f" The trained ranking {'raised' if row.snr > plain else 'lowered'} it from {plain:.1f}{why}."
+        )
     if cause := cause_of(row):
         summary += f" It is labelled “{cause}”, so it does not count as a discovery."
     subject = replace(
@@ -92,6 +98,8 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
         f"In {results.label(row)}, with the flag {row.flag}: SNR {row.snr:.1f}, with {detectors[0]} at GPS "
         f"{times[0]:.15g} and {detectors[1]} at {times[1]:.15g}. No real signal can make it."
     )
+    if len(results.among("ranking", {name: row[name] for name in (*SEARCH, "flag")})):
+        summary += " Its SNR is that of the trained ranking; the search that draws it gives the plain one."
     subject = replace(
         _plain(results, archive, row, row.time_i),
         name=("shift", str(rank)),

@@ -114,6 +114,7 @@ class _ScopeTables:
         losses = {flag: max(study.worst_loss(flag) for study in made) for flag in search.flags if made}
         yield from backgrounds.background_rows(gathered, noises, with_livetime=search.is_main and first)
         yield from backgrounds.comparison_rows(gathered, losses)
+        yield from backgrounds.ranking_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
         for study in (study for study in own if study.plan.direction == search.direction):
             seconds = self._time.at_zero_lag(search.map, search.search.detectors)

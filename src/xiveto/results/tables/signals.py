@@ -22,6 +22,7 @@ from xiveto.science.simulation.strength import Strength, strength_of
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.flags import FalseGlitches
 from xiveto.stored.injections import read_study
+from xiveto.stored.ranking import read_ranking
 
 
 def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
@@ -47,6 +48,7 @@ class Injections:
         self.outcomes = [some.outcomes for some in stored.at.values()]
         self.strength = _strength(plan.study.signal, plan.settings.inclination)
         self._unheard, self._snrs = stored.unheard, stored.snrs
+        self._rankings = {clustering: read_ranking(path) for clustering, path in plan.rankings.items()}
 
     @cached_property
     def for_limit(self) -> "Injections":
@@ -111,6 +113,8 @@ class Injections:
 
     def _snr(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
         method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
+        if isinstance(outcomes, TrackOutcomes) and (ranking := self._rankings.get(clustering)):
+            return np.asarray(ranking.snr(outcomes.tracks[:, mask]).max(axis=1))
         return outcomes.recovered[:, method, mask]
 
     def _on_track(self, clustering: str, flag: str) -> Floats:
@@ -173,10 +177,10 @@ class Injections:
         ):
             if not isinstance(some, TrackOutcomes):
                 return
-            snr = some.recovered[:, 0, 0]
+            snr = self._snr(some, gathered.clustering, NO_FLAG)
             taken, lost = some.in_lines, some.in_lines > 0.5
             if name == ARTEFACTS:
-                taken = snr < 0.99 * some.unchecked
+                taken = some.recovered[:, 0, 0] < 0.99 * some.unchecked
                 lost = (snr < (threshold or 0)) & (some.unchecked >= (threshold or 0))
             dismissed = self._share(some, lost) if threshold or name == LINES else None
             yield row(

@@ -58,3 +58,12 @@ class Method(Settings):
         """Let a stored job find each kind by its name."""
         if "method" in cls.model_fields:
             Method.kinds[cls.model_fields["method"].default] = cls
+
+    @property
+    def trains(self) -> bool:
+        """Whether it asks for a ranking that learns from the run."""
+        return False
+
+    def searched(self) -> "Method":
+        """Return it without the settings that act only after the search, and so must not repeat it."""
+        return self

@@ -1,0 +1,66 @@
+"""Plan the jobs of a trained ranking, for one search."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from xiveto.events.ranking.folds import Folds
+from xiveto.jobs.ranking import ExamplesJob, RankJob, TrainJob
+from xiveto.jobs.search import GatherJob
+from xiveto.jobs.tracks import TrackSearch
+from xiveto.pipeline.jobs import Cost
+
+if TYPE_CHECKING:
+    from xiveto.pipeline.whitened.plan import WhitenedPlanner
+
+Item = TypeVar("Item")
+_EXAMPLE_SECONDS = 30_000  # of data, at least, that are filled with signals; they hold about a thousand
+_EXAMPLE_CHUNKS, _SHIFT_JOBS = 32, 256  # the most, so that a longer run trains no slower
+_SIGNALS_COST = 8  # lags, for one that is full of signals
+
+
+class Trained(NamedTuple):
+    """The paths of a search's `ranking`, and of what it has `gathered` under it."""
+
+    ranking: str
+    gathered: str
+
+
+def _spread(items: Sequence[Item], most: int) -> list[Item]:
+    return list(items[:: math.ceil(len(items) / most)])
+
+
+def plan_ranking(
+    planner: "WhitenedPlanner", search: TrackSearch, shifts: Sequence[str], plain: GatherJob, names: str
+) -> Trained:
+    """Add the jobs that learn from some results of `shifts`, and gather as the `plain` job does."""
+    hop, jobs, rates = search.grid.hop, planner.jobs, planner.engine.rates(search.flags)
+    sizes = zip(planner.off_source, planner.rings.columns.tolist(), strict=True)
+    chunks = [(chunk, size * hop) for chunk, size in sizes if planner.shifts().available(size, own=True)]
+    # A short chunk costs little, so the many short locks of a run all count.
+    chunks = _spread(chunks, round(_EXAMPLE_CHUNKS * max(1, 1000 / np.mean([size for _, size in chunks]))))
+    # A power of two seldom changes when data are added.
+    passes = 2 ** max(0, math.ceil(math.log2(_EXAMPLE_SECONDS / sum(size for _, size in chunks))))
+    examples = tuple(
+        jobs.add(
+            ExamplesJob(search, chunk, planner.shifts(), passes, planner.terms.seed, chunk.window[0] * hop),
+            Cost(
+                passes * seconds * (2 * rates.preparing + _SIGNALS_COST * rates.a_lag),
+                1.5 * seconds * rates.memory + 2e8,
+                passes * 10 * seconds,
+            ),
+            names,
+        )
+        for chunk, seconds in chunks
+    )
+    folds = Folds.of_chunks(planner.chunking.tiling.width * hop)
+    what = folds, planner.engine.least_ranked, len(search.flags), planner.terms.seed, planner.pair
+    ranking = jobs.add(
+        TrainJob(tuple(_spread(shifts, _SHIFT_JOBS)), examples, *what), Cost(30, 1e9, 2e6), names
+    )
+    variants = (plain.flags + 1) * (plain.categories + 1)
+    cost = Cost(5 + 0.3 * variants * len(plain.background), 3e8 + 2e7 * variants, 1e6 * variants)
+    fields = {name: value for name, value in vars(plain).items() if name in plain.__dataclass_fields__}
+    return Trained(ranking, jobs.add(RankJob(**fields, ranking=ranking, examples=examples), cost, names))
