@@ -64,7 +64,7 @@ class WhitenedPlanner(TrackPlanner):
                 f"{self._names(direction, full=full)}, {share}",
             )
             (parts.background if job.lags else parts.zero_lag).append(path)
-            to_train_on += [path] * (1 in share.numbers)
+            to_train_on += [job] * (1 in share.numbers)
         names = [name for name, method in methods.items() if method.trains and full and self.trains]
         planned = self._gathered(direction, flags, methods.keys() - names, parts, full=full)
         if not names:
