@@ -55,9 +55,16 @@ def test_a_signal_and_an_artefact_differ_where_they_should():
     assert (both["frequency"], both["duration"]) == pytest.approx((170, 20), abs=5)
     assert both["coherence"] == pytest.approx(1, abs=0.25)
     assert abs(both["unexplained"]) < 4
-    assert both["imbalance"] + 1 < one["imbalance"]
-    assert both["within_range"] < one["within_range"]
-    assert both["quietest"] > 2 * one["quietest"]
+    assert both["imbalance"] < 1 < one["imbalance"]
+    assert both["quietest"] / both["loudest"] > one["quietest"] / one["loudest"]
+
+
+def test_noise_that_swells_round_a_track_in_one_detector_shows_though_it_is_levelled():
+    i, j = with_signal(CHIRP, 30)
+    calm = search([i, j])[0]["features"]
+    swelling(j, (130, 210), (0, 20), 1)
+    swollen = search([i, j])[0]["features"]
+    assert swollen["within_range"] > calm["within_range"] + 10
 
 
 def test_activity_is_nothing_in_gaussian_noise_whatever_its_gaps_and_notches():

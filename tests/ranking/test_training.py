@@ -9,7 +9,7 @@ from xiveto.conditioning.layout import HALO
 from xiveto.events.ranking.features import FEATURES
 from xiveto.events.ranking.folds import FOLDS, Folds
 from xiveto.events.ranking.rows import EXAMPLE, SHIFT
-from xiveto.events.ranking.training import trained
+from xiveto.events.ranking.training import Weighted, trained
 from xiveto.io import store
 from xiveto.stored.ranking import put_ranking, read_ranking
 
@@ -42,7 +42,7 @@ def signals(seed, lowest=24, count=1500):
 
 
 def train(shifts, examples, seed=0):
-    return trained(shifts, examples, DEALT, LEAST, np.random.default_rng(seed))
+    return trained(Weighted.of(shifts), examples, DEALT, LEAST, np.random.default_rng(seed))
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +59,17 @@ def test_artefacts_no_longer_set_the_threshold_where_there_are_none(ranking):
     ideal = np.mean(hidden["features"]["log_odds"] > FLOOR + np.log(20_000 / 3))
     assert plain < ideal - 0.2
     assert ranked > ideal - 0.07
+
+
+def test_beyond_the_loudest_shifts_only_a_clean_track_keeps_rising_in_full(ranking):
+    def rise(frequency):
+        rows = rows_of(SHIFT, np.random.default_rng(6), np.full(200, 35.0), np.full(200, frequency))["track"]
+        louder = rows.copy()
+        louder["features"]["log_odds"] = 45
+        return np.median(ranking.snr(louder) ** 2 - ranking.snr(rows) ** 2) / 2
+
+    assert rise(35) < 5
+    assert rise(300) > 8
 
 
 def test_a_track_that_is_ranked_down_is_told_why(ranking):
@@ -98,7 +109,7 @@ def test_a_loud_signal_of_a_kind_that_only_artefacts_had_is_not_lost():
     ranked = ranking.snr(tracks) ** 2 / 2
     assert ranked[[0, -2, -1]] == pytest.approx(log_odds[[0, -2, -1]])
     assert FLOOR <= ranked[1] < 20
-    assert (ranked >= log_odds - 25.001).all()
+    assert (ranked >= log_odds - 30.001).all()
     assert ranking.snr(tracks)[2] > np.sort(ranking.snr(noise(1)["track"]))[-2]
 
 
@@ -117,6 +128,15 @@ def test_many_time_shifts_are_thinned_without_moving_the_scale(ranking):
         np.quantile(some.snr(fresh), 0.99) for some in (ranking, train(noise(0, 200_000), signals(0)))
     )
     assert many == pytest.approx(few, abs=0.15)
+
+
+def test_thinning_twice_keeps_the_loud_tracks_and_the_count_of_the_rest():
+    whole, rng = Weighted.of(noise(0, 100_000)), np.random.default_rng(0)
+    thin = whole.thinned(20_000, rng).thinned(5000, rng)
+    assert len(thin.rows) == pytest.approx(5000, rel=0.05)
+    for least, error in ((FLOOR, 0.1), (20, 0.05), (30, 0)):
+        counts = [some.weights[some.features["log_odds"] >= least].sum() for some in (thin, whole)]
+        assert counts[0] == pytest.approx(counts[1], rel=error)
 
 
 def test_too_few_tracks_leave_the_plain_snr():

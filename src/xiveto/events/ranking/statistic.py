@@ -2,11 +2,12 @@
 
 Boosted trees T give the log-likelihood ratio of a generic signal to a time shift with the same features x:
 
-    log-odds = max[ `SLOPE` · plain + T(x) − zero,  plain − bound ]
+    log-odds = max[ `SLOPE` · plain + T(x) − zero + w · (1 − `SLOPE`) · max(plain − knee, 0),  plain − bound ]
 
-Trees are flat beyond what they have seen, so the first term keeps some of the plain log-odds. The second
-saves a loud signal of a kind that they never saw: only coherent power can make plain log-odds great. A track
-below `least` keeps its plain SNR, and one above it stays above it.
+Trees are flat beyond the loudest shifts that they have seen, at about the knee. There a track as clean as a
+typical signal has w = 1, and rises as it would against Gaussian noise. One that is like an artefact has
+w = 0, and rises slowly. The bound saves a loud signal of a kind that the trees never saw: only coherent power
+can make plain log-odds great. A track below `least` keeps its plain SNR, and one above it stays above it.
 """
 
 import functools
@@ -22,8 +23,9 @@ from xiveto.events.tracks import snr_of
 from xiveto.science.support.arrays import Floats, Structs
 
 SLOPE = 0.35
-# The most that a model can take, by plain log-odds. Time shifts of bad days seldom pass 50.
-_PLAIN, _BOUND = (75.0, 150.0), (25.0, 0.0)
+# The most that a model can take, by plain log-odds. Time shifts of bad days seldom pass 55.
+_PLAIN, _BOUND = (75.0, 150.0), (30.0, 0.0)
+_DOUBTFUL = 1.5  # how far T lies below a typical signal's where w is 0
 _RANKED_DOWN = 2.0  # the loss in log-odds from which a cause is named
 
 
@@ -58,16 +60,22 @@ def shares_of(trees: str, features: Structs) -> dict[str, Floats]:
 
 
 class Model(NamedTuple):
-    """Some `trees`, as LightGBM's text. `usual` is what each cause adds for a typical signal."""
+    """Some `trees`, as LightGBM's text. They give a loud signal a `typical` sum.
+
+    `usual` is what each cause adds for a typical signal.
+    """
 
     trees: str
     zero: float
+    knee: float
+    typical: float
     usual: dict[str, float]
 
     def log_odds(self, features: Structs) -> Floats:
         """Return those of rows of `FEATURES`."""
-        plain = features["log_odds"].astype(float)
-        trained = SLOPE * plain + predicted(self.trees, features, raw_score=True) - self.zero
+        plain, summed = features["log_odds"].astype(float), predicted(self.trees, features, raw_score=True)
+        clean = np.clip(1 + (summed - self.typical) / _DOUBTFUL, 0, 1)
+        trained = SLOPE * plain + summed - self.zero + clean * (1 - SLOPE) * np.maximum(plain - self.knee, 0)
         return np.asarray(np.maximum(trained, plain - np.interp(plain, _PLAIN, _BOUND)))
 
     def causes(self, features: Structs) -> list[str]:

@@ -29,8 +29,9 @@ _SETTINGS = {
 _MOST_SHIFTS = 40_000  # tracks that are trained on
 _THINNING = 0.7  # a track's chance of being among them grows as the exponential of this times its log-odds
 _LEAST_SHIFTS, _LEAST_SIGNALS = 200, 100
-_STRATA = np.array([1, 2, 3, 4, 5, 7, 9, 12, 15])  # log-odds over the least
 _OUTNUMBERED = 5  # the most weight that time shifts have in a stratum, against the signals
+_STRATA = np.array([1, 2, 3, 4, 5, 7, 9, 12, 15])  # log-odds over the least
+_KNEE, _LOUD = 9.0, (15.0, 45.0)  # likewise: where Gaussian noise runs out, and where signals count as loud
 _ALIGNED = 4.0  # log-odds over the least, at which all models have the rate of Gaussian noise's tail
 
 
@@ -39,6 +40,11 @@ class Weighted(NamedTuple):
 
     rows: Structs
     weights: Floats
+
+    @classmethod
+    def of(cls, rows: Structs) -> "Weighted":
+        """Return rows that each stand for themselves."""
+        return cls(rows, np.ones(len(rows)))
 
     @property
     def features(self) -> Structs:
@@ -52,21 +58,22 @@ class Weighted(NamedTuple):
         kept &= folds.clear_of(fold, times + self.rows["offset"], lengths)
         return Weighted(self.rows[kept], self.weights[kept])
 
+    def thinned(self, most: int, rng: np.random.Generator) -> "Weighted":
+        """Return about so many: the loud tracks, and a sample of the weak ones."""
+        from scipy.optimize import brentq
 
-def _thinned(shifts: Weighted, rng: np.random.Generator) -> Weighted:
-    """Keep the loud tracks, and a sample of the many weak ones."""
-    from scipy.optimize import brentq
+        if len(self.rows) <= most:
+            return self
+        log_odds = self.features["log_odds"].astype(float)
 
-    if len(shifts.rows) <= _MOST_SHIFTS:
-        return shifts
-    log_odds = shifts.features["log_odds"].astype(float)
+        def chances(sure: float) -> Floats:
+            return np.asarray(
+                np.minimum(1, self.weights * np.exp(_THINNING * np.minimum(log_odds - sure, 0)))
+            )
 
-    def chances(sure: float) -> Floats:
-        return np.asarray(np.exp(_THINNING * np.minimum(log_odds - sure, 0)))
-
-    chance = chances(brentq(lambda sure: chances(sure).sum() - _MOST_SHIFTS, 0, log_odds.max() + 50))
-    kept = rng.random(len(chance)) < chance
-    return Weighted(shifts.rows[kept], (shifts.weights / chance)[kept])
+        chance = chances(brentq(lambda sure: chances(sure).sum() - most, 0, log_odds.max() + 50))
+        kept = rng.random(len(chance)) < chance
+        return Weighted(self.rows[kept], (self.weights / chance)[kept])
 
 
 def _model(shifts: Weighted, signals: Weighted, floor: float, seed: int) -> Model | None:
@@ -93,18 +100,23 @@ def _model(shifts: Weighted, signals: Weighted, floor: float, seed: int) -> Mode
     scores = SLOPE * shifts.features["log_odds"] + predicted(trees, shifts.features, raw_score=True)
     rare = np.quantile(scores, 1 - np.exp(-_ALIGNED), weights=shifts.weights, method="inverted_cdf")
     usual = {cause: float(np.median(some)) for cause, some in shares_of(trees, signals.features).items()}
-    return Model(trees, float(rare - floor - _ALIGNED), usual)
+    beyond = signals.features["log_odds"] - floor
+    # If no signal is that loud, the nearest stand in.
+    distances = np.maximum(_LOUD[0] - beyond, beyond - _LOUD[1]).clip(0)
+    loud = signals.features[distances <= np.quantile(distances, 0.1)]
+    typical = float(np.median(predicted(trees, loud, raw_score=True)))
+    return Model(trees, float(rare - floor - _ALIGNED), floor + _KNEE, typical, usual)
 
 
 def trained(
-    shifts: Structs, examples: Structs, folds: Folds, least: float, rng: np.random.Generator
+    shifts: Weighted, examples: Structs, folds: Folds, least: float, rng: np.random.Generator
 ) -> Ranking:
     """Return the ranking that rows of `SHIFT` and of `EXAMPLE` teach, the latter as [signal, flag]."""
     found = examples[examples["track"]["snr"] >= least]
     # The signals' SNRs are even in their logarithm, and nature has more weak ones.
     signals = Weighted(found, 1 / found["network_snr"].astype(float))
-    noise, models = Weighted(shifts, np.ones(len(shifts))), []
+    models = []
     for fold, own in enumerate(rng.spawn(FOLDS)):
-        seed, sample = int(own.integers(2**31)), _thinned(noise.clear_of(fold, folds), own)
+        seed, sample = int(own.integers(2**31)), shifts.clear_of(fold, folds).thinned(_MOST_SHIFTS, own)
         models.append(_model(sample, signals.clear_of(fold, folds), least**2 / 2, seed))
     return Ranking(folds, least, tuple(models))
