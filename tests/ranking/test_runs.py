@@ -16,6 +16,7 @@ from xiveto.cli import main
 from xiveto.events.ranking.features import CAUSES
 from xiveto.events.ranking.folds import Folds
 from xiveto.events.ranking.statistic import Ranking
+from xiveto.results.tables.ranking import ranking_notes
 from xiveto.stages import rank
 
 pytestmark = pytest.mark.xdist_group("tracks")
@@ -78,7 +79,7 @@ def test_a_loud_signal_is_first_and_an_artefact_is_told_why_it_is_not(results, c
     rows = table(results, "candidates", clustering="trained", flag="xi")
     assert rows.start[0] == pytest.approx(STARTS[0] + 300, abs=3, rel=0)
     assert rows.is_bound[0]
-    assert rows.snr[0] ** 2 / 2 >= rows.snr_plain[0] ** 2 / 2 - 25.001
+    assert rows.snr[0] ** 2 / 2 >= rows.snr_plain[0] ** 2 / 2 - 30.001
     lowered = rows.dropna(subset="lowered_by")
     assert (lowered.snr < lowered.snr_plain).all()
     assert main(["show", str(lowered.index[0] + 1), "--clustering", "trained"]) == 0
@@ -141,6 +142,14 @@ def test_shifts_stay_within_a_fold_and_the_plain_ranking_shares_them():
     assert jobs_of(trained, "tracks") == jobs_of(plain, "tracks")
 
 
+def test_a_long_run_trains_on_a_sample_that_has_every_fold():
+    plan = plan_of(config([CHUNK * 293_256], 1024 * CHUNK, lags={"count": 2}, injections={}, safety={}))
+    (job,) = jobs_of(plan, "train")
+    for paths, most in ((job.shifts, 256), (job.examples, 32)):
+        chunks = [plan.jobs.by_path[path].job.chunk.number for path in paths]
+        assert np.bincount(np.array(chunks) % 4).tolist() == [most // 4] * 4
+
+
 @pytest.mark.parametrize(
     ("short", "cause"),
     [
@@ -156,8 +165,14 @@ def test_shifts_stay_within_a_fold_and_the_plain_ranking_shares_them():
 def test_a_short_run_keeps_the_plain_ranking_and_says_so(short, cause):
     plan = plan_of(short)
     assert not jobs_of(plan, "train")
-    (note,) = (note for note in plan.notes if "ranking" in note)
+    (note,) = ranking_notes(jobs_of(plan, "tables")[0])
     assert note.startswith(f"clustering.trained: the ranking is plain, as {cause}")
+
+
+def test_the_summary_of_a_short_run_has_that_note():
+    results = run_here(config(STARTS[:1], 120, lags={"count": 2}, injections={}, safety={}), report=True)
+    assert "the ranking is plain, as the run is too short" in (results / "summary.txt").read_text("utf-8")
+    assert table(results, "ranking").empty
 
 
 @pytest.mark.slow

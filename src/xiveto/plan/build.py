@@ -14,7 +14,7 @@ from xiveto.pipeline.jobs import Cost, Jobs, anonymous
 from xiveto.pipeline.planner import Planner
 from xiveto.pipeline.scopes import Coverage, Scope
 from xiveto.pipeline.signals import checked_signal
-from xiveto.plan.notes import config_notes, ranking_notes
+from xiveto.plan.notes import config_notes
 from xiveto.plan.outlook import Outlook, look_ahead
 from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.record import (
@@ -96,7 +96,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
         config=config.model_copy(update={"cluster": Cluster()}),
         files={name: inventory.files for name, inventory in coverage.inventories.items()},
         vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
-        notes=[*config_notes(outlook), *signal_notes(outlook), *ranking_notes(config, scopes)],
+        notes=[*config_notes(outlook), *signal_notes(outlook)],
         maps={name: _planned_map(outlook, name, some[0].engine, jobs) for name, some in forms.items()},
         scopes=scopes,
         tuning=tuning,

@@ -8,14 +8,11 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from xiveto.config import Config
-from xiveto.engines import engine_for
-from xiveto.events.ranking.folds import LEAST_DATA, LEAST_SHIFTS
 from xiveto.io.segments import segments
 from xiveto.io.strain.hdf5 import GWOSC
 from xiveto.io.values import for_detector
 from xiveto.plan.listings import Listing, timelines
 from xiveto.plan.outlook import Outlook
-from xiveto.plan.record import PlannedScope
 from xiveto.science.detectors.geometry import sites
 from xiveto.science.support.settings import Settings
 
@@ -37,24 +34,6 @@ def config_notes(outlook: Outlook) -> list[str]:
         *_triggers(outlook),
     ]
     return list(dict.fromkeys(notes))
-
-
-def ranking_notes(config: Config, scopes: list[PlannedScope]) -> list[str]:
-    """Say which searches keep the plain ranking, though a trained one is asked for and they have lags."""
-    untrained: dict[str, dict[str, None]] = {}
-    for search in (search for scope in scopes for search in scope.searches if config.lags.count):
-        for name in search.gathered.keys() - search.rankings.keys():
-            method = config.clustering[name]
-            if method.trains and engine_for(method, search.search.grid).learns:
-                untrained.setdefault(name, {})[search.pair] = None
-    cause = (
-        "a trigger has too little data to train one on"
-        if config.triggers
-        else f"the run is too short to train one on: that takes {LEAST_DATA:g} s of data and "
-        f"{LEAST_SHIFTS:,.0f} s of time shifts outside each fold, as in three hours with 20 lags"
-    )
-    whose = {name: f" of {', '.join(pairs)}" * (len(config.pairs) > 1) for name, pairs in untrained.items()}
-    return [f"clustering.{name}: the ranking{whose[name]} is plain, as {cause}." for name in sorted(whose)]
 
 
 def _other_detectors(key: str, value: Any, searched: tuple[str, ...]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
-from xiveto.results.tables import backgrounds, lines, signals, zero_lag
+from xiveto.results.tables import backgrounds, lines, ranking, signals, zero_lag
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -114,7 +114,7 @@ class _ScopeTables:
         losses = {flag: max(study.worst_loss(flag) for study in made) for flag in search.flags if made}
         yield from backgrounds.background_rows(gathered, noises, with_livetime=search.is_main and first)
         yield from backgrounds.comparison_rows(gathered, losses)
-        yield from backgrounds.ranking_rows(gathered)
+        yield from ranking.ranking_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
         for study in (study for study in own if study.plan.direction == search.direction):
             seconds = self._time.at_zero_lag(search.map, search.search.detectors)

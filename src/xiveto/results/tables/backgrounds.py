@@ -16,7 +16,6 @@ from xiveto.pipeline.planner import PlannedSearch
 from xiveto.results.schema import Row, row
 from xiveto.science.support.arrays import Floats
 from xiveto.sections.studies import Safety
-from xiveto.stored.ranking import read_gains
 from xiveto.stored.tallies import summed_tallies
 
 HEADLINE_P = 1e-3
@@ -149,15 +148,6 @@ def comparison_rows(gathered: Gathered, losses: Mapping[str, float]) -> Iterator
             dead_time=gathered.dead_time(flag),
             signal_loss=losses.get(flag),
         )
-
-
-def ranking_rows(gathered: Gathered) -> Iterator[Row]:
-    """Yield what a trained ranking gains, if the search has one."""
-    if gathered.clustering in gathered.plan.rankings:
-        gains = read_gains(gathered.plan.gathered[gathered.clustering])
-        for flag, number in gathered.flags.items():
-            for gain in (gain for gain in gains if gain.flag == number):
-                yield row("ranking", gathered.names | gain._asdict(), flag=flag)
 
 
 def quality_rows(gathered: Gathered) -> Iterator[Row]:

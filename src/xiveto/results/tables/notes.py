@@ -9,11 +9,11 @@ from xiveto.plan.prospects import too_few
 from xiveto.plan.record import TablesJob
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.lines import band_costs
+from xiveto.results.tables.ranking import ranking_notes
 from xiveto.results.tables.searched import Loss, ScopeTime, Searched
 from xiveto.science.detectors.strain import could_be_strain
 from xiveto.science.paper.spectra import UNIT
 from xiveto.stored.ftmaps import read_asd
-from xiveto.stored.ranking import read_ranking
 
 # Time lost to the method or to the user's own choice; any other cause is a fault in the data.
 _NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
@@ -30,18 +30,7 @@ def run_notes(job: TablesJob, times: list[ScopeTime], lost: list[Loss]) -> list[
     )
     # Each trigger has its own such notes, in its table.
     searched = [] if job.config.triggers else [*_searched(job, times[0].found), *_lags(job, times[0].found)]
-    return [*closed, *searched, *fault_notes(lost), *_units(job), *lines, *_untrained(job), *job.notes]
-
-
-def _untrained(job: TablesJob) -> Iterator[str]:
-    """Name the rankings that the data left with too few tracks for a model, though the plan had enough."""
-    for search in (search for scope in job.scopes for search in scope.searches):
-        for name, path in search.rankings.items():
-            if missing := (models := read_ranking(path).models).count(None):
-                yield (
-                    f"{search.map}, {search.direction}, {search.pair}: the ranking of {name} "
-                    f"is plain in {missing} of {len(models)} folds, which had too few tracks to train on."
-                )
+    return [*closed, *searched, *fault_notes(lost), *_units(job), *lines, *ranking_notes(job), *job.notes]
 
 
 def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
