@@ -47,7 +47,7 @@ class TracksEngine(WhitenedEngine):
 
     def rates(self, flags: Sequence[FlagMethod]) -> Rates:
         # A smaller search spends what it saves on weaker seeds.
-        a_lag = 1.3e-4 * crowding(self.grid) * math.exp(min(lowering(self.grid), _COSTLY_LOWERING))
+        a_lag = 1.5e-4 * crowding(self.grid) * math.exp(min(lowering(self.grid), _COSTLY_LOWERING))
         return super().rates(flags)._replace(a_lag=a_lag)
 
     def notes(self, name: str, rings: int) -> Iterator[str]:
