@@ -15,7 +15,7 @@ from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import sky_of
 from xiveto.engines.tracks.activity import activity_of
 from xiveto.engines.tracks.search import PairSearch, Prepared
-from xiveto.events.ranking.features import FEATURES
+from xiveto.events.ranking.features import FEATURES, from_mains
 from xiveto.science.detectors.sky import Region
 
 pytestmark = pytest.mark.xdist_group("tracks")
@@ -65,6 +65,12 @@ def test_noise_that_swells_round_a_track_in_one_detector_shows_though_it_is_leve
     swelling(j, (130, 210), (0, 20), 1)
     swollen = search([i, j])[0]["features"]
     assert swollen["within_range"] > calm["within_range"] + 10
+
+
+def test_a_hum_is_near_the_mains_and_a_sweep_across_them_is_not():
+    near = from_mains(np.array([60.1, 149.8, 419.9, 60, 77]), np.array([0.4, 0.4, 0.4, 30, 0.4]))
+    assert near == pytest.approx([0.2, 0.3, 0.2, 4, 4])
+    assert search(with_signal(sweep(lambda t: 0 * t + 180, 30), 15))[0]["features"]["from_mains"] < 1
 
 
 def test_activity_is_nothing_in_gaussian_noise_whatever_its_gaps_and_notches():

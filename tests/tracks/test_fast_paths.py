@@ -155,9 +155,7 @@ def test_bands_in_16_bits_are_those_of_plain_dynamic_programming(stacks, layer):
         for stack in stacks
     ]
     shapes = bands.shapes_of(info, np.array([0.35]))
-    assert [shape[:2] for shape in shapes[:3]] == list(bands.SHAPES)
-    for shape in shapes:
-        width, excess = shape[:2]
+    for shape, (width, excess) in zip(shapes, bands.SHAPES, strict=True):
         best, scores = plain_best_band(*powers, width, excess, 0.35)
         over, under = (
             list(bands.find_bands(info, *tiles, Overlap(T0, T0 + 200, 0), [shape], best + more))

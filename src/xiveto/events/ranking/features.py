@@ -8,6 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.science.support.arrays import Floats
+
+_MAINS = 50.0, 60.0  # Hz
+_CLEAR = 4.0  # Hz; a track that strays further is no hum
+
 
 class Feature(NamedTuple):
     """The `cause` that it speaks of, and whether more of it may only raise a rank (1), or lower it (−1)."""
@@ -20,6 +25,8 @@ DESCRIBED = {
     "log_odds": Feature("", 1),
     # The mean over the track's energy, in Hz.
     "frequency": Feature("frequency"),
+    # How far it strays from a harmonic of the mains, in Hz. Detectors hum there in tune, and so agree.
+    "from_mains": Feature("mains", 1),
     # N, and the number of tracks that the row stands for.
     "amplitudes": Feature("size"),
     "tracks": Feature("size"),
@@ -47,8 +54,15 @@ FEATURES = np.dtype([(name, np.float32) for name in (*DESCRIBED, "duration", "ba
 # Why a track was ranked down, by the name that candidates.csv gives it.
 CAUSES = {
     "frequency": "this run's artefacts are common at its frequency",
+    "mains": "it keeps to a harmonic of the mains",
     "size": "its size in time and frequency is that of this run's artefacts",
     "balance": "one detector has too much of its power",
     "coherence": "the detectors agree on it less than they do on a signal",
     "activity": "a detector has more power round it than the track explains",
 }
+
+
+def from_mains(frequencies: Floats, bandwidths: Floats) -> Floats:
+    """Return the feature of that name, for tracks with these mean frequencies and bandwidths."""
+    distances = [np.abs((frequencies + mains / 2) % mains - mains / 2) for mains in _MAINS]
+    return np.asarray(np.minimum(np.min(distances, axis=0) + bandwidths / 4, _CLEAR))

@@ -7,7 +7,7 @@ import numpy as np
 
 from xiveto.engines.tracks.activity import Activity
 from xiveto.engines.tracks.grouping.merging import Groups
-from xiveto.events.ranking.features import FEATURES
+from xiveto.events.ranking.features import FEATURES, from_mains
 from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import kernel, lean_kernel
 
@@ -79,14 +79,11 @@ def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> N
     for source in (ranks, shapes):
         for name in set(FEATURES.names or ()) & set(source.dtype.names):
             features[name] = source[name]
-    features["duration"], features["bandwidth"] = (
-        shapes["end"] - shapes["start"],
-        shapes["high"] - shapes["low"],
-    )
-    features["taken"], features["tracks"] = (
-        ranks["unchecked"] - ranks["log_odds"],
-        np.bincount(groups.leader)[heads],
-    )
+    features["duration"] = shapes["end"] - shapes["start"]
+    features["bandwidth"] = shapes["high"] - shapes["low"]
+    features["from_mains"] = from_mains(features["frequency"], features["bandwidth"])
+    features["taken"] = ranks["unchecked"] - ranks["log_odds"]
+    features["tracks"] = np.bincount(groups.leader)[heads]
     within, beside = np.swapaxes(
         [
             _surroundings(groups.boxes, paths, ranks["offset"] * side, activity)
