@@ -7,6 +7,10 @@ from support.running import run_here, simulated, table
 from support.strains import ASD, RATE, chirp, noise_with, searched
 from support.whitened import RARE
 
+from xiveto.engines.tracks.grouping.parting import parts_of
+from xiveto.engines.tracks.kernels.pieces import PATH, PIECE
+from xiveto.engines.tracks.kernels.ranking import RANK
+from xiveto.engines.tracks.kernels.stack import LAYER
 from xiveto.events.stitching import SignalCollector
 from xiveto.events.tally import Tally
 from xiveto.events.tracks import KNOTS, TRACK
@@ -106,3 +110,14 @@ def test_two_chunks_that_end_a_signal_on_either_side_of_their_edge_give_one_row(
         collector.add(row, (2000 * chunk, 2000 * chunk + 2000), chunk)
     collector.finish(Tally(), map_columns=24)
     assert len(collector.best) == 1
+
+
+def test_a_track_that_coasts_far_on_both_sides_of_a_signal_is_cut_to_it():
+    pieces, paths, ranks, layers = (
+        np.zeros(n, kind) for n, kind in ((500, PIECE), (1, PATH), (1, RANK), (1, LAYER))
+    )
+    pieces["time"], pieces["length"], pieces["frequency"], layers["segment"] = np.arange(500), 1, 100, 0.5
+    pieces["step"], paths["stop"], ranks["unchecked"] = -1, 500, 100
+    pieces["step"][200:240] = 2
+    parts, _ = parts_of(pieces, paths, ranks, layers, np.empty((0, 2)))
+    assert parts[["first", "stop"]].tolist() == [(200, 240)]

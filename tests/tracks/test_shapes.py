@@ -1,4 +1,4 @@
-"""Signals that wander, have harmonics or fill a wide band, and the noise that their searches must pass by."""
+"""Signals that wander or have harmonics, and the noise that their searches must pass by."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,6 @@ from xiveto.engines.tracks.kernels.walks import find_walks, walks_of
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.seeds import stream
 from xiveto.science.simulation.waveforms.base import circular
-from xiveto.science.simulation.waveforms.generic import WhiteNoise
 
 pytestmark = pytest.mark.xdist_group("tracks")
 
@@ -116,8 +115,3 @@ def test_harmonics_add_nothing_in_noise_or_from_one_detector():
     assert np.mean(np.exp(gains)) == pytest.approx(1, abs=0.15)
     lone = data_of(with_signal(sweep(lambda t: 220 - 0.2 * t, 40), 100, gains=(1, 0)))
     assert harmonic_gain(nodes_along(110, -0.1), lone) < 8
-
-
-def test_a_faint_wide_band_is_found():
-    waveform = WhiteNoise(f_low=150, f_high=230, duration=25).generate()
-    assert sum(search(with_signal(waveform, 31, seed))["snr"].max(initial=0) > RARE for seed in range(8)) >= 5

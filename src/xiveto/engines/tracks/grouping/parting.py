@@ -39,9 +39,16 @@ def _borrowed(track: Structs, boxes: Structs, lenders: Structs) -> Bools:
 
 
 @kernel
+def _most(gains: Floats) -> float:
+    """Return the greatest sum of the first so many."""
+    return float(np.cumsum(gains).max()) if len(gains) else 0.0
+
+
+@kernel
 def _silent(track: Structs, gains: Floats, notches: Floats) -> Bools:
     """Tell which pieces lie in a long run that loses score, where what is beside it would have been seen."""
     silent, todo = np.zeros(len(track), np.bool_), [(0, len(track))]
+    starts = np.array([box.start for box in track])
     while todo:
         low, high = todo.pop()
         if low == high:
@@ -50,13 +57,19 @@ def _silent(track: Structs, gains: Floats, notches: Floats) -> Bools:
         first, stop = low + first, low + stop
         if gains[first:stop].sum() >= 0:
             continue
-        seconds, before, after = 0.0, 0.0, 0.0
+        # A faint band can coast so far that a signal lies within its worst run.
+        lit = best_run(gains[first:stop])
+        if gains[first + lit[0] : first + lit[1]].sum() > _LOUD:
+            todo += [(low, first + lit[0]), (first + lit[1], high)]
+            continue
+        seconds = 0.0
         for n in range(first, stop):
             seconds += (track[n].end - track[n].start) * (not notched(track[n].low, track[n].high, notches))
-        for n in range(len(track) if seconds > NEAR_SURE[0] else 0):
-            before += gains[n] * (n < first and track[n].end > track[first].start - seconds)
-            after += gains[n] * (n >= stop and track[n].start < track[stop - 1].end + seconds)
-        silent[first:stop] = max(before, after) > _LOUD
+        if seconds > NEAR_SURE[0]:
+            earliest = np.searchsorted(starts, track[first].start - seconds)
+            latest = np.searchsorted(starts, track[stop - 1].end + seconds)
+            before, after = _most(gains[earliest:first][::-1]), _most(gains[stop:latest])
+            silent[first:stop] = max(before, after) > _LOUD
         todo += [(low, first), (stop, high)]
     return silent
 

@@ -31,10 +31,9 @@ from xiveto.science.support.jit import inline, kernel
 COLUMNS = 4
 _LONGEST_SEGMENT = 4.0  # beyond it a band is so narrow that it has a phase
 # Widths in bins, each with the excess power that it expects of a pixel in both detectors together.
-# With segments an octave apart, the first two miss no bandwidth by more than a fifth.
+# With segments an octave apart, the first two miss no bandwidth by more than a fifth. A fainter one
+# would coast from one loud signal to the next.
 SHAPES = ((4, 0.8), (6, 0.7), (5, 0.25))
-# Only a wide band has the pixels to be found when it is fainter still, within a minute or so.
-_FAINT, _FAINT_SEGMENT = (5, 0.14), 0.25
 _TURN, _MOVE, _SLANT = 4.0, 0.5, 2.0  # the costs of changing course, of a step, and of starting with one
 _FEWER = 3.0  # there are far fewer bands than grown tracks, so each is likelier
 # A band that can just be found lasts as 1/excess², so there are fewer still of those fainter than this.
@@ -108,7 +107,7 @@ def _tile(pixels: Ints) -> Ints:
 def shapes_of(layer: Structs, share: Floats) -> list[Shape]:
     """Return a map's shapes of band. `share` is I's part of a signal's energy, for each whole Hz."""
     bins, shapes = np.arange(-(-layer["bins"] // SHORTS) * SHORTS), []
-    for width, excess in (*SHAPES, _FAINT) if layer["segment"] <= _FAINT_SEGMENT else SHAPES:
+    for width, excess in SHAPES:
         middles = (layer["low_bin"] + bins + width // 2) / layer["segment"]
         own, dof = excess * share.take(middles.astype(int), mode="clip"), COLUMNS * width / alike(width)
         of_i, of_j = (2**15 * dof / width * some / (1 + some) for some in (own, excess - own))
