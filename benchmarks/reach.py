@@ -69,6 +69,8 @@ class Bench:
             "data": data,
             "maps": {"wide": {"segment": "auto", "band": list(band)}},
             "directions": {"sky": {"sky": "all"}},
+            # Signals and thresholds come from different runs, which would not share a trained ranking.
+            "clustering": {"tracks": {"ranking": "plain"}},
             "lags": {"count": 0},
             "candidates": 10_000,
             "false_glitches": {"days": 0},
@@ -279,7 +281,7 @@ def adi(bench: Bench) -> None:
         maps={"1s": {"band": [100, 250]}, "auto": {"segment": "auto", "band": [100, 250]}},
         directions={"best": {"ra": 24.6, "dec": 39.5}},
         lags={"count": 60, "gaussian": False, "zero_lag": False},
-        clustering={"seedless": {}, "tracks": {}},
+        clustering={"seedless": {}, "tracks": {"ranking": "plain"}},
         safety={
             name: {
                 "waveform": "adi",

@@ -74,7 +74,7 @@ def judge(signals: pd.DataFrame, rows: pd.DataFrame) -> tuple[int, int, list[flo
 def main() -> None:
     """Run each seed without artefacts and with them."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, default=[201, 202, 203, 204])
+    parser.add_argument("seeds", nargs="*", type=int, default=[401, 402])
     seeds = parser.parse_args().seeds
     for artefacts in (False, True):
         print("\nBeside artefacts" if artefacts else "In Gaussian noise", flush=True)
