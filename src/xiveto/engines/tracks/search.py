@@ -15,7 +15,7 @@ from xiveto.conditioning.sky import Sky
 from xiveto.engines.tracks.activity import Activity, activity_of
 from xiveto.engines.tracks.grouping.features import describe
 from xiveto.engines.tracks.grouping.merging import Groups
-from xiveto.engines.tracks.grouping.parting import parts_of
+from xiveto.engines.tracks.grouping.parting import are_walks, parts_of
 from xiveto.engines.tracks.kernels.bands import Tiles, find_bands, shapes_of, tiles_of
 from xiveto.engines.tracks.kernels.chirplets import loud_chirplets
 from xiveto.engines.tracks.kernels.coincidence import singles_of
@@ -26,7 +26,7 @@ from xiveto.engines.tracks.kernels.levelling import levelled
 from xiveto.engines.tracks.kernels.look_ahead import ROOM, with_ends
 from xiveto.engines.tracks.kernels.phase import ROUGH, SMOOTH
 from xiveto.engines.tracks.kernels.pieces import joined
-from xiveto.engines.tracks.kernels.ranking import RANK, rank
+from xiveto.engines.tracks.kernels.ranking import ARTEFACT, RANK, rank
 from xiveto.engines.tracks.kernels.seeds import SEED, Expectation
 from xiveto.engines.tracks.kernels.stack import Stack, stack_of
 from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_for
@@ -36,6 +36,7 @@ from xiveto.events.tracks import SURE
 from xiveto.science.support.arrays import Bools, Floats, Structs
 
 _THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
+_ONE_SIDED = 3.0  # times the quieter detector's log-likelihood ratio
 _END_GAIN = 0.7  # of a chirplet's end gain counts towards its power
 
 
@@ -142,6 +143,11 @@ class PairSearch:
             of_parts = rank(pieces, parts, data, self.sky, self._gain, masks)
             paths = np.concatenate([np.delete(paths, cut), parts])
             ranks = np.concatenate([np.delete(ranks, cut, axis=1), of_parts], axis=1)
+        # A walk along one detector's loud line picks the other's noise that agrees with it in phase.
+        strays = are_walks(pieces, paths, data.i.layers) & (
+            ranks["loudest"] > _ONE_SIDED * ranks["quietest"] + SURE
+        )
+        ranks["log_odds"][strays] = np.minimum(ranks["log_odds"], ARTEFACT + ranks["quietest"])[strays]
         return (pieces, paths), ranks
 
     def _data(self, overlap: Overlap) -> Data:

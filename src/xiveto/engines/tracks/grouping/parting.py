@@ -92,14 +92,19 @@ def _parted(boxes: Structs, paths: Structs, lenders: Structs, notches: Floats) -
     return parts[:count], whole[:count]
 
 
+def are_walks(pieces: Structs, paths: Structs, layers: Structs) -> Bools:
+    """Tell which tracks are made of single pixels."""
+    firsts = pieces[paths["first"]]
+    return np.asarray(firsts["length"] < layers["segment"][firsts["layer"]])
+
+
 def parts_of(
     pieces: Structs, paths: Structs, ranks: Structs, layers: Structs, notches: Floats
 ) -> tuple[Structs, Ints]:
     """Return the parts of the loud tracks that must be cut, and the numbers of those tracks."""
     loud, boxes = np.flatnonzero(ranks["unchecked"] >= SURE), boxes_of(pieces, layers)
     # A walk follows any loud tone, and its single pixels would seem to lend that tone's own track its energy.
-    firsts = pieces[paths["first"]]
-    is_walk = firsts["length"] < layers["segment"][firsts["layer"]]
+    is_walk = are_walks(pieces, paths, layers)
     lenders = cores_of(paths[(ranks["log_odds"] >= SURE) & ~is_walk], boxes)
     parts, whole = _parted(boxes, paths[loud], lenders, notches)
     return parts[parts["stop"] > parts["first"]], loud[whole]
