@@ -6,8 +6,8 @@ Boosted trees T give the log-likelihood ratio of a generic signal to a time shif
 
 Trees are flat beyond the loudest shifts that they have seen, at about the knee. There a track as clean as a
 typical signal has w = 1, and rises as it would against Gaussian noise. One that is like an artefact has
-w = 0, and rises slowly. The bound saves a loud signal of a kind that the trees never saw: only coherent power
-can make plain log-odds great. A track below `least` keeps its plain SNR, and one above it stays above it.
+w = 0, and rises slowly. The bound saves a loud signal of a kind that the trees never saw: noise hardly ever
+makes plain log-odds great. A track below `least` keeps its plain SNR, and one above it stays above it.
 """
 
 import functools
