@@ -13,6 +13,7 @@ from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
 from xiveto.science.detectors.strain import Strain
+from xiveto.science.simulation.glitches import log_uniform
 from xiveto.science.support.arrays import Complexes, Floats
 
 _SECONDS, _BAND_SECONDS = (0.3, 240.0), 60.0
@@ -24,28 +25,22 @@ _PROGRESS = np.linspace(0, 1, 2049)
 _PAD = 2.0  # seconds round a signal, into which delays and notches spread it
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-
 def _runaway(rng: np.random.Generator) -> Floats:
-    return np.asarray(-rng.uniform(0.15, 0.6) * np.log(1 - _PROGRESS + _log_uniform(rng, 1e-3, 0.5)))
+    return np.asarray(-rng.uniform(0.15, 0.6) * np.log(1 - _PROGRESS + log_uniform(rng, 1e-3, 0.5)))
 
 
 def _wiggle(rng: np.random.Generator) -> Floats:
     from scipy.interpolate import CubicSpline
 
-    knots = np.linspace(0, 1, round(_log_uniform(rng, 3, 24)))
-    return np.asarray(
-        CubicSpline(knots, rng.uniform(0, _log_uniform(rng, 0.005, 0.7), len(knots)))(_PROGRESS)
-    )
+    knots = np.linspace(0, 1, round(log_uniform(rng, 3, 24)))
+    return np.asarray(CubicSpline(knots, rng.uniform(0, log_uniform(rng, 0.005, 0.7), len(knots)))(_PROGRESS))
 
 
 # The logarithm of the frequency as a signal goes on, up to a constant and a sign.
 SHAPES: dict[str, Callable[[np.random.Generator], Floats]] = {
     "steady": lambda _: 0 * _PROGRESS,
-    "drift": lambda rng: _log_uniform(rng, 0.003, 0.2) * _PROGRESS ** rng.uniform(0.7, 2),
-    "sweep": lambda rng: _log_uniform(rng, 0.2, 1.8) * _PROGRESS ** rng.uniform(0.7, 2),
+    "drift": lambda rng: log_uniform(rng, 0.003, 0.2) * _PROGRESS ** rng.uniform(0.7, 2),
+    "sweep": lambda rng: log_uniform(rng, 0.2, 1.8) * _PROGRESS ** rng.uniform(0.7, 2),
     "speeding": _runaway,
     "slowing": lambda rng: _runaway(rng)[::-1],
     "wiggle": _wiggle,
@@ -87,13 +82,13 @@ class Generic:
 
 def _drawn(rng: np.random.Generator, band: tuple[float, float], start: float) -> Generic:
     shape = str(rng.choice(list(SHAPES)))
-    seconds = _log_uniform(rng, _SECONDS[0], _BAND_SECONDS if shape == "band" else _SECONDS[1])
-    width = min(_log_uniform(rng, *_WIDTHS), (band[1] - band[0]) / 2) * (shape == "band")
+    seconds = log_uniform(rng, _SECONDS[0], _BAND_SECONDS if shape == "band" else _SECONDS[1])
+    width = min(log_uniform(rng, *_WIDTHS), (band[1] - band[0]) / 2) * (shape == "band")
     low, high, course = band[0] + width / 2, band[1] - width / 2, SHAPES[shape](rng) * rng.choice([-1, 1])
     course = (course - course.min()) * min(1, math.log(high / low) / (np.ptp(course) + 1e-9))
     high = max(low, high / math.exp(course.max()))
-    lowest = rng.uniform(low, high) if rng.random() < 1 / 3 else _log_uniform(rng, low, high)
-    frequencies, snr = lowest * np.exp(course), _log_uniform(rng, *_SNRS)
+    lowest = rng.uniform(low, high) if rng.random() < 1 / 3 else log_uniform(rng, low, high)
+    frequencies, snr = lowest * np.exp(course), log_uniform(rng, *_SNRS)
     ratios = (
         1 + rng.choice([0.5, 1]) * np.arange(1, 4) if not width and rng.random() < _WITH_OVERTONES else ()
     )

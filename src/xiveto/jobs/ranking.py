@@ -36,7 +36,7 @@ class ExamplesJob(Job):
 class TrainJob(Job):
     """Train a model for each fold, on the other folds' `shifts` and `examples`.
 
-    Tracks are ranked from an SNR of `least`. Each search has so many `flags`.
+    Tracks are ranked from an SNR of `least`.
     """
 
     stage = "train"
@@ -45,7 +45,6 @@ class TrainJob(Job):
     examples: tuple[str, ...]
     folds: Folds
     least: float
-    flags: int
     seed: int
     detectors: tuple[str, ...] = field(default=(), metadata=LABEL_ONLY)
 

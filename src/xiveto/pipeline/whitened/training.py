@@ -68,7 +68,7 @@ def plan_ranking(
         for chunk, seconds in chunks
     )
     paths = tuple(job.path for job in _spread(shifts, folds_of(job.chunk for job in shifts), _SHIFT_JOBS))
-    what = folds, planner.engine.least_ranked, len(search.flags), planner.terms.seed, planner.pair
+    what = folds, planner.engine.least_ranked, planner.terms.seed, planner.pair
     ranking = jobs.add(TrainJob(paths, examples, *what), Cost(15, 1e9, 2e6), names)
     variants = (plain.flags + 1) * (plain.categories + 1)
     shifted = planner.terms.lags.count * int(planner.rings.columns.sum()) * hop
