@@ -1,7 +1,6 @@
 """Compile hot loops once per kind of CPU, into a cache outside the installation.
 
 A kernel may call only kernels of its own folder, because the cache notices changes to no other.
-Each is called with one set of types: jobs that compile at once then write the same entry.
 Fast-math stays off so that every CPU rounds alike.
 """
 
@@ -15,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _KERNELS: dict[str, Any] = {}
@@ -53,6 +53,19 @@ def _sources_tag(folder: Path) -> str:
     ]
 
 
+class _FiledByTypes(IndexDataCacheFile):  # type: ignore[misc]
+    """Names each file of machine code for its argument types.
+
+    numba numbers them as they come, without a lock, so two jobs could file code under each other's types.
+    Here the worst is that an entry of the index is lost, and compiled again.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function with numba when it is first called."""
     config: Any = numba.config
@@ -64,6 +77,8 @@ def kernel(function: Function, **options: bool) -> Function:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = previous
+    if not config.DISABLE_JIT:
+        compiled._cache._cache_file.__class__ = _FiledByTypes  # noqa: SLF001
     # Kernels that a function makes would share a name.
     if function.__qualname__.isidentifier():
         _KERNELS[f"{function.__module__}.{function.__name__}"] = compiled
