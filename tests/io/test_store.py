@@ -25,3 +25,19 @@ def test_a_later_format_is_refused():
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"), store.opening("a.h5"):
         pass
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_result_that_a_notebook_holds_open_is_read(mode):
+    with store.creating("a.h5", "{}") as file:
+        store.put(file, values=[1, 2])
+    with h5py.File("a.h5", mode), store.opening("a.h5") as file:
+        assert file["values"][()].tolist() == [1, 2]
+
+
+def test_only_a_damaged_result_is_called_so(tmp_path):
+    (tmp_path / "folder.h5").mkdir()
+    (tmp_path / "cut.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    for name, words in (("absent", "is gone"), ("folder", "Is a directory"), ("cut", "is damaged")):
+        with pytest.raises(InputError, match=words), store.opening(f"{name}.h5"):
+            pass

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,6 +14,7 @@ import numpy as np
 from xiveto._version import FORMAT_VERSION, __version__
 from xiveto.errors import InputError
 from xiveto.io.atomic import write_bytes
+from xiveto.io.hdf5 import open_hdf5
 
 Group: TypeAlias = Any  # h5py.Group, which has no type hints
 
@@ -32,11 +34,17 @@ def creating(path: str | Path, settings: str) -> Iterator[Group]:
 @contextlib.contextmanager
 def opening(path: str | Path) -> Iterator[Group]:
     """Yield a stored result."""
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError:
-        raise InputError(f"{path}: this stored result is damaged; delete it and run again") from None
-    with file:
+    with contextlib.ExitStack() as stack:
+        try:
+            file = stack.enter_context(open_hdf5(path))
+        except FileNotFoundError:
+            raise InputError(f"{path}: this stored work is gone; run the config again") from None
+        except OSError as error:
+            # What HDF5 says of a file's content has no number.
+            cause = os.strerror(error.errno) if error.errno else None
+            raise InputError(
+                f"{path}: {cause or 'this stored result is damaged; delete it and run again'}"
+            ) from None
         version = file.attrs.get("format_version")
         if version != FORMAT_VERSION:
             raise InputError(

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from xiveto.errors import InputError
+from xiveto.io.hdf5 import open_hdf5
 from xiveto.io.segments import Segments, segments
 from xiveto.io.strain.base import StrainFile, check_detector, check_real, sample_rate
 from xiveto.io.units import SECONDS
@@ -30,7 +31,7 @@ _MASKS = (
 @contextlib.contextmanager
 def _opened(path: str) -> Iterator[Any]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             yield file
     except (OSError, KeyError) as error:
         raise InputError(f"{path}: truncated or damaged HDF5 ({error})") from None

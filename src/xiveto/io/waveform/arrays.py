@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xiveto.io.hdf5 import open_hdf5
 from xiveto.io.rows import NUMBER
 from xiveto.io.strain.base import sample_rate
 from xiveto.io.waveform.contents import Contents, Quantity, meaning_of, seconds_in
@@ -31,7 +32,7 @@ def read_hdf5(path: str, group: str | None) -> Contents:
     """Read the group that has h₊, with the attributes of that, of its parents and of h₊ itself."""
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         names = list(file)
         file.visit(names.append)
         parts = (name.rpartition("/") for name in names)
