@@ -11,6 +11,7 @@ from pydantic import Field
 
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments
+from xiveto.io.strain import is_present
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import local_path
 from xiveto.io.values import for_detector
@@ -42,7 +43,7 @@ class Datafind(DataSource):
             raise InputError(f"data.frametypes: nothing is given for {detector}; add its frame type")
         window = self.window(near)
         paths = [local_path(url) for url in self._urls(detector, frametype, "file", window)]
-        here = _time_of([path for path in paths if os.access(path, os.R_OK)])
+        here = _time_of([path for path in paths if is_present(path)])
         remote = []
         if window - here:
             # A server that knows no such URLs must not stop a search of the frames that are here.
@@ -50,7 +51,10 @@ class Datafind(DataSource):
                 remote = self._urls(detector, frametype, "osdf", window)
         mounts = [mount for mount in MOUNTS if os.access(mount, os.X_OK)] if remote else []
         found = {url: _mounted(url, mounts) for url in remote if _time_of([url]) - here}
-        paths += [path for path in found.values() if path]
+        mounted = [path for path in found.values() if path]
+        # A server gives each frame's path too, even on a cluster that has it only through a mount.
+        names = {Path(url).name for url in found}
+        paths = [path for path in paths if Path(path).name not in names] + mounted
         unmounted = [url for url, path in found.items() if not path]
         if unmounted and not paths:
             raise InputError(
@@ -90,4 +94,4 @@ def _mounted(url: str, mounts: list[str]) -> str | None:
     """Return the path at which an osdf:// URL can be read, if there is one."""
     parts = urlparse(url)
     paths = (str(Path(mount, parts.netloc, unquote(parts.path).lstrip("/"))) for mount in mounts)
-    return next((path for path in paths if os.access(path, os.R_OK)), None)
+    return next((path for path in paths if is_present(path)), None)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from xiveto.errors import InputError
 from xiveto.io.segments import Segments, segments, within
-from xiveto.io.strain import StrainFile, format_of, gwf, hdf5, plain
+from xiveto.io.strain import StrainFile, format_of, gwf, hdf5, is_present, plain
 from xiveto.io.strain.base import span_in_name
 from xiveto.io.strain.cache import SUFFIXES, read_cache
 from xiveto.io.values import Glob, OneOrMore, PerDetector, Sorted, for_detector, matching
@@ -57,7 +57,7 @@ def take_stock(
     for path, span in sorted(dict(listed).items()):
         if span and not within(window, span):
             continue
-        if span and not Path(path).exists():
+        if span and not is_present(path):
             missing.append((path, span))
             continue
         is_frame = format_of(path) is gwf
