@@ -1,8 +1,9 @@
 PYTHON ?= python3
 CONFIG ?= config/config.yaml
 BIN := .venv/bin
+CONDOR ?= $(HOME)/.cache/xiveto/condor
 
-.PHONY: run test test-slow reach ranking limits long test-slurm test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow reach ranking limits long test-slurm test-condor test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -16,6 +17,10 @@ test-slow: .venv  ## Searches of hours of data, and the longer runs of Snakemake
 test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
 	$(BIN)/pytest -m slurm
 
+test-condor: .venv  ## Needs root, debootstrap and iproute2; keeps a Debian with HTCondor in CONDOR=FOLDER
+	tests/support/condor_install.sh "$(CONDOR)"
+	tests/support/condor.sh "$(CONDOR)" $(BIN)/python -m pytest -p no:cacheprovider -m condor tests/workflow/test_condor.py
+
 test-install: .venv  ## Installs the wheel, and the git URL, outside the checkout
 	$(BIN)/pytest -m install
 
@@ -25,7 +30,7 @@ lint: .venv
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow
-	folder=$$(mktemp -d) && $(BIN)/snakemake --lint --directory "$$folder" && rm -r "$$folder"
+	folder=$$(mktemp -d) && $(BIN)/snakemake --lint --configfile "$(CURDIR)/config/config.yaml" --directory "$$folder" && rm -r "$$folder"
 
 benchmark: .venv
 	$(BIN)/python benchmarks/run.py

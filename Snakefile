@@ -11,9 +11,11 @@ include: "workflow/rules/results.smk"
 
 
 rule all:
+    """Make the tables and the report."""
     default_target: True
     input:
         rules.tables.output,
         rules.report.output,
+        SEARCH.lost_work(),
     message:
         "all: the tables and the report"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Stands in for each SLURM command that is linked to it: a cluster without accounting, whose queue
 # forgets a job as soon as it ends. Line N of the file `fates` says what becomes of submission N:
-# "lost", "runs" or "waits". The first time that it is asked, the controller does not answer.
+# "lost", "runs", "waits", or one of SLURM's states. The first time that it is asked, the controller does not answer.
 state=$(dirname "$0")
 case $(basename "$0") in
 sbatch)
@@ -13,6 +13,7 @@ sbatch)
     SLURM_JOB_ID=$id SLURM_CPUS_PER_TASK=1 SLURM_CPUS_ON_NODE=1 sh -c "${script#--wrap=}" >&2
     ;;
   waits) echo "$id|PENDING" >>"$state/queue" ;;
+  [A-Z]*) echo "$id|$(sed -n "${id}p" "$state/fates")" >>"$state/queue" ;;
   esac
   echo "$id"
   ;;
@@ -21,6 +22,7 @@ srun)
   exec "$@"
   ;;
 squeue)
+  [[ " $* " == *" --all "* ]] || exit 0 # its partition is hidden
   mkdir "$state/asked" 2>/dev/null && exit 1
   cat "$state/queue" 2>/dev/null | tee -a "$state/listed"
   ;;

@@ -101,6 +101,21 @@ def xiveto(*arguments, folder=".", check=True, **options):
     return done
 
 
+def snakemake(*arguments, folder=".", snakefile=ROOT / "Snakefile", check=False, **options):
+    command = [sys.executable, "-P", "-m", "snakemake", *arguments, "--snakefile", snakefile]
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, check=False, timeout=1800, **options
+    )
+    assert not check or done.returncode == 0, done.stderr[-6000:]
+    return done
+
+
+def stored_work(folder="."):
+    """Return each stored result with the time of its writing."""
+    work = Path(folder, "results/work")
+    return {path.relative_to(work): path.stat().st_mtime_ns for path in work.glob("*/*/*.h5")}
+
+
 def run_counting(config, folder, *arguments):
     """Run the workflow, and return how many jobs of each rule ran."""
 

@@ -36,6 +36,7 @@ SlurmdParameters=config_overrides
 NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=usual Nodes=$node Default=YES State=UP
 PartitionName=chosen Nodes=$node State=UP
+PartitionName=hidden Nodes=$node State=DOWN Hidden=YES
 CONF
 
 # The plugin drops SLURM_CONF before it calls srun.

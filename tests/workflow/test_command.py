@@ -14,6 +14,7 @@ from support.running import (
     run_counting,
     run_here,
     simulated,
+    snakemake,
     table,
     table_bytes,
     write_config,
@@ -23,11 +24,6 @@ from support.running import (
 from xiveto.cli import main
 from xiveto.jobs.base import Job
 from xiveto.runner.scheduling import GROUP_SIZES, GROUPED
-
-
-def snakemake(*arguments, folder="."):
-    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
 
 
 @pytest.mark.parametrize("run", [run_here, pytest.param(run_counting, marks=pytest.mark.slow)])

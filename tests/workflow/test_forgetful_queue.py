@@ -1,6 +1,7 @@
 """The real SLURM plugin, with stand-ins for SLURM's commands."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -32,6 +33,7 @@ def test_a_forgotten_job_is_retried_unless_it_left_its_results(slurm):
     assert "SLURM no longer lists job 1," in done.stderr
     assert "squeue gave no answer" in done.stderr
     assert (slurm / "submitted").read_text().count("\n") == 2
+    assert (slurm / "cancelled").read_text() == "1\n"
     assert Path("results/tables/background.csv").exists()
 
 
@@ -40,6 +42,16 @@ def test_a_job_that_is_forgotten_for_good_ends_in_a_message(slurm):
     failed = xiveto(*RUN, *ONLY_TABLES, "--retries", "0", check=False)
     assert failed.returncode == 1
     assert failed.stderr.splitlines()[-1].startswith("xiveto: error: SLURM no longer lists job 1,")
+
+
+@pytest.mark.parametrize(
+    ("state", "words"), [("TIMEOUT", "time"), pytest.param("OUT_OF_MEMORY", "memory", marks=pytest.mark.slow)]
+)
+def test_the_limit_that_ended_a_group_of_jobs_is_named(slurm, state, words):
+    (slurm / "fates").write_text(f"{state}\n")
+    shutil.rmtree("results/work/ftmap")
+    failed = xiveto(*RUN, *ONLY_TABLES, "--retries", "0", check=False)
+    assert failed.stderr.splitlines()[-1].startswith(f"xiveto: error: SLURM job 1 (ftmap) ran out of {words}")
 
 
 def test_a_waiting_run_is_left_alone_by_a_second_and_ended_by_sigterm(slurm):

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import pytest
 from support.running import jobs_of, plan_of, simulated
+from support.watching import until
 
-from xiveto.plan.index import Index
 from xiveto.plan.saving import save_plan
-from xiveto.runner import launch
 from xiveto.runner.handover import ADDRESS
 from xiveto.runner.running import ONE_THREAD
+from xiveto.runner.snakefile import export_to_jobs
 from xiveto.runner.warm import warm_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a warm process")
@@ -55,14 +55,6 @@ def children(parent):
             continue
         found += [int(path.parent.name)] if int(fields[1]) == parent else []
     return set(found)
-
-
-def until(condition):
-    deadline = time.monotonic() + 100
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
 
 
 def test_results_faults_and_cpu_time_are_the_jobs_own(start, tmp_path):
@@ -132,6 +124,5 @@ def test_there_is_none_where_a_socket_cannot_be_named(tmp_path, monkeypatch):
 @pytest.mark.parametrize("place", [None, "in_conda", "on_node"])
 def test_only_local_jobs_are_led_to_it(place, monkeypatch):
     monkeypatch.setattr(os, "environ", {ADDRESS: "socket"})
-    plan = Index(save_plan(plan_of(simulated(60))))
-    launch.export_to_jobs(plan, in_conda=place == "in_conda", on_node=place == "on_node")
+    export_to_jobs(in_conda=place == "in_conda", on_node=place == "on_node", is_module=False)
     assert (ADDRESS in os.environ) == (place is None)

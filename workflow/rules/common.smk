@@ -5,25 +5,23 @@ import gc
 from snakemake.settings.types import DeploymentMethod
 
 from xiveto.results.schema import TABLES
-from xiveto.runner import launch, slurm
+from xiveto.runner import launch
+from xiveto.runner.queues import watch_queues
 from xiveto.runner.scheduling import Requests
+from xiveto.runner.snakefile import export_to_jobs, open_search
 
 # The graph of jobs is many objects and little garbage, which Python would keep searching.
 gc.set_threshold(100_000)
 
-PLAN = launch.open_plan(
-    config,
-    workflow.overwrite_configfiles,
-    workflow.config_settings.config,
-    on_node=not workflow.is_main_process,
-)
-launch.export_to_jobs(
-    PLAN,
+SEARCH = open_search(workflow, config)
+PLAN = SEARCH.plan
+export_to_jobs(
     in_conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method,
-    on_node=not workflow.is_main_process,
+    on_node=SEARCH.on_node,
+    is_module=not workflow.modifier.is_main_snakefile(),
 )
 if workflow.is_main_process:
-    slurm.watch_queue()
+    watch_queues(PLAN.header.submit_commands)
 # A job's size matters on a cluster, which needs --jobs, and under a limit from --resources.
 SIZED = (
     workflow.resource_settings.nodes is not None

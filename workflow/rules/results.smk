@@ -1,17 +1,23 @@
 TABLES_JOB = Requests(PLAN, PLAN.header.tables, needed=SIZED)
 REPORT_JOB = Requests(PLAN, PLAN.header.report, needed=SIZED)
 
+# Snakemake deletes a job's outputs, and must not delete the config that it runs.
+OWN_COPY = [report("results/config.yaml", category="Provenance")] * (
+    not SEARCH.from_own_copy
+)
 
-# Write the tables, the flag's segment lists and the record of the run.
+
 use rule job as tables with:
+    """Write the tables, the flag's segment lists and the record of the run."""
     input:
         TABLES_JOB.inputs,
+        SEARCH.due(PLAN.header.tables, ancient),
     output:
+        *OWN_COPY,
         tables=[
             report(f"results/tables/{name}.csv", category="Tables") for name in TABLES
         ],
         segments=directory("results/segments"),
-        config=report("results/config.yaml", category="Provenance"),
         provenance=report("results/provenance.json", category="Provenance"),
         result=PLAN.header.tables,
     log:
@@ -22,11 +28,14 @@ use rule job as tables with:
         covers=TABLES_JOB.covers,
 
 
-# Draw the figures and write the page.
 use rule job as report with:
+    """Draw the figures and write the page."""
     input:
         REPORT_JOB.inputs,
-        rules.tables.output,
+        rules.tables.output.tables,
+        rules.tables.output.segments,
+        rules.tables.output.provenance,
+        SEARCH.due(PLAN.header.report, ancient),
     output:
         page=report("results/report.html", category="Report"),
         figures=report(

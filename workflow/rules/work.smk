@@ -35,8 +35,8 @@ rule job:
         '"$XIVETO_PYTHON" -m xiveto.stages "$XIVETO_PLAN" {output.result} {log}'
 
 
-# Download a strain file, on the submit host.
 use rule job as fetch with:
+    """Download a strain file, on the submit host."""
     output:
         result=FETCH,
     log:
@@ -46,8 +46,8 @@ use rule job as fetch with:
         downloads=1,
 
 
-# Fourier transform one detector's strain: a job for each detector, map and chunk.
 use rule job as ftmap with:
+    """Fourier transform one detector's strain: a job for each detector, map and chunk."""
     output:
         result=FTMAP,
     log:
@@ -56,8 +56,8 @@ use rule job as ftmap with:
         JOBS.group
 
 
-# Compute SNR_Ξ and flag columns: a job for each pair, map, direction, chunk and batch of lags.
 use rule job as flag with:
+    """Compute SNR_Ξ and flag columns: a job for each pair, map, direction, chunk and batch of lags."""
     output:
         result=FLAG,
     log:
@@ -66,8 +66,8 @@ use rule job as flag with:
         JOBS.group
 
 
-# Cluster those, without and with each flag: a job for each flag job and clustering.
 use rule job as cluster with:
+    """Cluster those, without and with each flag: a job for each flag job and clustering."""
     output:
         result=CLUSTER,
     log:
@@ -76,8 +76,8 @@ use rule job as cluster with:
         JOBS.group
 
 
-# For tracks, find one detector's lines and whiten its strain: a job for each detector, map and chunk.
 use rule job as whiten with:
+    """For tracks, find one detector's lines and whiten its strain: a job for each detector, map and chunk."""
     output:
         result=WHITEN,
     log:
@@ -86,8 +86,8 @@ use rule job as whiten with:
         JOBS.group
 
 
-# Flag and search it at every resolution: a job for each pair, map, direction, chunk and batch of lags.
 use rule job as tracks with:
+    """Flag and search it at every resolution: a job for each pair, map, direction, chunk and batch of lags."""
     output:
         result=TRACKS,
     log:
@@ -96,8 +96,8 @@ use rule job as tracks with:
         JOBS.group
 
 
-# For a trained ranking, search for generic signals in time shifts: a job for each pair, map, direction and chunk.
 use rule job as examples with:
+    """For a trained ranking, search for generic signals in time shifts: a job for each pair, map, direction and chunk."""
     output:
         result=EXAMPLES,
     log:
@@ -106,24 +106,24 @@ use rule job as examples with:
         JOBS.group
 
 
-# Learn from those and from the time shifts: a job for each pair, map and direction.
 use rule job as train with:
+    """Learn from those and from the time shifts: a job for each pair, map and direction."""
     output:
         result=TRAIN,
     log:
         log_of(TRAIN),
 
 
-# Rank the stored tracks with what was learnt, and add them up: a job for each pair, map and direction.
 use rule job as rank with:
+    """Rank the stored tracks with what was learnt, and add them up: a job for each pair, map and direction."""
     output:
         result=RANK,
     log:
         log_of(RANK),
 
 
-# For long segments, gate one detector's glitches and transform it: a job for each detector, map and chunk.
 use rule job as gate with:
+    """For long segments, gate one detector's glitches and transform it: a job for each detector, map and chunk."""
     output:
         result=GATE,
     log:
@@ -132,32 +132,32 @@ use rule job as gate with:
         JOBS.group
 
 
-# Find the lines that last through all those chunks: a job for each detector, map and sweep.
 use rule job as lines with:
+    """Find the lines that last through all those chunks: a job for each detector, map and sweep."""
     output:
         result=LINES,
     log:
         log_of(LINES),
 
 
-# Follow tracks through all of them: a job for each pair, map, direction, sweep and batch of lags.
 use rule job as sweep with:
+    """Follow tracks through all of them: a job for each pair, map, direction, sweep and batch of lags."""
     output:
         result=SWEEP,
     log:
         log_of(SWEEP),
 
 
-# Add up the chunks and batches: a job for each pair, map, direction and clustering.
 use rule job as gather with:
+    """Add up the chunks and batches: a job for each pair, map, direction and clustering."""
     output:
         result=GATHER,
     log:
         log_of(GATHER),
 
 
-# Inject a signal: a job for each pair, study, distance, epoch and batch of directions.
 use rule job as inject with:
+    """Inject a signal: a job for each pair, study, distance, epoch and batch of directions."""
     output:
         result=INJECT,
     log:
@@ -166,8 +166,8 @@ use rule job as inject with:
         JOBS.group
 
 
-# Flag fresh Gaussian noise: a job for each map and span of days.
 use rule job as false_glitch with:
+    """Flag fresh Gaussian noise: a job for each map and span of days."""
     output:
         result=FALSE_GLITCH,
     log:

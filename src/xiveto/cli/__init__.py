@@ -130,11 +130,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = _parser().parse_args(_config_first(list(sys.argv[1:] if argv is None else argv)))
     try:
-        return _do(arguments)
+        status = _do(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        return commands.end_quietly()
     except InputError as error:
         print(f"{FAILED}{error}", file=sys.stderr)
     except OSError as error:
         print(f"{FAILED}{error.filename or Path.cwd()}: {error.strerror or error}", file=sys.stderr)
     except (KeyboardInterrupt, EOFError):
         return 130
+    else:
+        return status
     return 1

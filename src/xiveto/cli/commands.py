@@ -3,9 +3,9 @@
 import argparse
 import os
 import shutil
+import signal
 import sys
 import textwrap
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 SCHEMA = "xiveto.schema.json"
 _RESULTS = Path("results")
-# These hold the paths of the config that was started last, and of the one that made the report.
-_STARTED, _REPORTED = _RESULTS / "work/started.txt", _RESULTS / "work/reported.txt"
 
 
 def init(folder: Path, kind: str) -> int:
@@ -42,7 +40,10 @@ def init(folder: Path, kind: str) -> int:
 
 def check(config: Path) -> int:
     """Print what was understood."""
-    _plan(config, Path(), sys.stdout, in_full=True)
+    from xiveto.io.moves import Places
+
+    with Places.of(_RESULTS).naming_jobs():
+        _plan(config, Path(), sys.stdout, in_full=True)
     return 0
 
 
@@ -74,17 +75,6 @@ def _plan(config: Path, folder: Path, stream: TextIO, *, in_full: bool) -> "Plan
     return plan
 
 
-def _remember(record: Path, config: Path) -> None:
-    """Store a config's path, unless it is the run's own copy. One within the folder may move with it."""
-    if config != (_RESULTS / "config.yaml").resolve():
-        inside = config.is_relative_to(Path.cwd())
-        write_bytes(record, os.fsencode(config.relative_to(Path.cwd()) if inside else config))
-
-
-def _recalled(record: Path) -> Path | None:
-    return Path(os.fsdecode(record.read_bytes())) if record.is_file() else None
-
-
 def _fitted(summary: str) -> str:
     """Break sentences between words, on a terminal. The lines of tables, which have runs of spaces, stay."""
     if not sys.stdout.isatty():
@@ -95,42 +85,46 @@ def _fitted(summary: str) -> str:
 
 def run(config: Path, passed: list[str]) -> int:
     """Run a config, with some arguments for Snakemake."""
+    from xiveto.io.moves import Places
+    from xiveto.io.receipts import holds
     from xiveto.plan.index import digest_in
     from xiveto.plan.saving import save_plan
+    from xiveto.runner.records import REPORTED, note_start, recalled, remember
 
     ours = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    ours.add_argument("-d", "--directory", type=Path)
+    ours.add_argument("-d", "--directory", type=Path, default=Path())
     ours.add_argument("--config", "--configfile", "--configfiles", "-C", nargs="+")
     taken, rest = ours.parse_known_args(passed)
     if taken.config:
         raise InputError("xiveto run takes its settings from CONFIG alone; put these there")
-    # Standard output is Snakemake's, for such as --dag.
-    plan, source = _plan(config, taken.directory or Path(), sys.stderr, in_full=False), config.resolve()
-    if taken.directory:
+    places = Places.of(taken.directory / _RESULTS)
+    with places.naming_jobs():
+        # Standard output is Snakemake's, for such as --dag.
+        plan, source = _plan(config, taken.directory, sys.stderr, in_full=False), config.resolve()
         taken.directory.mkdir(parents=True, exist_ok=True)
         os.chdir(taken.directory)
-    stored, last, report = save_plan(plan), _recalled(_REPORTED), _RESULTS / "report.html"
+        if not only_looks(rest):
+            with claim_folder():
+                note_start(plan, source)
+        stored = save_plan(plan)
+    places.save(_RESULTS)
+    last, report = recalled(REPORTED), _RESULTS / "report.html"
     due = {
         digest_in(path): Due(job.stage, cost.seconds)
         for path, (job, cost, _) in plan.jobs.by_path.items()
         if not Path(path).exists()
     }
-    if last and last.resolve() != source and report.exists() and not Path(plan.report).exists():
+    if last and last.resolve() != source and report.exists() and not holds(Path(plan.report)):
         verb = "would replace" if only_looks(rest) else "replaces"
         print(
             f"Note: this {verb} the tables and the report of {last}; -d DIR keeps runs apart.",
             file=sys.stderr,
         )
-    if not only_looks(rest):
-        with claim_folder():
-            _remember(_STARTED, source)
-    status = run_snakemake(stored, due, rest, ["xiveto", "run", str(config), *passed])
+    status = run_snakemake(stored, source, due, rest, ["xiveto", "run", str(config), *passed])
     # After a dry run, the summary may be that of another config.
-    if not status and all(
-        Path(path).exists() for path in (plan.tables, plan.report, _RESULTS / "summary.txt")
-    ):
+    if not status and holds(Path(plan.tables)) and holds(Path(plan.report)):
         if not only_looks(rest):
-            _remember(_REPORTED, source)
+            remember(REPORTED, source)
         print("\n" + _fitted((_RESULTS / "summary.txt").read_text(encoding="utf-8")))
         print(f"Report: {report.absolute()}\nTables: {(_RESULTS / 'tables').absolute()}")
     return status
@@ -138,37 +132,18 @@ def run(config: Path, passed: list[str]) -> int:
 
 def clean(config: Path | None, folder: Path, *, dry_run: bool, ask: bool) -> int:
     """Say what stored work a config does not use, and delete that."""
-    from xiveto.cli.cleaning import unused_work
-    from xiveto.cli.overview import size_of
-    from xiveto.config import load_config
-    from xiveto.plan.build import build_plan
+    from xiveto.cli.cleaning import clean_folder
 
     config = config and config.absolute()
     if not (folder / _RESULTS / "work").is_dir():
         raise InputError(f"{folder / _RESULTS} holds no stored work; run this in the folder of a run")
     os.chdir(folder)
-    known = (path for path in (_recalled(_STARTED), _RESULTS / "config.yaml") if path and path.is_file())
-    if not (config := config or next(known, None)):
-        raise InputError("no run is on record here, so name the config whose work is to be kept")
-    with claim_folder():
-        plan = build_plan(load_config([config]))
-        if not (unused := unused_work(plan)):
-            print(f"{config} uses all the stored work.")
-            return 0
-        sizes: Counter[str] = Counter()
-        for file in unused:
-            sizes[file.kind] += file.size
-        print(
-            f"{config} does not use {len(unused)} stored file(s) in {_RESULTS}, of {size_of(sizes.total())}:"
-        )
-        for kind, count in Counter(file.kind for file in unused).items():
-            print(f"  {kind}: {count} file(s), {size_of(sizes[kind])}")
-        if not Path(plan.tables).exists():
-            print("The report here is of another config. It stays, but xiveto show may lose its maps.")
-        if dry_run or (ask and input("Delete them? [y/N] ").strip().lower() not in ("y", "yes")):
-            print("Nothing was deleted.")
-            return 0
-        for file in unused:
-            file.path.unlink(missing_ok=True)
-    print("Deleted them.")
+    clean_folder(config, dry_run=dry_run, ask=ask)
     return 0
+
+
+def end_quietly() -> int:
+    """Return the status of a command whose reader has had enough, as `head` soon has."""
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return 128 + signal.SIGPIPE

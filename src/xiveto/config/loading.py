@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from xiveto.config.model import Config
 from xiveto.errors import InputError
+from xiveto.io.moves import followed
 from xiveto.io.yaml import read_yaml
 from xiveto.sections.faults import explain
 
@@ -18,12 +19,17 @@ def load_config(paths: Sequence[str | Path], overrides: Mapping[str, Any] | None
     Relative paths in it are looked for beside the config, and then in the current folder.
     """
     given: dict[str, Any] = {}
-    for layer in [*(read_yaml(Path(path)) for path in paths), overrides or {}]:
+    for layer in [*(followed(Path(path), read_yaml(Path(path))) for path in paths), overrides or {}]:
         given = _merged(given, layer)
+    return validated(given, [Path(path).parent for path in paths])
+
+
+def validated(given: Mapping[str, Any], folders: Sequence[Path]) -> Config:
+    """Return the config that some keys give; relative paths are looked for in `folders`, and then here."""
     try:
-        return Config.model_validate(given, context={"folders": [Path(path).parent for path in paths]})
+        return Config.model_validate(given, context={"folders": folders})
     except ValidationError as error:
-        raise InputError(explain(error, given)) from None
+        raise InputError(explain(error, dict(given))) from None
 
 
 def _merged(base: Any, layer: Any) -> Any:

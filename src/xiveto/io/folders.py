@@ -3,14 +3,42 @@
 import contextlib
 import fcntl
 import os
+import re
 import socket
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from xiveto.errors import InputError
 
-_LOCK = Path(".snakemake/xiveto.lock")
+STATE = ".state"  # in results/: what belongs to one folder, even if others share its stored work
+_LOCK, _READERS = Path(".snakemake/xiveto.lock"), Path(".snakemake/xiveto.readers")
+
+
+def sign_lock(descriptor: int) -> None:
+    """Add this process to those that a held lock names."""
+    with contextlib.suppress(OSError):
+        os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}\n".encode())
+
+
+def _may_live(holder: str) -> bool:
+    _, number, _, host = holder.split(" ", 3)
+    try:
+        if host == socket.gethostname():
+            os.kill(int(number), 0)
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True
+
+
+def _taken(lock: IO[str]) -> InputError:
+    lock.seek(0)
+    holders = filter(_may_live, re.findall(r"^process \d+ on .*", lock.read(), re.MULTILINE))
+    return InputError(
+        f"another run is at work in this folder ({next(holders, 'just starting or ending')}); "
+        "wait for it, or use another folder"
+    )
 
 
 @contextlib.contextmanager
@@ -21,16 +49,39 @@ def claim_folder() -> Iterator[int]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            lock.seek(0)
-            raise InputError(
-                f"another run is at work in this folder ({lock.read().strip() or 'just starting'}); "
-                "wait for it, or use another folder"
-            ) from None
+            raise _taken(lock) from None
         except OSError:
             pass  # Some cluster file systems have no locks; Snakemake's own lock still guards.
         lock.truncate(0)
-        print(f"process {os.getpid()} on {socket.gethostname()}", file=lock, flush=True)
+        sign_lock(lock.fileno())
         yield lock.fileno()
+
+
+def keep_work_while_alive() -> None:
+    """Keep `sole_use_of_work` from being granted until this process ends; wait while it is."""
+    _READERS.parent.mkdir(exist_ok=True)
+    descriptor = os.open(_READERS, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+    with contextlib.suppress(OSError):
+        fcntl.flock(descriptor, fcntl.LOCK_SH)
+    sign_lock(descriptor)
+
+
+@contextlib.contextmanager
+def sole_use_of_work() -> Iterator[None]:
+    """Hold the folder against xiveto's runs, and against those of plain Snakemake."""
+    with claim_folder(), _READERS.open("a+", encoding="utf-8") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise _taken(lock) from None
+        except OSError:
+            if any(Path(".snakemake/locks").glob("*")):
+                raise InputError(
+                    "Snakemake has locked this folder; if no run is using it, free it with: "
+                    "xiveto run CONFIG --unlock"
+                ) from None
+        lock.truncate(0)
+        yield
 
 
 def cache_home(*inside: str) -> Path:

@@ -22,6 +22,7 @@ from typing import Any, ClassVar, TypeAlias
 from pydantic import BaseModel, GetCoreSchemaHandler, TypeAdapter
 from pydantic_core import CoreSchema, core_schema
 
+from xiveto.io.moves import with_first_names
 from xiveto.io.values import RESOLVED
 
 RESULTS = "results"
@@ -112,7 +113,7 @@ class Job(ABC):
     @cached_property
     def path(self) -> str:
         """Where the result is stored."""
-        key = digest([self.stage, self.revision, self.identity])
+        key = digest([self.stage, self.revision, with_first_names(self.identity)])
         return f"{WORK}/{self.stage}/{key[:2]}/{self.label()}-{key}.h5"
 
     @staticmethod

@@ -7,18 +7,22 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from xiveto.io.atomic import write_bytes
+from xiveto.io.atomic import replacing
 
 if TYPE_CHECKING:
     from xiveto.jobs.base import Job
 
 
 class Header(NamedTuple):
-    """The paths of the last two jobs, and the `site` resources that every job gives a batch system."""
+    """The paths of the last two jobs, and what every job gives a batch system.
+
+    That is the `site` resources, and for HTCondor the `submit_commands` that no resource can give.
+    """
 
     tables: str
     report: str
     site: dict[str, str]
+    submit_commands: dict[str, str]
 
 
 class Entry(NamedTuple):
@@ -89,4 +93,19 @@ def write_index(path: Path, header: Header, jobs: Iterable[tuple["Job", Entry]])
         database.execute(f"CREATE TABLE jobs ({', '.join(columns)})")
         database.executemany(f"INSERT OR IGNORE INTO jobs VALUES ({', '.join('?' * len(columns))})", rows)  # noqa: S608
         database.commit()
-        write_bytes(path, database.serialize())
+        _copy_to(path, database)
+
+
+def _copy_to(path: Path, database: sqlite3.Connection) -> None:
+    """Store a database. Some systems' SQLite cannot `serialize`, and some file systems have no locks."""
+    with replacing(path) as temporary:
+        try:
+            uri = f"{temporary.absolute().as_uri()}?nolock=1"
+            with contextlib.closing(sqlite3.connect(uri, uri=True)) as file:
+                file.execute("PRAGMA journal_mode = OFF")
+                database.backup(file)
+        except sqlite3.OperationalError as error:
+            # SQLite hides the system's reason, which a plain write brings out.
+            with temporary.open("ab") as plain:
+                plain.write(bytes(2**16))
+            raise OSError(None, str(error), str(path)) from None

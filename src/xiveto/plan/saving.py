@@ -23,5 +23,8 @@ def save_plan(plan: Plan) -> Path:
         for job, cost, names in plan.jobs.by_path.values()
     )
     path = index_path(plan.config)
-    write_index(path, Header(plan.tables, plan.report, plan.config.cluster.resources()), entries)
+    cluster = plan.config.cluster
+    write_index(
+        path, Header(plan.tables, plan.report, cluster.resources(), cluster.submit_commands()), entries
+    )
     return path

@@ -12,6 +12,8 @@ from pydantic import TypeAdapter
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io import store
+from xiveto.io.moves import Places
+from xiveto.io.receipts import receipt_of_tables
 from xiveto.jobs.base import WORK, Job, Spans
 from xiveto.plan.record import StoredMap, TablesJob
 from xiveto.results.reading import Frame
@@ -51,11 +53,12 @@ class Archive:
     @classmethod
     def read(cls, folder: Path, config: Config) -> "Archive":
         """Return that of a results folder, wherever it now is."""
-        if not (receipt := next(folder.glob("work/tables/*/*.h5"), None)):
+        if not (receipt := receipt_of_tables(folder)):
             raise InputError(f"{folder / 'work'} lacks this run's stored work; run its config again")
         with store.opening(receipt) as file:
             here = json.dumps(str(folder.absolute() / "work")).removesuffix('"')
             record = file["settings"].asstr()[()].replace(f'"{WORK}/', f"{here}/")
+        record = Places.of(folder).in_present_text(record)
         if "scopes" not in (keys := json.loads(record)):
             return cls._of_first_release(keys, config)
         for maps in (scope["maps"] for scope in keys["scopes"]):

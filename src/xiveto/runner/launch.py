@@ -1,7 +1,8 @@
-"""Start Snakemake on a plan, and answer its questions about the jobs."""
+"""Start Snakemake on a plan, show its progress, and explain a failure."""
 
 import argparse
 import contextlib
+import errno
 import importlib.util
 import json
 import os
@@ -10,6 +11,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,14 +20,12 @@ from typing import Any
 from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
 from xiveto.io.folders import cache_home, claim_folder
-from xiveto.plan.index import Index
-from xiveto.runner.handover import ADDRESS
 from xiveto.runner.progress.estimate import Due, Estimate
-from xiveto.runner.progress.events import VARIABLE
+from xiveto.runner.progress.events import LIFELINE, VARIABLE
 from xiveto.runner.running import FAILED, RUNNING
 from xiveto.runner.warm import warm_process
 
-PLAN_KEY = "xiveto_plan"
+PLAN_KEY, CONFIG_KEY = "xiveto_plan", "xiveto_config"
 LOGS = "results/logs"
 CLUSTER_PROFILES = ("slurm", "htcondor")
 # With these Snakemake only looks, which it may do beside another run.
@@ -43,6 +43,7 @@ _LOOKING = {
     "--help",
 }
 _LONGEST_CAUSE = 400  # characters
+_LEAST_ROOM = 2**16  # bytes
 _STOP_SECONDS = 120  # for Snakemake to cancel its jobs, after which it is killed
 # The HTCondor bindings warn, on import, on every machine that has no HTCondor.
 _NO_CONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG"
@@ -54,37 +55,6 @@ def workflow_folder() -> Path:
     checkout = package.parent.parent
     in_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
     return checkout if in_checkout else package / "_workflow"
-
-
-def open_plan(
-    config: Mapping[str, Any], files: Sequence[Path], overrides: Mapping[str, Any], *, on_node: bool
-) -> Index:
-    """Return the plan for a Snakefile, whose own `config` is too loosely parsed to plan from."""
-    if PLAN_KEY in config:
-        return Index(config[PLAN_KEY])
-    from xiveto.config import load_config
-    from xiveto.plan.build import build_plan
-    from xiveto.plan.saving import index_path, save_plan
-
-    try:
-        settings = load_config(files or [workflow_folder() / "config/config.yaml"], overrides)
-        return Index(index_path(settings) if on_node else save_plan(build_plan(settings)))
-    except InputError as error:
-        sys.exit(f"{FAILED}{error}")
-
-
-def export_to_jobs(plan: Index, *, in_conda: bool, on_node: bool) -> None:
-    """Tell the rules' commands where Python and the plan are.
-
-    As params these would rerun every job whenever they changed, though they decide no result.
-    """
-    os.environ.update(XIVETO_PYTHON="python" if in_conda else sys.executable, XIVETO_PLAN=str(plan.path))
-    if in_conda or on_node:
-        # Even a node that can reach the warm process must keep the job within its own allocation.
-        os.environ.pop(ADDRESS, None)
-    if in_conda:
-        # An environment made from envs/ has the dependencies, but not xiveto itself.
-        os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])
 
 
 def _with_profile(arguments: Sequence[str]) -> list[str]:
@@ -109,31 +79,33 @@ def only_looks(arguments: Sequence[str]) -> bool:
 
 
 def run_snakemake(
-    plan: Path, due: Mapping[str, Due], arguments: Sequence[str], command: Sequence[str]
+    plan: Path, config: Path, due: Mapping[str, Due], arguments: Sequence[str], command: Sequence[str]
 ) -> int:
     """Run the jobs that are `due`; on a failure, end with the cause. `command` would run them again."""
     from xiveto.runner.progress.display import Display
 
     if only_looks(arguments):
-        return _exit_status(_wait_for(_command_line("snakemake", plan, arguments)))
-    began, log, events = time.time(), Path(LOGS, "snakemake.log"), plan.with_suffix(".events")
+        return _exit_status(_wait_for(_command_line("snakemake", plan, config, arguments)))
+    began, log = time.time(), Path(LOGS, "snakemake.log")
     verbose, quiet = "--verbose" in arguments, bool({"-q", "--quiet"}.intersection(arguments))
-    with claim_folder() as lock:
+    # The events are kept elsewhere, so that a full disk can be told of.
+    with claim_folder() as lock, tempfile.NamedTemporaryFile(prefix="xiveto-events-") as file:
         log.parent.mkdir(parents=True, exist_ok=True)
-        events.write_bytes(b"")
-        line = _command_line("xiveto.runner.progress.plugin", _own_copy(plan), arguments)
+        events, (lifeline, held) = Path(file.name), os.pipe()
+        line = _command_line("xiveto.runner.progress.plugin", _own_copy(plan), config, arguments)
         estimate = Estimate(due, _cores(arguments))
         with (
+            os.fdopen(lifeline),
+            os.fdopen(held, "w"),
             log.open("wb") as errors,
             Display(estimate, events, log, verbose=verbose, quiet=quiet) as display,
         ):
-            variables = {VARIABLE: str(events.absolute())}
-            status = _wait_for(line, display.update, variables, pass_fds=(lock,), stderr=errors)
-        events.unlink(missing_ok=True)
+            variables = {VARIABLE: str(events), LIFELINE: f"{lifeline} {lock}"}
+            status = _wait_for(line, display.update, variables, pass_fds=(lifeline, lock), stderr=errors)
     if status == -signal.SIGINT:
         print("Stopped. The same command goes on from here.", file=sys.stderr)
     elif status and status != -signal.SIGTERM:
-        _explain_failure(began, command)
+        _explain_failure(began, command, display.unlogged)
         # Snakemake's own faults, such as an unknown option.
         said = display.errors or log.read_text("utf-8", "replace").splitlines()[-1:]
         raise InputError(
@@ -170,9 +142,9 @@ def _own_copy(plan: Path) -> Path:
     return own
 
 
-def _command_line(module: str, plan: Path, arguments: Sequence[str]) -> list[str]:
+def _command_line(module: str, plan: Path, config: Path, arguments: Sequence[str]) -> list[str]:
     pointer = plan.with_suffix(".json")
-    write_bytes(pointer, json.dumps({PLAN_KEY: str(plan.absolute())}).encode())
+    write_bytes(pointer, json.dumps({PLAN_KEY: str(plan.absolute()), CONFIG_KEY: str(config)}).encode())
     files = "--configfile", str(pointer), "--snakefile", str(workflow_folder() / "Snakefile")
     return [sys.executable, "-m", module, *files, *_with_profile(arguments)]
 
@@ -186,7 +158,7 @@ def _wait_for(
     """Run Snakemake with some more variables and `Popen`'s `streams`; a signal that ends it is negative."""
     quiet = ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), _NO_CONDOR_WARNING]))
     cache = str(cache_home("snakemake").parent)
-    environment = os.environ | {"PYTHONWARNINGS": quiet, "XDG_CACHE_HOME": cache}
+    environment = os.environ | {"PYTHONWARNINGS": quiet, "PYTHONSAFEPATH": "1", "XDG_CACHE_HOME": cache}
     signals: list[int] = []
     with contextlib.ExitStack() as undo:
         # Ctrl-C reaches Snakemake too, which needs time to cancel its jobs.
@@ -210,9 +182,21 @@ def _wait_for(
         return -signal.SIGTERM
 
 
-def _explain_failure(began: float, command: Sequence[str]) -> None:
+def _why_unwritable() -> str | None:
+    """Return the system's reason if the results' disk takes next to nothing more."""
+    try:
+        with tempfile.TemporaryFile(dir=LOGS) as probe:
+            probe.write(bytes(_LEAST_ROOM))
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return error.strerror if error.errno in (errno.ENOSPC, errno.EDQUOT) else None
+    return None
+
+
+def _explain_failure(began: float, command: Sequence[str], unlogged: Sequence[str]) -> None:
     # Snakemake frees its own lock when it fails, so recent logs may be those of the lock's holder.
-    if any(Path(".snakemake/locks").glob("*")):
+    if any(Path(".snakemake/locks").glob("*")) and not _why_unwritable():
         raise InputError(
             "this folder is locked, by another run or one that was killed; if none is using it, "
             f"free it with: {shlex.join([*command, '--unlock'])}"
@@ -222,6 +206,10 @@ def _explain_failure(began: float, command: Sequence[str]) -> None:
     for log, last in endings.items():
         if last.startswith(FAILED):
             raise InputError(f"{last.removeprefix(FAILED)} (log: {log})")
+    if unlogged:
+        raise InputError(unlogged[0])
+    if full := _why_unwritable():
+        raise InputError(f"{Path.cwd()}: {full}; make room and run again")
     for log, last in endings.items():
         if last == RUNNING:
             raise InputError(f"a job was killed; run the same command again to go on (log: {log})")

@@ -12,6 +12,7 @@ from pathlib import Path
 from xiveto.errors import InputError
 from xiveto.io.atomic import sweep
 from xiveto.plan.index import Index, digest_in
+from xiveto.runner.progress.events import Event
 
 FAILED = "xiveto: error: "
 RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
@@ -29,12 +30,26 @@ def load(index: Index, output: str) -> Callable[[], None]:
         gc.enable()
 
 
-def run_job(plan: str, output: str, log: str) -> int:
+def _enter(plans: str, output: str) -> tuple[str, str]:
+    """Go to the folder of a job's search, and return its plan and its result there.
+
+    A workflow that has xiveto as several modules gives a plan a line, and each module's paths a prefix.
+    """
+    prefix, work, rest = output.rpartition("results/work/")
+    os.chdir(prefix or ".")
+    listed = plans.split("\n") if "\n" not in os.getcwd() else [plans]  # noqa: PTH109
+    return next((plan for plan in listed if Path.cwd() in Path(plan).parents[3:4]), listed[0]), work + rest
+
+
+def run_job(plans: str, output: str, log: str) -> int:
     """Run the job whose result is `output`; on failure, the log's last line names the cause."""
     # Set before NumPy loads: a job has one core unless the user says otherwise.
     os.environ.update(ONE_THREAD | dict(os.environ))
     began, heading = time.monotonic(), ""
+    if not output.startswith("results/work/"):
+        log = str(Path(log).absolute())
     try:
+        plan, output = _enter(plans, output)
         index = Index(plan)
         entry = index.entry(digest_in(output))
         heading = f"{entry.stage}: {entry.covers}\n"
@@ -60,13 +75,16 @@ def run_job(plan: str, output: str, log: str) -> int:
 
 
 def _fail(log: str, cause: str, details: str) -> int:
-    _write(log, f"{details}{FAILED}{cause}\n")
+    if not _write(log, f"{details}{FAILED}{cause}\n"):
+        Event("unlogged", text=cause).tell()
     print(f"{FAILED}{cause} (log: {log})", file=sys.stderr)
     return 1
 
 
-def _write(log: str, text: str) -> None:
+def _write(log: str, text: str) -> bool:
     try:
         Path(log).write_text(text, encoding="utf-8")
     except OSError as error:
         print(f"xiveto: cannot write {log}: {error.strerror}", file=sys.stderr)
+        return False
+    return True

@@ -45,7 +45,7 @@ def warm_process(environment: Mapping[str, str]) -> Iterator[dict[str, str]]:
                 listener.bind(address := f"{folder}/socket")
                 listener.listen(socket.SOMAXCONN)
                 process = subprocess.Popen(  # noqa: S603
-                    [sys.executable, "-m", __name__, str(listener.fileno())],
+                    [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
                     stdin=subprocess.PIPE,
                     env={**environment, **ONE_THREAD},
                     pass_fds=[listener.fileno()],
@@ -91,6 +91,9 @@ class _Server:
             self._reap(os.WNOHANG)
         self._listener.close()
         shutil.rmtree(self._folder, ignore_errors=True)
+        # Only a killed run leaves any.
+        for child in self._clients:
+            os.kill(child, signal.SIGKILL)
         self._reap(0)
 
     def _reap(self, options: int) -> None:

@@ -3,9 +3,9 @@
 import warnings
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from xiveto.io.values import OneOrMore, Text
+from xiveto.io.values import OneOrMore, Text, as_switch
 from xiveto.science.support.settings import Settings
 
 _SHARED_FILES = "TARGET.FileSystemDomain == MY.FileSystemDomain"  # alone, the HTCondor profile's default
@@ -26,6 +26,13 @@ def _expression(text: str) -> str:
     return line
 
 
+class Token(Settings):
+    """A token that HTCondor gives each job: the site's name for its issuer, and what it may read."""
+
+    service: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]*$")] = "scitokens"
+    scopes: Annotated[tuple[Annotated[str, Field(pattern=r"^[\w:/., -]+$")], ...], OneOrMore] = ()
+
+
 class Cluster(Settings):
     """What a batch system needs to know; it affects no result."""
 
@@ -34,6 +41,16 @@ class Cluster(Settings):
     accounting_group: Text | None = None
     accounting_user: Text | None = None
     requirements: Annotated[tuple[Annotated[Text, AfterValidator(_expression)], ...], OneOrMore] = ()
+    token: Annotated[Token | None, BeforeValidator(as_switch)] = None
+
+    def submit_commands(self) -> dict[str, str]:
+        """Return what asks HTCondor for the token, and tells the mounted file systems where it is."""
+        if not (token := self.token):
+            return {}
+        return {
+            "use_oauth_services": token.service,
+            "environment": f"BEARER_TOKEN_FILE=$$(CondorScratchDir)/.condor_creds/{token.service}.use",
+        } | ({f"{token.service}_oauth_permissions": " ".join(token.scopes)} if token.scopes else {})
 
     def resources(self) -> dict[str, str]:
         """Return the settings as Snakemake resources, under the names that the executor plugins read."""

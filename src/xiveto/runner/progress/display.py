@@ -1,17 +1,19 @@
 """One progress display on a terminal, or a line now and then anywhere else."""
 
 import datetime as dt
+import os
 import sys
 import time
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from rich.console import Console
+from rich.console import Console, Group
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
 
 from xiveto.runner.progress.estimate import Estimate
-from xiveto.runner.progress.events import Event, Follower
+from xiveto.runner.progress.events import Event, Follower, Queue
 
 _FIRST_LINE, _LONGEST_PAUSE = 15.0, 600.0  # seconds; the pauses between lines grow with the run
 _STAGES = {
@@ -39,12 +41,19 @@ def _clock(seconds: float) -> str:
     return str(dt.timedelta(seconds=round(seconds)))
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Let the run go on when its reader has had enough."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 class Display:
     """Follows a run's `events` and its `log`. If `verbose`, it shows that log instead of bars."""
 
     def __init__(self, estimate: Estimate, events: Path, log: Path, *, verbose: bool, quiet: bool) -> None:
         self._estimate, self._events, self._log = estimate, Follower(events), Follower(log)
-        self._verbose, self._quiet, self._console = verbose, quiet, Console(stderr=True, highlight=False)
+        self._verbose, self._quiet, self._console = verbose, quiet, _Console(stderr=True, highlight=False)
         columns = (
             TextColumn("{task.description}"),
             BarColumn(),
@@ -52,19 +61,26 @@ class Display:
             TextColumn("{task.fields[note]}"),
         )
         self._is_live = sys.stderr.isatty() and self._console.is_interactive and not (verbose or quiet)
-        self._bars = Progress(
-            *columns, console=self._console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+        self._bars, self._queue_row = Progress(*columns), Progress(TextColumn("{task.description}"))
+        self._live = Live(
+            Group(self._bars, self._queue_row),
+            console=self._console,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
         )
         self._tasks: dict[str, TaskID] = {}
         self._began, self._next_line, self._warned = time.monotonic(), _FIRST_LINE, set[str]()
+        self._queue: Queue | None = None
         self.errors: list[str] = []
+        self.unlogged: list[str] = []
         self.had_jobs = False
 
     def __enter__(self) -> Self:
         """Start the bars; the first row is for the whole run."""
         if self._is_live:
             self._tasks[""] = self._bars.add_task("Starting", total=None, note="")
-            self._bars.start()
+            self._live.start(refresh=True)
         return self
 
     def __exit__(
@@ -76,7 +92,9 @@ class Display:
             self._bars.update(
                 self._tasks[""], note=f"in {_clock(self._elapsed)}", visible=bool(self._estimate.totals)
             )
-            self._bars.stop()
+            if self._queue:
+                self._queue_row.update(self._tasks["queue"], visible=False)
+            self._live.stop()
         elif self._estimate.totals:
             self._say(f"Ran {self._count()} in {_clock(self._elapsed)}.")
 
@@ -95,10 +113,20 @@ class Display:
         seconds = self._estimate.seconds_left(self._elapsed)
         return "time left not known yet" if seconds is None else f"about {_clock(seconds)} left"
 
+    def _show_queue(self, queue: Queue) -> None:
+        """Give a batch system's counts a row. Elsewhere, the first and any new hold bring a line at once."""
+        if self._is_live:
+            if "queue" not in self._tasks:
+                self._tasks["queue"] = self._queue_row.add_task("")
+            self._queue_row.update(self._tasks["queue"], description=f"On the cluster: {queue}")
+        elif self._queue is None or (queue.held and not self._queue.held):
+            self._next_line = 0
+        self._queue = queue
+
     def update(self) -> None:
         """Show what has happened since the last call."""
         if self._verbose:
-            print(self._log.text(), end="", file=sys.stderr, flush=True)
+            self._console.out(self._log.text(), end="")
         for event in self._events.events():
             self._take(event)
         totals, done = self._estimate.totals, self._estimate.done
@@ -107,12 +135,13 @@ class Display:
                 self._bars.update(self._tasks[stage], completed=done[stage])
             if totals:
                 self._bars.update(self._tasks[""], completed=sum(done.values()), note=self._left())
-            self._bars.refresh()
+            self._live.refresh()
         elif totals and self._elapsed >= self._next_line and sum(done.values()) < sum(totals.values()):
             stages = [
                 f"{stage} {done[stage]}/{total}" for stage, total in totals.items() if done[stage] < total
             ]
-            self._say(f"{_clock(self._elapsed)}: {self._count()} done, {self._left()} ({', '.join(stages)})")
+            facts = [f"{self._count()} done", *([str(self._queue)] if self._queue else []), self._left()]
+            self._say(f"{_clock(self._elapsed)}: {', '.join(facts)} ({', '.join(stages)})")
             self._next_line = self._elapsed + min(max(_FIRST_LINE, self._elapsed / 3), _LONGEST_PAUSE)
 
     def _take(self, event: Event) -> None:
@@ -123,6 +152,10 @@ class Display:
             self._estimate.finish(event.stage, event.digest, self._elapsed)
         elif event.kind in ("due", "idle"):
             self._say("Nothing to be done: the results are up to date.")
+        elif event.kind == "queue":
+            self._show_queue(event.queue)
+        elif event.kind == "unlogged":
+            self.unlogged.append(event.text)
         elif event.kind == "error":
             self.errors.append(event.text)
         elif event.text not in self._warned:
