@@ -1,11 +1,22 @@
+import ast
 import os
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
-from support.running import ROOT, table
+from support.making import DETECTORS, noise_strain, write_gwosc
+from support.running import ROOT, on_files, run_here, table, write_config
 
 pytestmark = pytest.mark.install
+IMPORT_ALL = "import importlib, sys; [importlib.import_module(name) for name in sys.argv[1:]]"
+
+
+def imported_by_the_source():
+    """Return every module that it names, also within functions."""
+    nodes = [node for path in ROOT.glob("src/**/*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+    plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    return sorted(plain | {node.module for node in nodes if isinstance(node, ast.ImportFrom)})
 
 
 def run(*command, **options):
@@ -35,3 +46,16 @@ def test_init_and_run_outside_the_checkout(tmp_path, origin):
     assert table(tmp_path / "search/results", "comparison", flag="xi").gain[0] > 2
     assert list(tmp_path.glob("env/lib/*/site-packages/xiveto/_workflow/profiles/slurm/config.yaml"))
     assert not list(tmp_path.glob("env/lib/*/site-packages/xiveto/**/*.nbi"))
+
+
+def test_the_lowest_versions_that_it_asks_for_run_a_search_and_import_every_module(tmp_path):
+    uv, python = [sys.executable, "-m", "uv"], tmp_path / "env/bin/python"
+    run(*uv, "venv", "--python", sys.executable, tmp_path / "env")
+    lowest = "--resolution", "lowest-direct", "--requirements", ROOT / "pyproject.toml", "--extra", "htcondor"
+    run(*uv, "pip", "install", "--python", python, *lowest)
+    bare = {"PATH": os.defpath, "XDG_CACHE_HOME": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT / "src")}
+    run(python, "-c", IMPORT_ALL, *imported_by_the_source(), env=bare)
+    files = {name: write_gwosc(tmp_path, name, noise_strain(name, 120)) for name in DETECTORS}
+    run(python, "-m", "xiveto", "run", write_config(on_files(files)), env=bare)
+    here = table(run_here(on_files(files), "here"), "background")
+    pd.testing.assert_frame_equal(table(tmp_path / "results", "background"), here, rtol=1e-4)
