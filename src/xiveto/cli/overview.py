@@ -30,7 +30,7 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
         yield from [f"directions.{name}: {understood.place(direction)}"] if direction.skymap else ()
     for pair in config.pairs:
         coincident = coverage.coincident(pair)
-        seconds = float(abs(coincident))
+        seconds = float(abs(coverage.live(pair)))
         yield (
             f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
             f"in {len(coincident)} stretch(es)"

@@ -25,7 +25,7 @@ class Columns:
 
     def __init__(self, recording: Recording, grid: Grid) -> None:
         self._recording, self.grid = recording, grid
-        ranges = (grid.columns_within(start + _FADE, end - _FADE) for start, end in recording.sound)
+        ranges = (grid.columns_within(*span) for span in recording.filled(_FADE))
         sound = np.concatenate([np.empty(0, np.int64), *(np.arange(r.start, r.stop) for r in ranges)])
         self.index, ratio = with_neighbours(sound, grid), np.zeros(len(sound))
         recent = np.empty((2 * grid.reach + 1, len(grid.bins)), np.float32)

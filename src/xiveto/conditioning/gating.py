@@ -81,4 +81,6 @@ def gated(whole: Recording, clear: Recording, gates: Gates) -> Gated:
     sound = replace(white, samples=np.zeros_like(kept))
     for start, end in whole.sound:
         sound.crop(start + 1, end - 1).samples[:] = 1
+    for span in clear.vetoed:
+        sound.crop(*span).samples[:] = 0
     return Gated(white, kept * sound.samples)

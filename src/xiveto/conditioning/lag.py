@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.overlaps import Overlap
 from xiveto.science.support.arrays import Floats
@@ -11,7 +13,8 @@ from xiveto.science.support.arrays import Floats
 class Lag(NamedTuple):
     """Its `overlaps`, what so many `flags` have `flagged`, and the spans of I that each category `vetoed`.
 
-    A search has a variant for no flag and then each, under no category and then each.
+    A search has a variant for no flag and then each, under no category and then each. All of them lack
+    the spans that are `left_out`, in which either detector has a short veto.
     """
 
     overlaps: Sequence[Overlap]
@@ -19,3 +22,4 @@ class Lag(NamedTuple):
     flags: int
     vetoed: Sequence[Floats]
     outlined: bool = True  # if not, a track needs only its SNRs and its time
+    left_out: Floats = np.empty((0, 2))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xiveto.science.paper.grid import Grid
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Bools, Floats, Ints, in_ranges
 
 AUTO = tuple(2.0**n for n in range(-4, 5))  # seconds; their chirplets last from 1/4 s to 64 s
 WHITENING = 4.0  # seconds, the segment in which strain is whitened
@@ -92,6 +92,10 @@ class TrackGrid(Grid):
     def columns_in(self, start: float, end: float) -> range:
         """Return the columns that a whitened series gives."""
         return self.columns_within(start + _FADE, end - _FADE)
+
+    def taken_by(self, index: Ints, vetoed: Floats) -> Bools:
+        """Return those with their centres in a veto, as the strain beside it is searched."""
+        return in_ranges(self.centres(index), vetoed)
 
     def padded(self, start: float, end: float) -> tuple[int, int]:
         """Return whole GPS seconds round a span, with room for every column that reaches into it."""

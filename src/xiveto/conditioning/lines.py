@@ -1,6 +1,6 @@
 """Find the lines in a detector's noise: frequencies that stand out for most of the time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -149,7 +149,7 @@ def _wandering(power: Floats) -> Iterator[tuple[slice, float]]:
             yield slice(max(0, tops.min() - 1), tops.max() + 2), float(np.median(alone.max(axis=1)))
 
 
-def covered(frequencies: Floats, lines: list[Line]) -> Bools:
+def covered(frequencies: Floats, lines: Sequence[Line]) -> Bools:
     """Tell which of some rising frequencies lie in a line."""
     inside = np.zeros(len(frequencies), bool)
     for line in lines:

@@ -29,7 +29,9 @@ def overlaps_of(grid: Grid, index_i: Ints, index_j: Ints, partners: Ints) -> lis
 
 
 def in_time_of_i(
-    in_i: Sequence[Sequence[float]], in_j: Sequence[Sequence[float]], overlaps: Sequence[Overlap]
+    in_i: Sequence[Sequence[float]] | Floats,
+    in_j: Sequence[Sequence[float]] | Floats,
+    overlaps: Sequence[Overlap],
 ) -> Floats:
     """Return (start, end) rows for some spans of each detector; J's move with the lag."""
     own, other = np.reshape(in_i, (-1, 2)), np.reshape(in_j, (-1, 2))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xiveto.conditioning.inpainting import inpainted
 from xiveto.conditioning.layout import WHITENING, rate_for
 from xiveto.conditioning.lines import Line, covered, lines_in, typical_power, without_glitches
 from xiveto.conditioning.transforms import blocks, white_blocks
@@ -48,6 +49,18 @@ class Noise:
         """Return the ASD at other frequencies."""
         return np.asarray(np.interp(frequencies, self.grid.frequencies, np.maximum(self.asd, 1e-30)))
 
+    @property
+    def weights(self) -> Floats:
+        """What whitens each bin; nothing is kept of wide lines."""
+        wide = [line for line in self.lines if line.high - line.low > 1.9 / WHITENING]
+        usable = ~covered(self.grid.frequencies, wide) & (self.asd > 0)
+        return np.where(usable, 1 / np.maximum(self.asd, 1e-300), 0)
+
+    def without(self, spectra: Spectra, vetoed: Floats) -> Spectra:
+        """Return spectra whose whitened strain is silent in some short vetoes, but for its lines."""
+        weights = self.weights * ~covered(self.grid.frequencies, self.lines)
+        return inpainted(spectra, self.grid, weights, vetoed)
+
     def whiten(self, spectra: Spectra) -> list[Strain]:
         """Return a series for each run of columns. In the band, it is like white noise of unit variance."""
         return [self.notched(series) for series in _synthesised(spectra, self)]
@@ -85,11 +98,7 @@ def _synthesised(spectra: Spectra, noise: Noise) -> list[Strain]:
 
     grid, rate = noise.grid, rate_for(noise.grid.band)
     half = round(grid.hop * rate)
-    usable = ~covered(
-        grid.frequencies, [line for line in noise.lines if line.high - line.low > 1.9 / WHITENING]
-    )
-    weights = np.where(usable & (noise.asd > 0), np.sqrt(0.75 * half) / np.maximum(noise.asd, 1e-300), 0)
-    series = []
+    weights, series = np.sqrt(0.75 * half) * noise.weights, []
     for rows in np.split(np.arange(len(spectra.index)), np.flatnonzero(np.diff(spectra.index) > 1) + 1):
         samples = np.zeros((len(rows) + 1, half), np.float32)
         for some in blocks(len(rows), 2 * half):
@@ -161,19 +170,33 @@ def can_spare(window: float, rest: float) -> bool:
     return bool(rest >= np.clip(_OFF_SHARE * window, *_OFF_SECONDS))
 
 
+def clear_of(vetoed: Floats, spectra: Spectra, grid: Grid) -> Spectra:
+    """Return the columns that no veto touches, unless they are too few to give a noise curve."""
+    clear = ~grid.overlapping(spectra.index, vetoed)
+    if clear.all() or not can_spare(0, clear.sum() * grid.hop):
+        return spectra
+    return Spectra(spectra.index[clear], spectra.values[clear])
+
+
 def noise_of(
-    spectra: Spectra, grid: Grid, spared: tuple[float, float] | None = None, whole: Spectra | None = None
+    spectra: Spectra,
+    grid: Grid,
+    spared: tuple[float, float] | None = None,
+    whole: Spectra | None = None,
+    vetoed: Sequence[tuple[float, float]] = (),
 ) -> tuple[Noise, list[Strain]]:
     """Measure a detector's noise, with its weaker lines too, and return it with the whitened strain.
 
     A signal in the GPS span that is `spared` cannot be taken for noise, unless the rest is too short.
     What is whitened may be the `whole` of which these spectra are the sound part.
     """
+    spans = np.reshape(vetoed, (-1, 2))
+    whole, spectra = whole or spectra, clear_of(spans, spectra, grid)
     off = ~grid.overlapping(spectra.index, np.array(spared or ()))
     if not (spared and can_spare((~off).sum() * grid.hop, off.sum() * grid.hop)):
         spared = None
     noise = rough_noise_of(Spectra(spectra.index[off], spectra.values[off]) if spared else spectra, grid)
-    return without_lines(noise, noise.whiten(whole or spectra), _FINER, spared)
+    return without_lines(noise, noise.whiten(noise.without(whole, spans)), _FINER, spared)
 
 
 def without_lines(

@@ -241,12 +241,15 @@ class Config(Settings):
         return not all(engine.is_pointed for engine in self.engines)
 
     @property
+    def categories(self) -> list[str]:
+        """The data-quality categories that only label."""
+        return [name for name, category in self.quality.items() if not category.apply]
+
+    @property
     def terms(self) -> Terms:
         """What engines are told."""
         trains = any(method.trains for method in self.clustering.values())
-        return Terms(
-            self.lags, self.batch, self.flags, list(self.quality), self.candidates, self.seed, trains
-        )
+        return Terms(self.lags, self.batch, self.flags, self.categories, self.candidates, self.seed, trains)
 
     @property
     def pairs(self) -> list[tuple[str, str]]:

@@ -6,10 +6,11 @@ A column that is added here is stored, stitched and carried to all four.
 import numpy as np
 
 from xiveto.events.ranking.features import FEATURES
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Structs, in_ranges, share_within
 
 KNOTS = 24
 SURE = 30.0  # log-odds that noise hardly ever reaches
+_ALL_VETOED = 0.999  # of a track's length; GPS times are rounded
 # A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
 # peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
 # `delay_error` is one standard deviation. A trained ranking changes `snr` from the `plain` one, by the
@@ -25,6 +26,18 @@ TRACK = np.dtype(
 def snr_of(log_odds: Floats) -> Floats:
     """Return √(2·log-odds), which is the SNR of a known waveform with these log-odds."""
     return np.asarray(np.sqrt(2 * np.maximum(log_odds, 0)))
+
+
+def outside(vetoed: Floats, tracks: Structs) -> Structs:
+    """Return the tracks that reach beyond some short vetoes. A peak within one moves to just beside it."""
+    if not len(vetoed):
+        return tracks
+    tracks = tracks[share_within(vetoed, tracks["start"], tracks["end"]) < _ALL_VETOED]
+    for n in np.flatnonzero(in_ranges(tracks["time"], vetoed)):
+        start, end = vetoed[np.searchsorted(vetoed[:, 1], tracks["time"][n], "right")]
+        before, after = start - tracks["start"][n], tracks["end"][n] - end
+        tracks["time"][n] = start - min(before / 2, 0.5) if before > after else end + min(after / 2, 0.5)
+    return tracks
 
 
 def knots(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:

@@ -61,6 +61,7 @@ class StrainJob(Job):
     """Read the strain for the chunk of columns `window`, and store it as an engine needs it.
 
     For strain in files, each piece has `surroundings`: the GPS span in which quiet holes are judged.
+    Its short vetoes are the spans that are `vetoed`.
     """
 
     detector: str
@@ -70,6 +71,7 @@ class StrainJob(Job):
     origin: Origin = field(metadata=stored_as("reader"))
     injections: tuple[AddedSignal, ...]
     surroundings: tuple[tuple[float, float], ...] = field(default=(), metadata=OPTIONAL)
+    vetoed: tuple[tuple[float, float], ...] = field(default=(), metadata=OPTIONAL)
 
     def label(self) -> str:
         return f"{self.detector}-{self.window[0] * self.grid.hop:.0f}"

@@ -148,7 +148,8 @@ def _plan_reading(
         and heard[1] > pieces[0].start
     )
     rest = window, tuple(pieces), Origin(files, inventory.simulation), signals, tuple(surroundings)
-    reading = StrainJob(detector, grid, *rest)
+    vetoed = within(scope.coverage.short_vetoes[detector], (pieces[0].start, pieces[-1].end))
+    reading = StrainJob(detector, grid, *rest, tuple(map(tuple, vetoed)))
     for fetch in reading.downloads():
         jobs.add(fetch, Cost(30, 0, 8 * rate * (fetch.file.end - fetch.file.start)))
     pixels = sum(piece.stop - piece.first for piece in pieces) * len(transformed.bins)

@@ -1,6 +1,7 @@
 """Count a search's maps and columns at some lags."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,17 @@ from xiveto.stored.tallies import Tallies
 
 
 class Lagged(NamedTuple):
-    """The columns of I, and of J's chunk number `chunk_j`, that `partners` pairs as [lag, column of I]."""
+    """The columns of I, and of J's chunk number `chunk_j`, that `partners` pairs as [lag, column of I].
+
+    Each detector's `short_vetoes` are (start, end) rows.
+    """
 
     noise: str
     chunk_j: int
     index_i: Ints
     index_j: Ints
     partners: Ints
+    short_vetoes: Sequence[Floats]
 
 
 class Counter:
@@ -82,11 +87,16 @@ class Counter:
         categories, flags = range(len(self.vetoes(lagged)) + 1), range(self.flags + 1)
         return [Variant(lagged.noise, flag, category) for category in categories for flag in flags]
 
+    def live(self, lagged: Lagged) -> Bools:
+        """Return [lag, column]: what is paired, and in no short veto of either detector."""
+        in_i, in_j = map(self.grid.taken_by, (lagged.index_i, lagged.index_j), lagged.short_vetoes)
+        return np.asarray((lagged.partners >= 0) & ~in_i & ~in_j[lagged.partners])
+
     def vetoed(self, lagged: Lagged) -> list[Bools]:
         """Return [lag, column] for no category and then each; a veto moves with its own detector."""
         return [np.zeros(lagged.partners.shape, bool)] + [
-            self.grid.overlapping(lagged.index_i, np.array(in_i))
-            | self.grid.overlapping(lagged.index_j, np.array(in_j))[lagged.partners]
+            self.grid.taken_by(lagged.index_i, np.array(in_i))
+            | self.grid.taken_by(lagged.index_j, np.array(in_j))[lagged.partners]
             for in_i, in_j in self.vetoes(lagged)
         ]
 

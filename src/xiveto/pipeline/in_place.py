@@ -19,7 +19,7 @@ from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import stretches_with_neighbours
 from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.support.arrays import Floats, Ints
-from xiveto.stored.ftmaps import read_asd, read_spectra
+from xiveto.stored.ftmaps import read_asd, read_spectra, read_vetoed
 
 SHIFTS = 4, 8  # the least and most columns by which one detector's noise is shifted
 
@@ -79,6 +79,7 @@ class SpectraInPlace:
     def __init__(self, place: InPlace, grid: Grid) -> None:
         self._site, self._grid = Site(place, grid), grid
         self._asds: list[Floats] = [read_asd(path) for path in place.chunks[0].ftmaps]
+        self._vetoed = read_vetoed(*(path for chunk in place.chunks for path in chunk.ftmaps))
 
     def __call__(self, rng: np.random.Generator, columns: range) -> Cut:
         """Return the noise for some of a source's columns."""
@@ -100,4 +101,5 @@ class SpectraInPlace:
             own = (stored.index >= first) & (stored.index < stop)
             values[stored.index[own] - first] = stored.values[rows[own]]
             sides.append(values)
-        return Cut(sides, ~np.isin(np.arange(first, stop), site.columns))
+        index = np.arange(first, stop)
+        return Cut(sides, ~np.isin(index, site.columns) | grid.taken_by(index, self._vetoed))

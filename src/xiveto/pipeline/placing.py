@@ -66,6 +66,7 @@ class Placer(ABC):
         self._planner, self._key, self._settings, self._grid = planner, key, settings, planner.engine.grid
         self._direction = planner.scope.directions[direction] if direction else None
         self._stretches = planner.scope.coverage.coincident(planner.pair)
+        self._vetoed = planner.scope.coverage.vetoed(planner.pair)
         unbounded = planner.scope.trigger or self.spans_gaps
         longest = math.inf if unbounded else max(float(abs(s)) for s in self._stretches)
         self._signal = checked_signal(key, settings.waveform, [self._grid.band], longest)
@@ -113,7 +114,8 @@ class Placer(ABC):
         simulations = [self._planner.scope.coverage.inventories[n].simulation for n in self._planner.pair]
         steady = all(some and some.steady for some in simulations)
         places = (some.noise.in_place for some in in_data if isinstance(some.noise, ChunkNoise))
-        alike = steady and len(self._stretches) == 1 and not any(place and place.judged for place in places)
+        unbroken = len(self._stretches) == 1 and not self._vetoed
+        alike = steady and unbroken and not any(place and place.judged for place in places)
         return Placed(epochs, note, for_limit=None if alike else in_data)
 
     def _at_its_time(self, searched: Segments) -> Placed:
@@ -199,7 +201,7 @@ class Placer(ABC):
         judged = self._judged(own)
         span = min(met[0][0] - reach, *judged or [math.inf]), max(met[-1][1] + reach, *judged or [0])
         chunks = tuple(Chunk(chunk.number, chunk.window, chunk.ftmaps) for chunk in self._touching(span))
-        place = InPlace(chunks, self._planner.scope.on_source, tuple(map(tuple, elsewhere)), judged)
+        place = InPlace(chunks, self._planner.scope.on_source, self._unvetoed(elsewhere), judged)
         study = self._study(ChunkNoise(own.ftmaps, None, in_place=place), time, starts)
         return replace(study, ceiling=self._ceiling)
 
@@ -210,11 +212,16 @@ class Placer(ABC):
             *what,
             time,
             self._settings.seed,
-            tuple(map(tuple, starts)),
+            self._unvetoed(starts),
             cut,
             None if self.cuts_noise else self._ceiling,
             revision=self._planner.engine.revision,
         )
+
+    def _unvetoed(self, starts: Segments) -> tuple[tuple[float, float], ...]:
+        """Leave out the starts that are off the livetime, unless all are."""
+        live = starts and starts - within(self._vetoed, (starts[0][0], starts[-1][1]))
+        return tuple(map(tuple, live or starts))
 
     def _nearest(self, chunks: list[PlannedChunk], time: float) -> PlannedChunk:
         column = time / self._grid.hop

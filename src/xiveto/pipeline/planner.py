@@ -119,6 +119,12 @@ class Planner(ABC):
         return self.rings.trial.columns if self.rings.trial else self.chunking.form.map_columns
 
     @cached_property
+    def _live_share(self) -> float:
+        """The share of its time that no short veto takes."""
+        coverage = self.scope.coverage
+        return float(abs(coverage.live(self.pair)) / abs(coverage.coincident(self.pair)))
+
+    @cached_property
     def trains(self) -> bool:
         """Whether a ranking is trained, so that time shifts must stay within a fold."""
         return self.terms.trains and self.engine.can_learn(self.rings, self.terms.lags, self.pair)
@@ -160,7 +166,10 @@ class Planner(ABC):
         *,
         full: bool,
     ) -> PlannedSearch:
-        extent = int(self.rings.counted.sum()), self.rings.trial.parts if self.rings.trial else None
+        extent = (
+            round(self.rings.counted.sum() * self._live_share),
+            self.rings.trial.parts if self.rings.trial else None,
+        )
         named = anonymous(flags)[1], self.terms.categories * full
         return PlannedSearch(self.map, direction, search, *extent, *named, flagged, gathered, self.is_main)
 

@@ -21,7 +21,7 @@ from xiveto.science.paper.whitening import stretches_with_neighbours
 from xiveto.science.simulation.projection import add_signal
 from xiveto.science.support.arrays import Ints
 from xiveto.sources.simulated import SimulationReader
-from xiveto.stored.ftmaps import put_columns, require_strain
+from xiveto.stored.ftmaps import put_columns, put_vetoed, require_strain
 
 _BLOCK = 256  # seconds of strain in memory at a time
 _ROUNDING = 1e-6  # seconds, in a GPS time
@@ -136,3 +136,4 @@ def put_time(
     planned = segments(grid.livetime_span(grid.columns_from(range(p.first, p.stop))) for p in job.pieces)
     own = index[(index >= job.window[0]) & (index < job.window[1])]
     put_columns(result, own, noise.asd, lost_by_cause(job, planned, index, holes))
+    put_vetoed(result, job.vetoed)

@@ -21,17 +21,27 @@ _OFF_SOURCE, _OFF_SOURCE_WINDOWS = 1536, 1.5
 class Coverage:
     """By detector: the strain, the time that it shares with any other, and losses by cause.
 
-    `vetoes` holds, for each data-quality category, the time that it and those before it remove.
+    `vetoes` holds, for each data-quality category that only labels, the time that it and those before it
+    remove. A long veto that is applied is a gap; the `short_vetoes` lie within the shared time.
     """
 
     inventories: dict[str, Inventory]
     shared: dict[str, Segments]
     lost: dict[str, dict[str, Segments]]
     vetoes: dict[str, list[Floats]]
+    short_vetoes: dict[str, Segments]
 
     def coincident(self, pair: tuple[str, str]) -> Segments:
         """Return the time that two detectors share."""
         return self.shared[pair[0]] & self.shared[pair[1]]
+
+    def vetoed(self, pair: tuple[str, str]) -> Segments:
+        """Return the short vetoes of either of two detectors."""
+        return self.short_vetoes[pair[0]] | self.short_vetoes[pair[1]]
+
+    def live(self, pair: tuple[str, str]) -> Segments:
+        """Return the time that they share, without those."""
+        return self.coincident(pair) - self.vetoed(pair)
 
     def within(self, span: tuple[float, float]) -> "Coverage":
         """Return it for a span of time alone."""
@@ -40,7 +50,8 @@ class Coverage:
             name: {cause: within(spans, span) for cause, spans in causes.items()}
             for name, causes in self.lost.items()
         }
-        return Coverage(self.inventories, shared, lost, self.vetoes)
+        short = {name: within(spans, span) for name, spans in self.short_vetoes.items()}
+        return Coverage(self.inventories, shared, lost, self.vetoes, short)
 
 
 class Tiling(NamedTuple):
@@ -89,7 +100,7 @@ class Scope:
         if not self.trigger:
             return True
         spans = (grid.livetime_span(grid.analysable(*span)) for span in self.coverage.coincident(pair))
-        return float(abs(within(segments(spans), self.trigger.window))) > least
+        return float(abs(within(segments(spans), self.trigger.window) - self.coverage.vetoed(pair))) > least
 
 
 def _columns(grid: Grid, spans: Segments) -> Segments:

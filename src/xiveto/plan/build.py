@@ -186,7 +186,7 @@ def _advice_on_lags(outlook: Outlook, name: str) -> str:
         too_few(prospect.mean_lags(lags), lags.count) for prospect in prospects
     ):
         return more_lags(outlook.config, prospects)
-    return "the rest were lost to holes in the strain, or to shifts that came too close"
+    return "the rest were lost to holes or vetoes, or to shifts that came too close"
 
 
 def _injections(config: Config, coverage: Coverage) -> list[AddedSignal]:

@@ -7,10 +7,12 @@ from xiveto.errors import InputError
 from xiveto.io.segments import Segments, as_array, segments
 from xiveto.pipeline.scopes import Coverage
 from xiveto.science.support.arrays import Floats
+from xiveto.sections.search import Category
 from xiveto.sources import Inventory
 from xiveto.sources.timeline import resolve
 
-ALONE = "no other detector"
+ALONE, VETOED = "no other detector", "vetoed by "
+_SHORT = 64  # seconds; a longer veto costs little more as a gap
 _NEGATION = re.compile(r"not\s+|[!~]\s*", re.IGNORECASE)
 
 
@@ -28,13 +30,17 @@ def survey(config: Config, near: Segments | None = None) -> Coverage:
     asked = (
         segments([(data.start or extent[0], data.end or extent[1])]) if near is None else data.window(near)
     )
-    usable = {}
+    usable, applied = {}, {}
     lost: dict[str, dict[str, Segments]] = {}
     for name, inventory in inventories.items():
         wanted = resolve(data.segments, name)
         left = asked if wanted is None else asked & wanted
         causes = {**inventory.absent, "no file": left - inventory.present}
         causes |= {f"fails {mask}": _failing("data.masks", mask, inventory, left) for mask in data.masks}
+        applied[name] = _applied(config, name, inventory, left)
+        vetoed = segments(span for spans in applied[name].values() for span in spans)
+        gaps = segments(span for span in vetoed if abs(span) >= _SHORT)
+        causes |= {cause: spans & gaps for cause, spans in applied[name].items()}
         lost[name] = {}
         for cause, spans in causes.items():
             lost[name][cause], left = left & spans, left - spans
@@ -55,7 +61,12 @@ def survey(config: Config, near: Segments | None = None) -> Coverage:
             spans = "; ".join(f"{other}{_describe(time)}" for other, time in usable.items())
             raise InputError(f"data: no coincident time for {name}{where}; give data that overlap: {spans}")
     vetoes = {name: _vetoes(config, name, inventories[name], shared[name]) for name in shared}
-    return Coverage(inventories, shared, lost, vetoes)
+    short = dict.fromkeys(shared, segments())
+    for name, time in shared.items():
+        for cause, spans in applied[name].items():
+            lost[name][cause] |= (time & spans) - short[name]
+            short[name] = short[name] | (time & spans)
+    return Coverage(inventories, shared, lost, vetoes, short)
 
 
 def _failing(key: str, mask: str, inventory: Inventory, time: Segments) -> Segments:
@@ -79,13 +90,30 @@ def _refuse_shared_files(inventories: dict[str, Inventory]) -> None:
                 raise InputError(f"{file.path}: listed for both {other} and {name}; mend data.files")
 
 
+def _of_category(
+    name: str, category: Category, detector: str, inventory: Inventory, time: Segments
+) -> Segments:
+    vetoed = resolve(category.veto, detector) or segments()
+    if (kept := resolve(category.keep, detector)) is not None:
+        vetoed = vetoed | (time - kept)
+    if category.mask is not None:
+        vetoed = vetoed | _failing(f"quality.{name}.mask", category.mask, inventory, time)
+    return vetoed
+
+
+def _applied(config: Config, detector: str, inventory: Inventory, time: Segments) -> dict[str, Segments]:
+    """Return the time that is to be left out, by cause."""
+    listed = {"data.vetoes": resolve(config.data.vetoes, detector)}
+    for name, category in config.quality.items():
+        if category.apply:
+            listed[name] = _of_category(name, category, detector, inventory, time)
+    return {VETOED + name: spans for name, spans in listed.items() if spans}
+
+
 def _vetoes(config: Config, detector: str, inventory: Inventory, time: Segments) -> list[Floats]:
     vetoed, cumulative = segments(), []
     for name, category in config.quality.items():
-        vetoed = vetoed | (resolve(category.veto, detector) or segments())
-        if (kept := resolve(category.keep, detector)) is not None:
-            vetoed |= time - kept
-        if category.mask is not None:
-            vetoed |= _failing(f"quality.{name}.mask", category.mask, inventory, time)
-        cumulative.append(as_array(vetoed))
+        if not category.apply:
+            vetoed = vetoed | _of_category(name, category, detector, inventory, time)
+            cumulative.append(as_array(vetoed))
     return cumulative

@@ -28,7 +28,7 @@ class Vetoed(NamedTuple):
 
 def vetoed_in(scope: Scope, pair: tuple[str, str], categories: Sequence[str]) -> Vetoed:
     """Return what is vetoed of the data in a scope's window, or of all if it has none."""
-    time = scope.coverage.coincident(pair)
+    time = scope.coverage.live(pair)
     time, names, seconds = within(time, scope.on_source) if scope.on_source else time, [], 0.0
     for n, name in enumerate(categories if time else ()):
         vetoes = (clip(scope.coverage.vetoes[detector][n], time[0][0], time[-1][1]) for detector in pair)
@@ -49,14 +49,14 @@ def limit_warnings(outlook: Outlook) -> Iterator[str]:
         if isinstance(study.waveform, Magnetar) and not is_physical(study.waveform):
             yield f"safety.{name}.waveform: {doubt_of(study.waveform)}."
     windows = [(scope, pair) for scope in outlook.scopes for pair in config.pairs if scope.on_source]
-    vetoed = [(vetoed_in(scope, pair, list(config.quality)), scope.trigger) for scope, pair in windows]
+    vetoed = [(vetoed_in(scope, pair, config.categories), scope.trigger) for scope, pair in windows]
     if much := [(some, trigger) for some, trigger in vetoed if some.share >= _NOTABLE]:
         worst, trigger = max(much, key=lambda item: item[0].share)
         others = len({other.name for _, other in much if other}) - 1
         yield (
             f"quality: {worst} of the window{f' of {trigger.name}' if trigger else ''}"
             + f", and {_NOTABLE:.0%} or more of {others} other(s)" * (others > 0)
-            + "; that time still counts towards any limit, unless data.segments leaves it out."
+            + "; that time still counts towards any limit, unless the category has apply: true."
         )
 
 

@@ -31,7 +31,7 @@ class Listing:
 
 def timelines(config: Config) -> dict[str, dict[str, tuple[TimeEntry, ...]]]:
     """Return every set of times that a config gives, by its key."""
-    found = {"data.segments": config.data.segments}
+    found = {"data.segments": config.data.segments, "data.vetoes": config.data.vetoes}
     for name, category in config.quality.items():
         found |= {f"quality.{name}.veto": category.veto, f"quality.{name}.keep": category.keep}
     return {key: timeline for key, timeline in found.items() if timeline is not None}
@@ -43,7 +43,7 @@ def listings(config: Config, coverage: Coverage) -> list[Listing]:
     for key, timeline in timelines(config).items():
         for detector in config.detectors:
             data = coverage.shared[detector]
-            if key == "data.segments":
+            if key.split(".")[1] not in config.categories:
                 data = coverage.inventories[detector].present & config.data.window()
             if (entries := for_detector(timeline, detector)) is not None:
                 found += _of_times(key, detector, entries, data)

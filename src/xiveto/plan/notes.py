@@ -47,7 +47,7 @@ def _other_detectors(key: str, value: Any, searched: tuple[str, ...]) -> Iterato
 def _timelines(config: Config) -> Iterator[str]:
     for key, timeline in timelines(config).items():
         for detector in config.detectors:
-            if for_detector(timeline, detector) is None and not key.endswith("veto"):
+            if for_detector(timeline, detector) is None and not key.endswith(("veto", "vetoes")):
                 yield f"{key} has no entry for {detector}, so it keeps all of that detector's time."
 
 
@@ -68,7 +68,7 @@ def _listing(listing: Listing) -> Iterator[str]:
 def _categories(outlook: Outlook) -> Iterator[str]:
     coverage = outlook.coverage
     left = dict(coverage.shared)
-    for n, name in enumerate(outlook.config.quality):
+    for n, name in enumerate(outlook.config.categories):
         before = left
         left = {detector: time - segments(coverage.vetoes[detector][n]) for detector, time in left.items()}
         if left == before:
@@ -151,5 +151,5 @@ def _idle_settings(config: Config) -> Iterator[str]:
         yield from idle("psi", direction.inclination is None and "no inclination is given")
         yield from idle("tolerance", direction.is_point and "a point needs no grid")
         yield from idle("tolerance", not (gridded or direction.is_point) and "tracks needs no grid")
-    if config.quality and no_lags:
+    if config.categories and no_lags:
         yield "quality only labels the candidates, as lags.count is 0."

@@ -88,7 +88,7 @@ def _refuse_too_short(outlook: Outlook) -> None:
 
 def _refuse_empty_window(outlook: Outlook, window: tuple[float, float]) -> None:
     config = outlook.config
-    if not any(outlook.coverage.coincident(pair) & segments([window]) for pair in config.pairs):
+    if not any(outlook.coverage.live(pair) & segments([window]) for pair in config.pairs):
         raise InputError(
             "on_source: the window holds no coincident data, so 0 s can be searched; move it or add data"
         )

@@ -67,7 +67,7 @@ def _of_map(config: Config, form: Form, scopes: list[Scope]) -> Iterator[Prospec
             Jobs().allow(sum(map(len, ranges)) / tiling.width)
             columns = segments((some.start, some.stop) for some in ranges)
             rings = engine.rings(scope, columns, tiling, form.map_columns, shifts)
-            analysable = segments(map(grid.livetime_span, ranges))
+            analysable = segments(map(grid.livetime_span, ranges)) - scope.coverage.vetoed(pair)
             yield Prospect(scope, form.name, pair, engine, analysable, rings, config.terms.trains)
 
 

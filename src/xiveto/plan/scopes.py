@@ -39,6 +39,8 @@ def why_unsearched(config: Config, scope: Scope, pair: tuple[str, str]) -> str:
             cause = max(lost, key=lost.__getitem__) if any(lost.values()) else "outside data.segments"
             causes.append(f"{detector} has no data in its window ({cause})")
     if not causes and within(coverage.coincident(pair), window):
+        if not within(coverage.live(pair), window):
+            return "the coincident data in its window are vetoed"
         too_short = ", or too short for long segments" * any(
             config.engines_of(name)[0].least_seconds for name in config.maps
         )

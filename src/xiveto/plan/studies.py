@@ -77,7 +77,7 @@ def plan_safety(
     results = add(placed.epochs, given if placed.for_limit else with_unheard)
     for_limit = add(placed.for_limit, with_unheard) if placed.for_limit and limiting else []
     what = name, planner.map, direction, settings, placed.epochs[0], flag_places, method_places, results
-    vetoed, notes = vetoed_in(planner.scope, planner.pair, list(config.quality)), [placed.note]
+    vetoed, notes = vetoed_in(planner.scope, planner.pair, config.categories), [placed.note]
     notes += [f"{vetoed} of the time, which counts here as good data"] * bool(vetoed.share)
     rest = placed.sets_limit, "; ".join(filter(None, notes)), for_limit, vetoed.share
     return PlannedSafety(*what, planner.is_main, *rest)

@@ -70,7 +70,7 @@ def labelled(rows: Frame) -> dict[str, Callable[[Any], str]]:
 
 def candidates(results: Results, rows: Frame) -> Table:
     """Return the most significant candidates, with the numbers by which `xiveto show` knows them."""
-    vetoed = {"Vetoed by": lambda r: r.vetoed_by or "–"} if results.config.quality else {}
+    vetoed = {"Vetoed by": lambda r: r.vetoed_by or "–"} if results.config.categories else {}
     return tabulate(
         rows.assign(place=range(1, len(rows) + 1)),
         {

@@ -142,11 +142,15 @@ class Batch(Settings):
 
 
 class Category(Settings):
-    """A data-quality category: time to `veto`, time to `keep`, or a GWOSC `mask` to pass."""
+    """A data-quality category: time to `veto`, time to `keep`, or a GWOSC `mask` to pass.
+
+    It only labels candidates and compares backgrounds, unless it is to `apply`.
+    """
 
     veto: Timeline | None = None
     keep: Timeline | None = None
     mask: str | None = None
+    apply: bool = False
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:

@@ -85,12 +85,14 @@ class Inventory:
 class DataSource(Settings):
     """Where strain comes from, and which of its time to use.
 
-    Only time between `start` and `end`, inside `segments` and passing all `masks` is analysed.
+    Only time between `start` and `end`, inside `segments`, outside `vetoes` and passing all `masks` is
+    analysed.
     """
 
     start: Time | None = None
     end: Time | None = None
     segments: Timeline | None = None
+    vetoes: Timeline | None = None
     masks: Annotated[tuple[str, ...], OneOrMore] = ()
 
     @model_validator(mode="after")

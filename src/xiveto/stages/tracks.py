@@ -74,8 +74,9 @@ class _Finder:
             wanted = scattered(available)[lags.first :][: lags.count]
             if len(wanted):
                 partners = partners_of(self.job.search, shifts, index_i, index_j, wanted)
-                lagged = Lagged(noise, lags.chunk.number, index_i, index_j, partners)
-                self._tally([i, self._off_source(lags.chunk, 1, noise, index_j)], lagged)
+                sides = [i, self._off_source(lags.chunk, 1, noise, index_j)]
+                vetoed = [side.recording.vetoed for side in sides]
+                self._tally(sides, Lagged(noise, lags.chunk.number, index_i, index_j, partners, vetoed))
 
     def _tally(self, sides: list[Side], lagged: Lagged) -> None:
         lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
@@ -95,7 +96,7 @@ class _Finder:
             flagged.append(found.flagged)
             for variant, tracks in zip(variants, found.tracks, strict=True):
                 self.counter.add_tracks(variant, lagged, maps, lag, tracks)
-        self._count(lagged, lagged.partners >= 0, flagged)
+        self._count(lagged, self.counter.live(lagged), flagged)
 
     def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> None:
         """Tally maps and time. The time that a flag takes is the mean over the resolutions."""
@@ -140,7 +141,10 @@ class _Finder:
             ((flagged, signals),) = search(
                 self.engine, sides, sky_in(self.job.search, index), self.flags, [overlaps]
             )
-            self._count(Lagged("zerolag", chunk.number, index, index, partners[None]), own[None], [flagged])
+            vetoed = [side.recording.vetoed for side in sides]
+            lagged = Lagged("zerolag", chunk.number, index, index, partners[None], vetoed)
+            own &= self.counter.live(lagged)[0]
+            self._count(lagged, own[None], [flagged])
         start, end = self.grid.livetime_span(range(*chunk.window))
         put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])
         store.put(file, window=chunk.window, chunk=chunk.number)

@@ -15,7 +15,7 @@ def run(job: WhitenJob) -> None:
     grid = job.grid
     spectra, holes = spectra_of(job, grid.whitening)
     edges = HoleEdges(job, holes)
-    noise, series = noise_of(spectra, grid.whitening, job.spared, edges.filled(spectra))
+    noise, series = noise_of(spectra, grid.whitening, job.spared, edges.filled(spectra), job.vetoed)
     series = edges.cut(series)
     start, end = (column * grid.hop for column in job.window)
     kept = [part for whole in series if len((part := whole.crop(start - _BEYOND, end + _BEYOND)).samples)]

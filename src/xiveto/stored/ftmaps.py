@@ -1,10 +1,12 @@
 """A stored ft-map: one detector's spectra in one chunk."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from xiveto.errors import InputError
 from xiveto.io import store
-from xiveto.io.segments import Segments, as_array
+from xiveto.io.segments import Segments, as_array, segments
 from xiveto.jobs.base import Spans
 from xiveto.science.detectors.strain import could_be_strain
 from xiveto.science.paper.spectra import UNIT, Spectra
@@ -21,6 +23,21 @@ def put_columns(file: store.Group, index: Ints, asd: Floats, lost: dict[str, Seg
     """Store all but the spectra."""
     store.put(file, index=index, asd=asd)
     store.put_json(file, "lost", {cause: as_array(spans).tolist() for cause, spans in lost.items() if spans})
+
+
+def put_vetoed(file: store.Group, spans: Sequence[Sequence[float]]) -> None:
+    """Store any short vetoes."""
+    if spans:
+        store.put(file, vetoed=np.array(spans, float))
+
+
+def read_vetoed(*paths: str) -> Floats:
+    """Return the short vetoes of some chunks, as sorted and disjoint (start, end) rows."""
+    spans: Spans = []
+    for path in paths:
+        with store.opening(path) as file:
+            spans += file["vetoed"][()].tolist() if "vetoed" in file else []
+    return as_array(segments(spans))
 
 
 def read_spectra(path: str, first: float = -np.inf, stop: float = np.inf) -> Spectra:

@@ -11,6 +11,7 @@ from xiveto.conditioning.whitening import Noise
 from xiveto.io import store
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.paper.grid import Grid
+from xiveto.stored.ftmaps import read_vetoed
 
 _LARGEST = np.finfo(np.float16).max  # half precision rounds at a thousandth of the noise
 
@@ -51,4 +52,4 @@ def read_series(path: str, grid: TrackGrid, span: tuple[float, float] = (0, 2**3
 def read_recording(own: str, paths: Sequence[str], grid: TrackGrid, span: tuple[float, float]) -> Recording:
     """Return a span of some chunks, which are in time order, with the noise of the chunk `own`."""
     parts = [part for path in paths for part in read_series(path, grid, span)]
-    return Recording.of(parts, read_noise(own, grid), grid, span)
+    return Recording.of(parts, read_noise(own, grid), grid, span, read_vetoed(*paths))

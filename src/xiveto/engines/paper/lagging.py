@@ -22,8 +22,8 @@ from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import Whitened, whiten
 from xiveto.science.simulation.noise import gaussian_spectra
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Ints
-from xiveto.stored.ftmaps import read_asd, read_index, read_spectra
+from xiveto.science.support.arrays import Floats, Ints
+from xiveto.stored.ftmaps import read_asd, read_index, read_spectra, read_vetoed
 
 _LAGS_AT_ONCE = 32
 
@@ -37,6 +37,7 @@ class PairedChunks:
     i: Whitened
     j: Whitened
     chunk_j: int
+    short_vetoes: tuple[Floats, Floats]
 
     def pointed(self) -> Iterable[Pair]:
         """Return them pointed at each pointing in turn; a lone one is kept for the next batch of lags."""
@@ -67,7 +68,7 @@ def zero_lag(job: FlagJob) -> LagBatch:
     search, index = job.search, shared_columns(job.chunk, job.search.grid)
     index = index[at_zero_lag(search, index)]
     i, j = (whiten(read_spectra(path), search.grid, index) for path in job.chunk.ftmaps)
-    data = PairedChunks(search, search.pointings(), i, j, job.chunk.number)
+    data = PairedChunks(search, search.pointings(), i, j, job.chunk.number, _vetoed(job.chunk, job.chunk))
     return LagBatch("zerolag", "zerolag", data, np.arange(len(index), dtype=np.int32)[None])
 
 
@@ -84,13 +85,17 @@ def time_shifts(job: ShiftedFlagJob) -> Iterator[LagBatch]:
             available = available_shifts(search, job.shifts, index_i, index_j, own=lags.chunk == job.chunk)
             wanted = available[lags.first : lags.first + lags.count]
             j = _load(job, lags.chunk, 1, noise, index_j)
-            data = PairedChunks(search, pointings, i, j, lags.chunk.number)
+            data = PairedChunks(search, pointings, i, j, lags.chunk.number, _vetoed(job.chunk, lags.chunk))
             for first in range(0, len(wanted), _LAGS_AT_ONCE):
                 some = wanted[first : first + _LAGS_AT_ONCE]
                 partners = partners_of(search, job.shifts, index_i, index_j, some)
                 yield LagBatch(f"{noise}/{n}-{first}", noise, data, partners)
             del data, j
         del i
+
+
+def _vetoed(of_i: Chunk, of_j: Chunk) -> tuple[Floats, Floats]:
+    return read_vetoed(of_i.ftmaps[0]), read_vetoed(of_j.ftmaps[1])
 
 
 def _load(job: ShiftedFlagJob, chunk: Chunk, side: int, noise: Noise, columns: Ints) -> Whitened:

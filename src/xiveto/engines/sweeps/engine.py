@@ -39,7 +39,7 @@ _AFTER = 16  # seconds after a window that whitening needs
 class SweepsEngine(TrackEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision = (Tracks,), 2
+    methods, revision = (Tracks,), 3
     planner, placer = SweepPlanner, SweepPlacer
     lends_lags, snrs_of = False, long_snrs
     untunable = "long segments cannot be tuned; list several flags"

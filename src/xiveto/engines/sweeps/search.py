@@ -9,7 +9,7 @@ from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS, StackSlide
 from xiveto.engines.sweeps.kernels.viterbi import Viterbi
 from xiveto.engines.sweeps.merging import LISTED, merged, table_of
 from xiveto.engines.sweeps.ranking import Track, ranked, ranked_line
-from xiveto.science.support.arrays import Bools, Floats, Structs, in_ranges
+from xiveto.science.support.arrays import Bools, Floats, Structs, share_within
 
 _LEAST_COLUMNS = 8
 
@@ -42,7 +42,9 @@ def search(
 
 
 def _inside(pairing: Pairing, spans: Sequence[Sequence[float]]) -> Bools:
-    return in_ranges(pairing.i.centres, [(start, end) for start, end in spans])
+    """Tell which columns lie mostly in some spans, so that a short veto does not cost a whole one."""
+    centres, reach = pairing.i.centres, pairing.i.segment / 4
+    return share_within(np.reshape(spans, (-1, 2)), centres - reach, centres + reach) > 0.5
 
 
 class Sweeper:

@@ -14,11 +14,8 @@ from xiveto.science.support.arrays import Floats
 
 SEGMENT = 1.0
 _MEAN, _SCATTER = 0.59635, 0.41988  # of ln(1 + x), for an exponential x; a logarithm tames loud pixels
-_FADING, _SPILL, _NARROW = (
-    2.0,
-    1.2,
-    0.2,
-)  # seconds at a stretch's ends; Hz beside a notch, unless it is narrow
+_FADING = 2.0  # seconds at a stretch's ends
+_SPILL, _NARROW = 1.2, 0.2  # Hz beside a notch, unless it is narrow
 _CELL = 0.02  # of its frequency
 
 
@@ -41,8 +38,8 @@ def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
     index = np.array(grid.columns_within(white.start, white.end))
     times, hertz = grid.centres(index), grid.frequencies
     sound, clear = np.zeros(len(times), bool), np.ones(len(hertz), bool)
-    for start, end in recording.sound:
-        sound[slice(*np.searchsorted(times, [start + _FADING, end - _FADING]))] = True
+    for span in recording.filled(_FADING):
+        sound[slice(*np.searchsorted(times, span))] = True
     for low, high in recording.noise.left_out:
         clear &= (high - low < _NARROW) | (hertz < low - _SPILL) | (hertz > high + _SPILL)
     firsts = np.unique(np.log(hertz + 1) // _CELL, return_index=True)[1]

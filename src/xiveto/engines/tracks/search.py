@@ -33,7 +33,7 @@ from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_
 from xiveto.engines.tracks.kernels.walks import find_walks, walks_of
 from xiveto.engines.tracks.outlines import Surroundings, outline_rows
 from xiveto.events.tracks import SURE
-from xiveto.science.support.arrays import Bools, Floats, Structs
+from xiveto.science.support.arrays import Bools, Floats, Structs, share_within
 
 _THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
 _ONE_SIDED = 3.0  # times the quieter detector's log-likelihood ratio
@@ -87,6 +87,12 @@ class Prepared:
             columns = mask[layer["first_column"] :][: layer["columns"]]
             for start, end in (spans - layer["centre"]) / (layer["segment"] / 2):
                 columns[max(0, int(np.floor(start))) : max(0, int(np.ceil(end)) + 1)] = True
+        for layer in layers if len(lag.left_out) else ():
+            # A long column is kept, or a short veto would cost far more than its length.
+            hop, count = layer["segment"] / 2, layer["columns"]
+            centres = layer["centre"] + hop * np.arange(count)
+            mostly = share_within(lag.left_out, centres - hop / 2, centres + hop / 2) > 0.5
+            by_veto[:, layer["first_column"] :][:, :count] |= mostly
         return np.asarray((by_veto[:, None] | by_flag).reshape(-1, by_flag.shape[1]))
 
 

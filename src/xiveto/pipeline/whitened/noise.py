@@ -20,7 +20,7 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra, transform
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.science.simulation.waveforms import Wave
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, in_ranges
 from xiveto.stored.whitened import read_noise, read_recording, read_series
 
 LINE_SHARE = 1 / 8  # of the time in which lines are judged; a shorter signal is never taken for one
@@ -53,6 +53,7 @@ class Heard:
     sound: Segments
     fade: Floats | float = 1
     judged: Judged | None = None
+    vetoed: Segments = ()
 
     def with_signal(self, signal: Strain, scale: float, grid: TrackGrid) -> Recording:
         """Add a whitened signal of the same times, and take out any line that it makes."""
@@ -60,7 +61,8 @@ class Heard:
         noise = self.judged.noise_with(self.noise, scale) if self.judged else self.noise
         if new := tuple(line for line in noise.lines if line not in self.noise.lines):
             white = Noise(Grid(WHITENING, grid.band), noise.asd, new).notched(white)
-        return Recording.of([white.crop(*span) for span in self.sound], noise, grid, (white.start, white.end))
+        parts = [white.crop(*span) for span in self.sound]
+        return Recording.of(parts, noise, grid, (white.start, white.end), self.vetoed)
 
 
 class Surroundings(NamedTuple):
@@ -147,9 +149,15 @@ class WhiteInPlace:
             # The ends are too quiet to be moved inwards.
             first, each = round(part.start * part.rate) + ramp, round(grid.hop * part.rate)
             order = self._site.shifted(first, first + len(places) - 2 * ramp, spot.shift, each)
+            silent = in_ranges(part.start + places[ramp:-ramp] / part.rate, recording.vetoed)
+            # A veto's silence stays at its own time, and hands on the noise that would land there.
+            order[silent[order] & ~silent] = order[silent & ~silent[order]]
             part.samples[:] = np.pad(part.samples[ramp:-ramp][order], ramp, "wrap") * own
-        sound = within(segments(recording.sound), span).shift(-spot.later * grid.hop)
-        return Heard(noise, white.crop(*span).samples, sound, fade.crop(*span).samples)
+        sound, vetoed = (
+            within(segments(spans), span).shift(-spot.later * grid.hop)
+            for spans in (recording.sound, recording.vetoed)
+        )
+        return Heard(noise, white.crop(*span).samples, sound, fade.crop(*span).samples, vetoed=vetoed)
 
     def _with_signal(self, side: int, noise: Noise, source: Source, later: float) -> Judged | None:
         if not self._whole:

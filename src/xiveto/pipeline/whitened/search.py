@@ -8,6 +8,8 @@ from xiveto.conditioning.lag import Lag
 from xiveto.conditioning.overlaps import Overlap, in_time_of_i
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky, sky_of
+from xiveto.events.tracks import outside
+from xiveto.io.segments import as_array, segments
 from xiveto.science.detectors.sky import Region
 from xiveto.science.flags.base import Flag
 from xiveto.science.support.arrays import Structs
@@ -53,8 +55,10 @@ def search(
     ):
         # Where nothing is flagged, every flag finds what the search without one does.
         searched, repeats = (len(flags), 1) if len(flagged) else (0, len(flags) + 1)
-        lag = Lag(overlaps, flagged, searched, [in_time_of_i(*some, overlaps) for some in vetoes], outlined)
-        yield Found(flagged, [table for table in tracks_at(lag) for _ in range(repeats)])
+        left_out = as_array(segments(in_time_of_i(i.recording.vetoed, j.recording.vetoed, overlaps)))
+        vetoed = [in_time_of_i(*some, overlaps) for some in vetoes]
+        tables = tracks_at(Lag(overlaps, flagged, searched, vetoed, outlined, left_out))
+        yield Found(flagged, [some for table in tables for some in [outside(left_out, table)] * repeats])
 
 
 def signals_in(

@@ -63,7 +63,7 @@ def quality(results: Results) -> Iterator[Exhibit]:
     table = results.shown("quality_background")
     for key, search in table[table.flag.isin(["none", results.main_flag])].groupby(SEARCH, sort=False):
         figure, (axes,) = panels(1, height=4.4)
-        categories = ["none", *results.config.quality]
+        categories = ["none", *results.config.categories]
         for (category, flag), curve in search.groupby(["category", "flag"], sort=False):
             applied = "No category" if category == "none" else f"Up to {category.upper()}"
             tint = colour(categories.index(category))

@@ -41,7 +41,7 @@ def _of_detector(
     if notches := subject.pixels.grid.notches:
         yield "Notches in its band", _listed([(a + b) / 2 for a, b in notches if a < high and b > low])
     before = segments()
-    for category, spans in zip(config.quality, archive.vetoes[detector], strict=True):
+    for category, spans in zip(config.categories, archive.vetoes[detector], strict=True):
         own, before = within(segments(spans) - before, (start, end)), segments(spans)
         at_peak = ", with its peak" if peak in own else ""
         yield f"Category {category}", f"vetoes {span_of_time(float(abs(own)))}{at_peak}" if own else "passes"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.plan.coverage import VETOED
 from xiveto.plan.prospects import too_few
 from xiveto.plan.record import TablesJob
 from xiveto.results.tables.backgrounds import Gathered
@@ -16,7 +17,7 @@ from xiveto.science.paper.spectra import UNIT
 from xiveto.stored.ftmaps import read_asd
 
 # Time lost to the method or to the user's own choice; any other cause is a fault in the data.
-_NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ")
+_NO_FAULT = ("edge of a stretch", "no other detector", "no file", "fails ", VETOED)
 
 
 def run_notes(job: TablesJob, times: list[ScopeTime], lost: list[Loss]) -> list[str]:

@@ -10,8 +10,8 @@ from xiveto.jobs.base import Spans
 from xiveto.jobs.strain import StoredChunk
 from xiveto.plan.record import PlannedScope, StoredMap
 from xiveto.science.paper.grid import Grid
-from xiveto.science.paper.whitening import stretches_with_neighbours
-from xiveto.stored.ftmaps import read_index, read_lost
+from xiveto.science.paper.whitening import stretches_with_neighbours, with_neighbours
+from xiveto.stored.ftmaps import read_index, read_lost, read_vetoed
 
 _ALWAYS = 0, 2**31
 
@@ -89,8 +89,11 @@ class ScopeTime:
 
 
 def _made(grid: Grid, ftmap: StoredChunk) -> Iterator[tuple[float, float]]:
-    for some in stretches_with_neighbours(read_index(ftmap.path), grid):
-        yield grid.livetime_span(range(max(some.start, ftmap.first), min(some.stop, ftmap.stop)))
+    index = with_neighbours(read_index(ftmap.path), grid)
+    index = index[
+        (index >= ftmap.first) & (index < ftmap.stop) & ~grid.taken_by(index, read_vetoed(ftmap.path))
+    ]
+    return map(grid.livetime_span, stretches_with_neighbours(index, Grid(grid.segment, grid.band, 0)))
 
 
 def refuse_empty(times: list[ScopeTime], name: str, key: str | None) -> None:

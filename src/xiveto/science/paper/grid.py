@@ -121,6 +121,10 @@ class Grid:
         following = np.searchsorted(spans[:, 1], starts, side="right")
         return np.asarray(np.append(spans[:, 0], np.inf)[following] < starts + self.segment)
 
+    def taken_by(self, index: Ints, vetoed: Floats) -> Bools:
+        """Tell which columns some short vetoes take off the livetime: here, all that they touch."""
+        return self.overlapping(index, vetoed)
+
     def centres(self, index: Ints) -> Floats:
         """Return the GPS times of the columns' centres."""
         return np.asarray((index + 1) * self.hop)

@@ -35,7 +35,8 @@ def run(job: ClusterJob) -> None:
 
 
 def _lagged(batch: LagBatch) -> Lagged:
-    return Lagged(batch.noise, batch.data.chunk_j, batch.data.i.index, batch.data.j.index, batch.partners)
+    data = batch.data
+    return Lagged(batch.noise, data.chunk_j, data.i.index, data.j.index, batch.partners, data.short_vetoes)
 
 
 class _Finder(Counter):
@@ -47,9 +48,10 @@ class _Finder(Counter):
         """Yield (pointing, lag, variant, clusters), and tally the maps and columns that are `counted`."""
         lagged = _lagged(batch)
         vetoed, variants = self.vetoed(lagged), self.variants(lagged)
-        self.add_maps(lagged, counted, vetoed)
+        left_out = (batch.partners >= 0) & ~self.live(lagged)
+        self.add_maps(lagged, counted := counted & ~left_out, vetoed)
         for point, pair in enumerate(batch.data.pointed()):
-            flagged = read_masks(self.masks, batch.key, point, self.flags, batch.partners)
+            flagged = read_masks(self.masks, batch.key, point, self.flags, batch.partners) | left_out[:, None]
             masks = np.concatenate([flagged | veto[:, None] for veto in vetoed], axis=1)
             for n, variant in enumerate(variants):
                 self.tallies[variant].analysed += int(np.count_nonzero(counted))

@@ -7,7 +7,7 @@ import numpy as np
 
 from xiveto.conditioning.gating import Gates, find_gates, gated
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.whitening import Noise
+from xiveto.conditioning.whitening import Noise, clear_of
 from xiveto.engines.sweeps.jobs import GateJob
 from xiveto.engines.sweeps.kernels.layers import layer_of
 from xiveto.engines.sweeps.noise import quiet_noise_of
@@ -21,10 +21,13 @@ def run(job: GateJob) -> None:
     """Lines stay in the columns: in one chunk, a slow signal cannot be told from them."""
     grid, (start, end) = job.grid, (column * job.grid.hop for column in job.window)
     spectra, holes = spectra_of(job, grid.whitening)
-    noise, longest = quiet_noise_of(spectra, grid.whitening), grid.resolutions[-1]
+    vetoed, longest = np.reshape(job.vetoed, (-1, 2)), grid.resolutions[-1]
+    noise = quiet_noise_of(clear_of(vetoed, spectra, grid.whitening), grid.whitening)
     span = max(start - longest, job.pieces[0].start), min(end + longest, job.pieces[-1].end)
-    whole = Recording.of(Noise(grid.whitening, noise.asd).whiten(spectra), noise, grid, span)
-    clear = replace(whole, white=noise.notched(whole.white))
+    whole = Recording.of(
+        Noise(grid.whitening, noise.asd).whiten(noise.without(spectra, vetoed)), noise, grid, span
+    )
+    clear = replace(whole, white=noise.notched(whole.white), vetoed=vetoed)
     quiet = clear.gaussian(stream("quiet partner", job.detector, job.window)) if job.flags else clear
     gates = [find_gates(clear, quiet, flag, grid, job.detector) for flag in job.flags]
     with store.creating(job.path, job.identity) as result:

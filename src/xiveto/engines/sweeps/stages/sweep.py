@@ -15,16 +15,17 @@ from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
 from xiveto.engines.sweeps.stored import counted_columns, read_gates, read_pairings
+from xiveto.events.tracks import outside
 from xiveto.io import store
 from xiveto.io.segments import as_array, segments
-from xiveto.jobs.base import Spans
 from xiveto.jobs.search import Noise, Vetoes
 from xiveto.pipeline.counting import Counter, Lagged
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Floats, Structs
+from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
+from xiveto.stored.ftmaps import read_vetoed
 from xiveto.stored.tallies import put_tallies
 from xiveto.stored.tracks import put_signals
 
@@ -40,17 +41,11 @@ def run(job: SweepJob) -> None:
         put_tallies(file, finder.counter.tallies, len(job.search.flags))
 
 
-def _widened(spans: Spans, hop: float) -> Spans:
-    """Return the time of the longest columns that some spans touch; a veto takes them whole."""
-    edges = np.reshape(spans, (-1, 2)) / hop - 0.5
-    return list(as_array(segments(hop * (np.c_[np.floor(edges[:, 0]), np.ceil(edges[:, 1])] + 0.5))).tolist())
-
-
 class _Finder:
     def __init__(self, job: SweepJob) -> None:
         self.job, self.grid, sweep = job, job.search.grid, job.sweep
-        self.flags, hop = range(len(job.search.flags) + 1), self.grid.resolutions[-1] / 2
-        self.vetoes = Vetoes(*([_widened(spans, hop) for spans in side] for side in job.vetoes or ([], [])))
+        self.flags, self.vetoes = range(len(job.search.flags) + 1), job.vetoes or Vetoes([], [])
+        self.short_vetoes = [read_vetoed(*paths) for paths in sweep.chunks]
         self.counter = Counter(
             job.search, sweep.number, {str(sweep.number): self.vetoes} if job.vetoes else {}
         )
@@ -86,31 +81,33 @@ class _Finder:
             found = {flag: self._tracks(noise, flag, wanted / size) for flag in searched}
             for lag, shift in enumerate(wanted):
                 partners = np.roll(np.arange(size), -shift)
-                lagged = Lagged(noise, self.job.sweep.number, self.index, self.index, partners[None])
+                lagged = self._lagged(noise, partners)
                 self._count(lagged)
                 for variant in self.counter.variants(lagged):
                     tracks = found.get(variant.flag, found[searched[-1]])[lag][variant.category]
                     self.counter.add_tracks(variant, lagged, maps, 0, tracks)
 
+    def _lagged(self, noise: Noise, partners: Ints) -> Lagged:
+        return Lagged(noise, self.job.sweep.number, self.index, self.index, partners[None], self.short_vetoes)
+
     def _count(self, lagged: Lagged) -> None:
         """Tally maps and time. A gate takes the middle half of its short column."""
-        vetoed = self.counter.vetoed(lagged)
-        self.counter.add_maps(lagged, lagged.partners >= 0, vetoed)
+        vetoed, live = self.counter.vetoed(lagged), self.counter.live(lagged)
+        self.counter.add_maps(lagged, live, vetoed)
         for variant in self.counter.variants(lagged):
             tally, veto = self.counter.tallies[variant], vetoed[variant.category]
             sides = self.gates[variant.flag - 1] if variant.flag and lagged.noise != "gaussian" else []
             gated = sum(gates.segment.sum() / 2 / self.grid.hop for gates in sides)
-            tally.analysed += veto.size
-            tally.left_out += int(veto.sum()) + round(gated * (1 - veto.mean()))
+            tally.analysed += int(live.sum())
+            tally.left_out += int((veto & live).sum()) + round(gated * (1 - veto.mean()))
 
     def zero_lag(self, file: store.Group) -> None:
         """Store the signals that reach into the sweep's window. A category only labels them."""
         sweep, (start, end) = self.job.sweep, self.span
-        signals = [self._tracks("zerolag", flag, np.zeros(1))[0][0] for flag in self.flags]
+        vetoed = as_array(segments(np.concatenate(self.short_vetoes)))
+        signals = [outside(vetoed, self._tracks("zerolag", flag, np.zeros(1))[0][0]) for flag in self.flags]
         if len(self.index):
-            self._count(
-                Lagged("zerolag", sweep.number, self.index, self.index, np.arange(len(self.index))[None])
-            )
+            self._count(self._lagged("zerolag", np.arange(len(self.index))))
         put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])
         store.put(file, window=sweep.window, chunk=sweep.number)
         self._listed().put(file)

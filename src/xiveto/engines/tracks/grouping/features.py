@@ -13,11 +13,8 @@ from xiveto.science.support.jit import kernel, lean_kernel
 
 _SHAPE = np.dtype([(name, np.float64) for name in ("start", "end", "low", "high", "frequency")])
 _ROUND = 5.0, 0.1  # Hz, or the share of its frequency, that count as close round a track
-_BESIDE, _CLEAR, _ENDS = (
-    1.6,
-    2.0,
-    0.5,
-)  # a ratio of frequencies beyond that; Hz and seconds that it smears into
+_BESIDE = 1.6  # a ratio of frequencies beyond that
+_CLEAR, _ENDS = 2.0, 0.5  # Hz and seconds that a track smears into
 
 
 @kernel
