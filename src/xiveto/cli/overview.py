@@ -1,10 +1,12 @@
 """What `xiveto check` prints, and `xiveto run` before it starts; docs/check.md explains each line."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
 from xiveto.cli import understood
 from xiveto.config import Config
+from xiveto.io.dates import utc_of
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
 from xiveto.plan.limits import limit_warnings
@@ -98,6 +100,9 @@ def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
             f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
             f"searched{'' if config.lags.zero_lag else ', once lags.zero_lag is true'}"
         )
+    elif math.isfinite(until := config.lags.until):
+        opened = prospect.seconds_within((0, until))
+        yield f"    the box is open for {opened:.10g} s, until {utc_of(until)} UTC"
     maps = prospect.background_maps(config.lags)
     yield f"    {_lags(prospect.mean_lags(config.lags))} of {config.lags.count} lags fit: " + (
         f"{maps} background maps, so the least p is {1 / maps:.2g}" if maps else "no background, and no p"

@@ -35,7 +35,8 @@ class Search(Searching):
     """One pair, map and direction, with the distinct flags.
 
     Maps are fixed in GPS time. A trigger's are `whole_trials` instead (see `events.trials`), and at zero lag
-    it searches `only` the columns of its window.
+    it searches `only` the columns of its window. A box that is partly open reads nothing after the GPS
+    time `until`.
     """
 
     detectors: Detectors
@@ -45,6 +46,7 @@ class Search(Searching):
     flags: tuple[FlagMethod, ...]
     whole_trials: bool = field(default=False, metadata=OPTIONAL)
     only: tuple[int, int] | None = field(default=None, metadata=OPTIONAL)
+    until: float | None = field(default=None, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
         """Mark the direction."""

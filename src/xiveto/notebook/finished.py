@@ -117,7 +117,7 @@ class Run(Mapping[str, Any]):
         pixels = stored.pixels(stored.main.method, results.flag_number(search.flag))
         grid = _grid(pixels, segment, end - start)
         steps, reach = round(shift / grid.hop), grid.reach * grid.hop
-        if abs(steps) < 3 and not results.config.lags.zero_lag:
+        if abs(steps) < 3 and not results.is_open(place.window, end):
             raise InputError("the box is closed, so zero lag is not given; pass a shift of a few segments")
         if shift and not steps:
             raise InputError(f"shift: columns are {grid.hop:g} s apart; shift by that or more")

@@ -32,12 +32,16 @@ class White:
 
 @dataclass(frozen=True)
 class StoredPixels:
-    """A map's `chunks` and `lines` by detector, as an `engine` has them under the `flag` of that number."""
+    """A map's `chunks` and `lines` by detector, as an `engine` has them under the `flag` of that number.
+
+    Nothing is read after the GPS time `until`.
+    """
 
     engine: "Engine"
     chunks: dict[str, list[StoredChunk]]
     lines: dict[str, list[StoredChunk]]
     flag: int
+    until: float = np.inf
 
     @property
     def grid(self) -> Grid:
@@ -61,6 +65,7 @@ class StoredPixels:
 
     def read(self, detector: str, grid: Grid, span: tuple[float, float]) -> White:
         """Return the columns of a grid that lie in a span. Its band lies within the map's."""
-        if paths := self.paths(detector, span):
+        span = span[0], min(span[1], self.until)
+        if span[0] < span[1] and (paths := self.paths(detector, span)):
             return self.engine.read(paths, self.flag, grid, span)
         return White(np.empty(0, np.int64), np.empty((0, len(grid.bins)), complex), np.ones(len(grid.bins)))

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
+from xiveto.conditioning.layout import HALO
 from xiveto.io.segments import Segments, clip, segments, within
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
-from xiveto.jobs.strain import Stored
+from xiveto.jobs.strain import HALO_COLUMNS, Stored
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.pipeline.chunks import Chunking, PlannedChunk
 from xiveto.pipeline.engine import Engine
@@ -190,13 +191,22 @@ class Planner(ABC):
                     self.terms.seed if twin else None,
                 )
             window = self._on_source(chunk) if self.scope.on_source else chunk.window
-            if full and self.terms.lags.zero_lag and window and chunk.ranges & segments([window]):
+            if full and window and (window := self._opened(window)) and chunk.ranges & segments([window]):
                 yield Share(OffSourceChunk(chunk.number, window, chunk.ftmaps, None), gps, ("zerolag",))
 
-    def _unshifted(self, search: AnySearch) -> AnySearch:
-        """Return the search at zero lag, which for a trigger does not depend on its trials."""
+    def _opened(self, window: tuple[int, int]) -> tuple[int, int] | None:
+        """Return the part of some columns for which the box is open."""
+        if not (lags := self.terms.lags).opens(self.scope.on_source):
+            return None
+        stop = min(window[1], self.engine.grid.columns_within(0, min(lags.until, 2**31)).stop)
+        return (window[0], stop) if stop > window[0] else None
+
+    def _unshifted(self, search: AnySearch, chunk: Chunk) -> AnySearch:
+        """Return the search of a chunk at zero lag, which for a trigger does not depend on its trials."""
         if not self.scope.trigger:
-            return search
+            until, hop = self.terms.lags.until, search.grid.hop
+            seen = chunk.window[1] * hop + 2 * max(HALO, HALO_COLUMNS * hop)
+            return replace(search, until=until) if until < seen else search
         (window,) = _whole(self.scope.window_columns(search.grid))
         return replace(search, map_columns=_ONE_MAP, whole_trials=False, only=window)
 

@@ -31,9 +31,14 @@ def partners_of(search: Search, shifts: Shifts, index_i: Ints, index_j: Ints, wa
     return shifts.partners(index_i, index_j, wanted, search.map_columns)
 
 
+def opened(search: Search, index: Ints) -> Bools:
+    """Tell which columns end before the box closes."""
+    return index < (search.grid.columns_within(0, search.until).stop if search.until else np.inf)
+
+
 def at_zero_lag(search: Search, index: Ints) -> Bools:
     """Tell which columns are searched at zero lag."""
-    return in_ranges(index, [search.only]) if search.only else np.ones(len(index), bool)
+    return opened(search, index) & (in_ranges(index, [search.only]) if search.only else True)
 
 
 def shared_columns(chunk: Chunk, grid: Grid) -> Ints:

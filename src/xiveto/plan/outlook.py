@@ -1,11 +1,13 @@
 """All that can be known, and refused, before the jobs are built: that may take half a minute."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xiveto.config import Config
 from xiveto.errors import InputError
+from xiveto.io.dates import utc_of
 from xiveto.io.segments import segments
 from xiveto.pipeline.jobs import Jobs
 from xiveto.pipeline.scopes import Coverage, Scope
@@ -61,6 +63,7 @@ def look_ahead(config: Config) -> Outlook:
     else:
         Jobs().allow(least_jobs(outlook))
     _refuse_too_short(outlook)
+    _refuse_unopened(outlook)
     refuse_unresolved_rates(config, outlook.prospects)
     return outlook
 
@@ -83,6 +86,23 @@ def _refuse_too_short(outlook: Outlook) -> None:
             raise InputError(
                 f"maps.{name}.segment: these long segments need over {prospects[0].engine.least_seconds:g} s "
                 "to search; shorten them, or search more time"
+            )
+
+
+def _refuse_unopened(outlook: Outlook) -> None:
+    lags = outlook.config.lags
+    for name in outlook.config.maps if math.isfinite(lags.until) else ():
+        own = outlook.of_map(name)
+        if own and not any(lags.opens(p.scope.on_source) and p.seconds_within((0, lags.until)) for p in own):
+            window = own[0].scope.on_source
+            first = (
+                f"window ends at {utc_of(window[1])}"
+                if window
+                else f"data start at {utc_of(own[0].analysable[0][0])}"
+            )
+            raise InputError(
+                f"lags.zero_lag.until: it opens nothing, as the first {first} UTC; "
+                "make it later, or set zero_lag: false"
             )
 
 
@@ -119,7 +139,7 @@ def least_jobs(outlook: Outlook) -> int:
         for direction in set(config.directions.values()):
             methods = len(set(config.methods_of(prospect.engine).values()))
             per_job, stages = prospect.engine.job_count(config.terms, direction, prospect.pair, methods)
-            zero_lag = chunks * (config.lags.zero_lag and not config.on_source)
+            zero_lag = chunks * (config.lags.until == math.inf and not config.on_source)
             total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * stages
         for tuning in config.tuning.values():
             if config.safety[tuning.safety].map in (None, prospect.map):

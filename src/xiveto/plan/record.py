@@ -4,6 +4,7 @@ The other jobs know no names from the config. Here `flags` and `clustering` give
 a job's distinct methods, and other text that is no name is the path of a result.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -53,10 +54,10 @@ class StoredMap:
         """The first form whose lines were looked for."""
         return next((form for form in self.forms if form.lines), None)
 
-    def pixels(self, method: Method, flag: int) -> StoredPixels:
+    def pixels(self, method: Method, flag: int, until: float = math.inf) -> StoredPixels:
         """Return it as a method searched it, under the flag with this number."""
         form = next(form for form in self.forms if engine_for(form.method, form.grid).runs(method))
-        return StoredPixels(engine_for(method, form.grid), form.chunks, form.lines, flag)
+        return StoredPixels(engine_for(method, form.grid), form.chunks, form.lines, flag, until)
 
     @classmethod
     def join(cls, parts: Sequence["StoredMap"]) -> "StoredMap":

@@ -27,11 +27,14 @@ def _searched(results: Results) -> str:
     real = "" if results.provenance.data.startswith("real") else "simulated "
     data = f"{real}{_listed(list(config.detectors))} data"
     if config.triggers:
-        count, total = results.ranked_triggers.trigger.nunique(), results["triggers"].trigger.nunique()
+        searched = results.ranked_triggers
+        searched = searched[searched.seconds_searched > 0] if config.lags.zero_lag else searched
+        count, total = searched.trigger.nunique(), results["triggers"].trigger.nunique()
         what = f"{data} round " + (f"{count} of {total} triggers" if total > 1 else str(results.lead))
     elif config.on_source:
         what = f"a window of {span_of_time(results['on_source'].seconds_searchable.max())} in {data}"
     else:
+        livetime = livetime[livetime.noise == "zerolag"] if config.lags.zero_lag else livetime
         seconds = (livetime.seconds / livetime.lags.where(livetime.lags > 0)).max()
         what = f"{span_of_time(seconds)} of {data}" if seconds > 0 else data
     verb = "Searched" if config.lags.zero_lag else "Time-shifted"
@@ -96,8 +99,9 @@ def _judged(row: Any, among: str, *, of_trigger: bool) -> str:
 
 
 def main_limits(results: Results) -> Frame:
-    """Return the limits under the main flag."""
+    """Return the limits under the main flag. Where any box is open, those only expected are left out."""
     table = results["limits"]
+    table = table[~table.is_expected.astype(bool)] if results.config.lags.zero_lag else table
     return table[(table.flag == results.main_flag) & (table.distance_90.notna() | table.rate_90.notna())]
 
 

@@ -65,6 +65,10 @@ class Results:
             self._tables[name] = empty if name in LATER and not path.exists() else read_table(path, NAMES)
         return self._tables[name]
 
+    def is_open(self, window: tuple[float, float] | None, time: float) -> bool:
+        """Tell whether zero lag may be looked at up to a GPS time, in a search with any window."""
+        return self.config.lags.opens(window) and time <= self.config.lags.until
+
     def flag_number(self, name: str) -> int:
         """Return the number by which stored work knows a flag; 0 is none."""
         return 0 if name == NO_FLAG else anonymous(self.config.flags)[1][name] + 1

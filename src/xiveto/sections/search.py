@@ -1,5 +1,6 @@
 """The parts of the config that describe the search."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -7,7 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, Wr
 
 from xiveto.conditioning.layout import AUTO, TrackGrid, fitting
 from xiveto.io.notches import read_notches
-from xiveto.io.values import File, Ordered, is_resolved
+from xiveto.io.values import File, Ordered, Time, is_resolved
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import BadKeyError, Count, NotNegative, Number, Positive, Settings, Whole
 from xiveto.sections.methods import FlagMethod
@@ -122,15 +123,40 @@ class Map(Settings):
         return TrackGrid.of(grid, self.resolutions) if self.is_list else grid
 
 
+class Opening(Settings):
+    """The box is open `until` a time."""
+
+    until: Time
+
+
+def _as_opening(value: Any, check: Callable[[Any], Any]) -> Any:
+    """Validate a truth value or an opening, with one message for both."""
+    try:
+        return check(value)
+    except ValidationError:
+        raise ValueError("should be true, false, or {until: a date or a GPS time}") from None
+
+
 class Lags(Settings):
     """`count` time shifts, of `minimum` seconds or more and `step` seconds apart."""
 
     count: Annotated[Whole, Field(ge=0, le=10**8)] = 20
-    zero_lag: bool = True
+    zero_lag: Annotated[bool | Opening, WrapValidator(_as_opening)] = True
     minimum: Positive | None = None
     step: Positive | None = None
     across_chunks: bool = False
     gaussian: bool = True
+
+    @property
+    def until(self) -> float:
+        """The GPS time before which the box is open."""
+        if isinstance(self.zero_lag, Opening):
+            return self.zero_lag.until
+        return math.inf if self.zero_lag else -math.inf
+
+    def opens(self, window: tuple[float, float] | None) -> bool:
+        """Tell whether zero lag is searched at all. A window opens whole, or stays closed."""
+        return window[1] <= self.until if window else bool(self.zero_lag)
 
 
 class Batch(Settings):

@@ -17,6 +17,7 @@ from xiveto.pipeline.shifts import (
     at_zero_lag,
     available_shifts,
     off_source,
+    opened,
     partners_of,
     searched_in_i,
     shared_columns,
@@ -120,6 +121,7 @@ class _Finder:
         chunks = sorted([chunk, *self.job.beside], key=lambda some: some.number)
         index = np.concatenate([shared_columns(some, self.grid) for some in chunks])
         index = index[(index >= chunk.window[0] - halo) & (index < chunk.window[1] + halo)]
+        index = index[opened(self.job.search, index)]
         own = (index >= chunk.window[0]) & (index < chunk.window[1])
         signals, flagged = [np.empty(0, TRACK)] * (len(self.flags) + 1), Flagged.empty()
         if own.any():

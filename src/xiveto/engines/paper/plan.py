@@ -125,7 +125,10 @@ class PaperPlanner(Planner):
         if share.lags:
             return ShiftedFlagJob(search, share.noises, chunk, share.seed, self.shifts(), share.lags, gps=gps)
         return FlagJob(
-            self._unshifted(search), share.noises, Chunk(chunk.number, chunk.window, chunk.ftmaps), gps=gps
+            self._unshifted(search, chunk),
+            share.noises,
+            Chunk(chunk.number, chunk.window, chunk.ftmaps),
+            gps=gps,
         )
 
 

@@ -130,18 +130,26 @@ class SweepPlanner(TrackPlanner):
                 seconds = loading + twin * _GAUSSIAN * pixels + (stop - first) * a_lag
                 cost = Cost(seconds, self.memory(size) + twin * 2 * self.pixels(size), 6e4 * variants)
                 parts.background.append(self.jobs.add(job, cost, f"{names}, lags {first + 1}–{stop}"))
-            if lags.zero_lag:
+            if window := self._opened(sweep.window):
                 cost = Cost(
                     loading + once,
                     self.memory(size * (1 + 2 * _SEEN * (len(self.sweeps) > 1))),
                     1e5 + 8 * size,
                 )
                 parts.zero_lag.append(
-                    self.jobs.add(self._zero_lag(search, sweep), cost, f"{names}, zero lag")
+                    self.jobs.add(
+                        self._zero_lag(search, replace(sweep, window=window)), cost, f"{names}, zero lag"
+                    )
                 )
         return self._gathered(direction, flags, methods, parts, full=full)
 
     def _zero_lag(self, search: TrackSearch, sweep: Sweep) -> SweepJob:
         (first, stop), reach = sweep.window, round(_SEEN * int(self.rings.columns[sweep.number]))
         seen = max(first - reach, self.sweeps[0].window[0]), min(stop + reach, self.sweeps[-1].window[1])
+        if (until := self.terms.lags.until) < seen[1] * self.grid.hop + self.engine.overhang:
+            # No long column may reach beyond it.
+            seen = (
+                seen[0],
+                min(seen[1], max(first, int((until - self.engine.overhang / 2) / self.grid.hop) - 1)),
+            )
         return SweepJob(search, ("zerolag",), replace(sweep, chunks=self._chunks(seen)), seen=seen)

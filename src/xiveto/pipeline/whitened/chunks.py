@@ -14,7 +14,8 @@ _EDGE = 4.0  # seconds of strain beyond the first and last column
 
 def span_of(search: TrackSearch, index: Ints) -> tuple[float, float]:
     """Return the GPS time that some columns need."""
-    return np.floor(index[0] * search.grid.hop - _EDGE), np.ceil(index[-1] * search.grid.hop + _EDGE)
+    end = np.ceil(index[-1] * search.grid.hop + _EDGE)
+    return np.floor(index[0] * search.grid.hop - _EDGE), min(end, search.until or end)
 
 
 def sky_in(search: TrackSearch, index: Ints) -> Sky:

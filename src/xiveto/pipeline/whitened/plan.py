@@ -82,7 +82,7 @@ class WhitenedPlanner(TrackPlanner):
             )
         near = self.chunking.tiling.numbers(chunk.window[0] - halo, chunk.window[1] + halo)
         beside = tuple(self._numbered[n] for n in near if n != chunk.number and n in self._numbered)
-        return TracksJob(self._unshifted(search), share.noises, chunk, vetoes, beside, gps=share.gps)
+        return TracksJob(self._unshifted(search, chunk), share.noises, chunk, vetoes, beside, gps=share.gps)
 
     @cached_property
     def _numbered(self) -> dict[int, Chunk]:

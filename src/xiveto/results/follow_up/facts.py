@@ -30,8 +30,9 @@ def _of_detector(
     detector, later, config = subject.detectors[side], side * subject.shift, results.config
     start, end, peak = (time + later for time in (*subject.span, subject.time))
     yield "GPS time", f"{start:.12g} to {end:.12g}"
+    window = archive.places[subject.search.direction].window
     for flag in config.flags:
-        yield f"Flag {flag}", _flagged(subject, results, flag, side, (start, end))
+        yield f"Flag {flag}", _flagged(subject, results, flag, side, (start, end), window)
     low, high = subject.band[0] - _NEAR, subject.band[1] + _NEAR
     lines = results["lines"]
     lines = lines[(lines["map"] == subject.search["map"]) & (lines.detector == detector)]
@@ -52,7 +53,14 @@ def _listed(frequencies: list[float]) -> str:
     return f"{', '.join(f'{f:g}' for f in frequencies[:_NAMED])} Hz{more}" if frequencies else "none"
 
 
-def _flagged(subject: Subject, results: Results, flag: str, side: int, span: tuple[float, float]) -> str:
+def _flagged(
+    subject: Subject,
+    results: Results,
+    flag: str,
+    side: int,
+    span: tuple[float, float],
+    window: tuple[float, float] | None,
+) -> str:
     """Say how much a flag blames on one detector. A shifted cluster is flagged anew."""
     where = " at zero lag" * bool(subject.shift)
     if subject.shift and subject.cluster:
@@ -60,7 +68,7 @@ def _flagged(subject: Subject, results: Results, flag: str, side: int, span: tup
         blamed = results.config.flags[flag].verdicts(pair, pair.unshifted()[None])[0] & (IN_I, IN_J)[side] > 0
         starts = pair.i.index[blamed] * pair.grid.hop + side * subject.shift
         spans = segments(np.column_stack([starts, starts + pair.grid.segment]))
-    elif not results.config.lags.zero_lag:
+    elif not results.is_open(window, span[0]):
         return "not known: the box is closed"
     else:
         rows = results["flagged"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xiveto.errors import InputError
 from xiveto.events.ranking.features import CAUSES
 from xiveto.pipeline.follow_up import Box, Course, known_delay
 from xiveto.results.archive import Archive
@@ -25,10 +26,11 @@ class Subject(Box):
     search: Any  # a row with the names of the search
 
 
-def _plain(results: Results, archive: Archive, search: Any, time: float) -> Subject:
-    """Return all the band round a time."""
+def _plain(results: Results, archive: Archive, search: Any, time: float, *, shifted: bool = False) -> Subject:
+    """Return all the band round a time; unless it is `shifted`, only as far as the box is open."""
+    until = np.inf if shifted else results.config.lags.until
     place, method = archive.places[search.direction], results.config.clustering[search.clustering]
-    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag))
+    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag), until)
     span = time - _ROUND_A_TIME * pixels.usual_segment, time + _ROUND_A_TIME * pixels.usual_segment
     summary = f"In {results.label(search)}, with the flag {search.flag}, nothing stands out at this time."
     where = (
@@ -49,7 +51,10 @@ def of_time(results: Results, archive: Archive, searches: Frame, time: float) ->
     """Return the best candidate of some searches at a time, if it is unusual; or else that time."""
     rows = results.ranked_candidates({"flag": searches.flag.iloc[0]}).merge(searches[SEARCH])
     rows = rows[(rows.start <= time) & (rows.end >= time) & (rows.is_bound | ~(rows.p_search > _USUAL))]
-    plain = _plain(results, archive, rows.iloc[0] if len(rows) else archive.nearest(searches, time), time)
+    search = rows.iloc[0] if len(rows) else archive.nearest(searches, time)
+    if not results.is_open(archive.places[search.direction].window, time):
+        raise InputError(f"the box is closed at GPS {time:.15g}; look at a time shift with --shift N")
+    plain = _plain(results, archive, search, time)
     if rows.empty:
         return plain
     found = of_candidate(results, archive, rows.iloc[0], 0)
@@ -101,7 +106,7 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
     if len(results.among("ranking", {name: row[name] for name in (*SEARCH, "flag")})):
         summary += " Its SNR is that of the trained ranking; the search that draws it gives the plain one."
     subject = replace(
-        _plain(results, archive, row, row.time_i),
+        _plain(results, archive, row, row.time_i, shifted=True),
         name=("shift", str(rank)),
         title=f"Time shift {rank}",
         summary=summary,

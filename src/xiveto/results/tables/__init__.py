@@ -24,7 +24,7 @@ from xiveto.results.tables.triggers import TriggerList
 def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     """Write all tables, even the empty ones, so that none is left from another config; return the files."""
     config, lost = job.config, lost_time(job.stored)
-    times = [ScopeTime(scope, config.pairs) for scope in job.scopes]
+    times = [ScopeTime(scope, config.pairs, config.lags) for scope in job.scopes]
     windows = "triggers" if config.triggers else "on_source" if config.on_source else None
     for name in job.maps:
         refuse_empty(times, name, windows if config.lags.zero_lag else None)
@@ -103,7 +103,7 @@ class _ScopeTables:
 
     def _search_rows(self, gathered: backgrounds.Gathered) -> Iterator[Row]:
         search, lags = gathered.plan, self._config.lags
-        noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * lags.zero_lag
+        noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * self._time.is_open
         own = [
             study
             for study in self._studies
@@ -117,8 +117,7 @@ class _ScopeTables:
         yield from ranking.ranking_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
         for study in (study for study in own if study.plan.direction == search.direction):
-            seconds = self._time.at_zero_lag(search.map, search.search.detectors)
-            yield from Limits(self._config, self._scope, study, gathered, seconds).rows()
+            yield from Limits(self._config, self._scope, study, gathered, self._time).rows()
             if study.outcomes:
                 yield from study.efficiency_rows(gathered)
                 yield from study.track_rows(gathered) if first else ()
@@ -133,7 +132,7 @@ class _ScopeTables:
             }
             for item in self._time.found:
                 names, seconds = {"map": item.map, "pair": "".join(item.pair)}, item.seconds_within(window)
-                opened = seconds if self._config.lags.zero_lag else 0
+                opened = seconds if self._time.is_open else 0
                 yield row("on_source", names | shared, seconds_searchable=seconds, seconds_searched=opened)
 
 

@@ -50,10 +50,10 @@ class Labeller:
     def labels(self, scope: PlannedScope, time: ScopeTime, gathered: Gathered) -> dict[Description, str]:
         """Return the label of each candidate of a search, under any flag; most are empty."""
         plan, pair = gathered.plan, gathered.plan.search.detectors
-        spans = next(item.spans for item in time.found if (item.map, item.pair) == (plan.map, pair))
-        if not (self._config.lags.zero_lag and spans):
+        until = self._config.lags.until
+        if not (time.is_open and (spans := within(time.spans_of(plan.map, pair), (0, until)))):
             return {}
-        pixels = scope.maps[plan.map].pixels(self._config.clustering[gathered.clustering], 0)
+        pixels = scope.maps[plan.map].pixels(self._config.clustering[gathered.clustering], 0, until)
         # Directions and methods share their stored data, and come one after another.
         data = self._last.get(key := (pair, type(pixels.engine)))
         if not data or data.pixels.chunks is not pixels.chunks:

@@ -9,6 +9,7 @@ from xiveto.events.limits import CONFIDENCE, LEAST_INJECTIONS, Efficiency, rate_
 from xiveto.plan.record import PlannedScope
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
+from xiveto.results.tables.searched import ScopeTime
 from xiveto.results.tables.signals import Injections
 from xiveto.science.simulation.amplitudes import doubt_of
 from xiveto.science.simulation.strength import isotropic_energy
@@ -36,15 +37,16 @@ class _Limit:
 
 
 class Limits:
-    """One study's limits in one search, which has so many `seconds` at zero lag."""
+    """One study's limits in one search, and the `time` that it has at zero lag."""
 
     def __init__(
-        self, config: Config, scope: PlannedScope, study: Injections, gathered: Gathered, seconds: float
+        self, config: Config, scope: PlannedScope, study: Injections, gathered: Gathered, time: ScopeTime
     ) -> None:
         self._config, self._scope, self._study, self._gathered = config, scope, study.for_limit, gathered
-        self._seconds, self._window = (
-            seconds,
+        self._seconds = time.at_zero_lag(gathered.plan.map, gathered.plan.search.detectors)
+        self._window, self._is_open = (
             scope.on_source[1] - scope.on_source[0] if scope.on_source else 0,
+            time.is_open,
         )
 
     def rows(self) -> Iterator[Row]:
@@ -66,7 +68,7 @@ class Limits:
                 gathered.names | study.names | asdict(limit),
                 flag=flag,
                 threshold=threshold,
-                is_expected=not self._config.lags.zero_lag,
+                is_expected=not self._is_open,
                 seconds=round(seconds, 3),
                 note="; ".join(filter(None, notes)),
                 inclination="random" if inclination is None else inclination,
@@ -92,7 +94,7 @@ class Limits:
     def _threshold(self, flag: str) -> float | None:
         """Return the loudest SNR at zero lag; in a closed box, the median of what time shifts give for it."""
         gathered = self._gathered
-        if self._config.lags.zero_lag:
+        if self._is_open:
             return gathered.loudest(flag)
         background = gathered.background("timeshift", flag)
         if not (background.maps and self._seconds):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xiveto.config import NO_FLAG
+from xiveto.io.dates import utc_of
 from xiveto.plan.coverage import VETOED
 from xiveto.plan.prospects import too_few
 from xiveto.plan.record import TablesJob
@@ -24,14 +25,17 @@ def run_notes(job: TablesJob, times: list[ScopeTime], lost: list[Loss]) -> list[
     """Return the notes on the data, and then the plan's on the config."""
     whitened = {name: plan.with_lines for name, plan in job.stored.items() if plan.with_lines}
     lines = [note for name, some in whitened.items() for note in band_costs(name, some)]
-    closed = (
-        []
-        if job.config.lags.zero_lag
-        else ["The box is closed: with lags.zero_lag false, no candidates were looked for."]
-    )
+    closed = _closed(job.config.lags.until)
     # Each trigger has its own such notes, in its table.
     searched = [] if job.config.triggers else [*_searched(job, times[0].found), *_lags(job, times[0].found)]
     return [*closed, *searched, *fault_notes(lost), *_units(job), *lines, *ranking_notes(job), *job.notes]
+
+
+def _closed(until: float) -> Iterator[str]:
+    if until < 0:
+        yield "The box is closed: with lags.zero_lag false, no candidates were looked for."
+    elif np.isfinite(until):
+        yield f"The box is open until {utc_of(until)} UTC; later time adds only to the background."
 
 
 def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from xiveto.jobs.strain import StoredChunk
 from xiveto.plan.record import PlannedScope, StoredMap
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.whitening import stretches_with_neighbours, with_neighbours
+from xiveto.sections.search import Lags
 from xiveto.stored.ftmaps import read_index, read_lost, read_vetoed
 
 _ALWAYS = 0, 2**31
@@ -51,9 +52,14 @@ def lost_time(maps: Mapping[str, StoredMap]) -> list[Loss]:
 
 
 class ScopeTime:
-    """The time that one scope has `found` for every map and pair, even those with none."""
+    """The time that one scope has `found` for every map and pair, even those with none.
 
-    def __init__(self, scope: PlannedScope, pairs: Sequence[tuple[str, str]]) -> None:
+    If it `is_open`, zero lag searches its `span`; if not, that is what an open box would search.
+    """
+
+    def __init__(self, scope: PlannedScope, pairs: Sequence[tuple[str, str]], lags: Lags) -> None:
+        self.is_open = lags.opens(scope.on_source)
+        self.span = scope.on_source or ((0, min(lags.until, _ALWAYS[1])) if self.is_open else _ALWAYS)
         self._scope, self.window, self.found = scope, scope.on_source, list[Searched]()
         for name, plan in scope.maps.items():
             times: dict[str, Segments] = defaultdict(segments)
@@ -70,10 +76,14 @@ class ScopeTime:
         """Tell whether any strain was read for a map."""
         return bool(self._scope.maps[name].main.chunks)
 
+    def spans_of(self, name: str, pair: tuple[str, str]) -> Segments:
+        """Return all the time that a pair has in a map."""
+        return next(item.spans for item in self.found if (item.map, item.pair) == (name, pair))
+
     def at_zero_lag(self, name: str, pair: tuple[str, str] | None = None) -> float:
         """Return the seconds that an open box searches in a map, with a pair or else with the best."""
         own = (item for item in self.found if item.map == name and pair in (None, item.pair))
-        return max(item.seconds_within(self.window or _ALWAYS) for item in own)
+        return max(item.seconds_within(self.span) for item in own)
 
     def causes(self, name: str, *, in_window: bool = True) -> str:
         """Say what a map's time was lost to."""

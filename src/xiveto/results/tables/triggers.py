@@ -79,8 +79,8 @@ class TriggerList:
         if not seconds:
             window.note = time.causes(plan.map)
             return window
-        window.note = "; ".join(self._notes(gathered, seconds, time.length))
-        if self._config.lags.zero_lag:
+        window.note = "; ".join(self._notes(gathered, seconds, time))
+        if time.is_open:
             window.seconds_searched, window.snr = seconds, gathered.loudest(flag)
             snr = np.array([window.snr])
             if background.maps:
@@ -93,11 +93,11 @@ class TriggerList:
                 window.is_bound = bool(snr[0] and not background.reaching(snr)[0])
         return window
 
-    def _notes(self, gathered: Gathered, seconds: float, length: float) -> Iterator[str]:
-        lags = self._config.lags
+    def _notes(self, gathered: Gathered, seconds: float, time: ScopeTime) -> Iterator[str]:
+        lags, length = self._config.lags, time.length
         background = gathered.background("timeshift", NO_FLAG)
         parts = gathered.plan.parts
-        if not lags.zero_lag:
+        if not time.is_open:
             yield "the box is closed"
         if seconds < length:
             yield f"only {seconds:.10g} of the window's {length:.10g} s have data, and limits hold for those"
