@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from xiveto.cli import understood
 from xiveto.config import Config
+from xiveto.events.background import STANDS_OUT
 from xiveto.io.dates import utc_of
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
@@ -14,7 +15,6 @@ from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
 from xiveto.plan.resolving import lags_for, resolves
-from xiveto.results.answer import STANDS_OUT
 from xiveto.science.support.jit import compiled_before
 
 # CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.

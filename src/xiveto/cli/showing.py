@@ -21,7 +21,9 @@ def show(
     results = Results(folder)
     searches, archive = results.searches(wanted), Archive.read(folder, results.config)
     if shift is not None:
-        rows = results.among("loudest", wanted).sort_values("snr", ascending=False, kind="stable")
+        # The first releases listed only ten.
+        listed = "shifts" if len(results["shifts"]) else "loudest"
+        rows = results.among(listed, wanted).sort_values("snr", ascending=False, kind="stable")
         subject = of_shift(results, archive, _numbered(rows, shift, "time shift"), shift)
     elif not results.config.lags.zero_lag:
         raise InputError("the box is closed, so zero lag is not shown; look at a time shift with --shift N")

@@ -9,6 +9,7 @@ from xiveto.events.intervals import clopper_pearson, design_effect
 from xiveto.events.tally import BY_CHUNK, BY_I, EDGES, LOUDEST, Tally
 from xiveto.science.support.arrays import Floats, Ints
 
+STANDS_OUT = 0.01  # the p, after allowing for all that was searched
 _LEAST_CHUNKS = 8  # to judge the scatter between chunks
 
 
@@ -73,9 +74,9 @@ class Background:
             np.maximum(LOUDEST, np.interp(snr, EDGES, self._reaching[BY_I].sum(axis=0))),
         )
 
-    def p_with_observation(self, snr: Floats) -> Floats:
+    def p_with_observation(self, snr: Floats, fewer: Ints | int = 0) -> Floats:
         """Return (k + 1)/(n + 1), where k of the n maps reach each SNR: the observation is a trial too."""
-        return np.asarray((self.reaching(snr) + 1) / (self.maps + 1))
+        return np.asarray((self.reaching(snr) - fewer + 1) / (self.maps + 1))
 
     def independent(self, snr: Floats) -> Floats:
         """Return the effective number of independent maps at each SNR."""

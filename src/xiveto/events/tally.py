@@ -28,6 +28,11 @@ class Variant(NamedTuple):
     flag: int = 0
     category: int = 0
 
+    @property
+    def is_background(self) -> bool:
+        """Whether it is what candidates are judged by."""
+        return self.noise == "timeshift" and not self.category
+
 
 @dataclass(frozen=True)
 class Peaks(Records):
@@ -73,6 +78,11 @@ class Tally:
         self.trials += other.trials
         self.analysed, self.left_out = self.analysed + other.analysed, self.left_out + other.left_out
         self.keep_loudest(other.loudest)
+
+    def edge_for(self, count: int) -> float:
+        """Return the greatest of the `EDGES` that so many maps reach, or else 0."""
+        reaching = np.cumsum(self.counts[BY_I].sum(axis=0)[::-1])[::-1]
+        return float(EDGES[reaching >= count].max(initial=0))
 
     def forget_from(self, edge: float) -> None:
         """Take out the clusters that reach one of the `EDGES`, to count those maps anew."""

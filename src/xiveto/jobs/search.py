@@ -107,7 +107,10 @@ class Vetoes(NamedTuple):
 
 @dataclass(frozen=True)
 class GatherJob(Job):
-    """Add up the jobs of a search that has so many `flags`, `categories` and `points` on the sky."""
+    """Add up the jobs of a search that has so many `flags`, `categories` and `points` on the sky.
+
+    If the `background` spans several weeks, each of its jobs has its own in `weeks`.
+    """
 
     stage = "gather"
 
@@ -120,6 +123,7 @@ class GatherJob(Job):
     map_columns: int
     candidates: int
     detectors: tuple[str, ...] = field(default=(), metadata=LABEL_ONLY)
+    weeks: tuple[int, ...] = field(default=(), metadata=OPTIONAL)
 
     def label(self) -> str:
         return "".join(self.detectors)

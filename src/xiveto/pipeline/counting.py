@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.listing import LISTED
 from xiveto.events.ranking.rows import SHIFT, ranked_rows
 from xiveto.events.tally import Peaks, Tally, Variant, block_columns
 from xiveto.jobs.base import Spans
@@ -31,14 +32,14 @@ class Lagged(NamedTuple):
 class Counter:
     """The `tallies` of one job, whose chunk of I has the number `chunk`.
 
-    The tracks of time shifts that reach an SNR of `least` are kept as well, in `shifts`.
+    It keeps the tracks of time shifts too: those that reach an SNR of `least`, and enough for a list.
     """
 
     def __init__(self, search: Search, chunk: int, vetoes: dict[str, Vetoes], least: float = np.inf) -> None:
         self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
         self.chunk, self._vetoes, self.block = chunk, vetoes, block_columns(self.width, self.grid.hop)
         self.tallies: Tallies = defaultdict(Tally)
-        self.shifts: defaultdict[Variant, list[Structs]] = defaultdict(list)
+        self._shifts: defaultdict[Variant, list[Structs]] = defaultdict(list)
         self._whole_trials, self._least, self._lags = search.whole_trials, least, dict[object, int]()
 
     def _places(self, index: Ints) -> Ints:
@@ -65,14 +66,26 @@ class Counter:
         self.add_peaks(
             variant, lagged, tracks["snr"][first], columns[first], lagged.partners[lag, columns[first]]
         )
-        if (loud := tracks["snr"] >= self._least).any():
+        if (loud := tracks["snr"] >= self._floor(variant)).any():
             shifts, columns = np.empty(loud.sum(), SHIFT), columns[loud]
             shifts["track"], shifts["in_i"] = ranked_rows(tracks[loud]), lagged.index_i[columns]
             shifts["in_j"] = lagged.index_j[lagged.partners[lag, columns]]
             shifts["offset"] = (shifts["in_j"] - shifts["in_i"]) * self.grid.hop
-            number = self._lags.setdefault((lagged.chunk_j, lag), len(self._lags))
+            name = lagged.chunk_j, lag, int(lagged.partners[lag, 0])
+            number = self._lags.setdefault(name, len(self._lags))
             shifts["trial"] = number * len(maps) + maps[columns]
-            self.shifts[variant].append(shifts)
+            peaks = self.grid.centres(shifts["in_i"])
+            shifts["before"], shifts["after"] = peaks - tracks["start"][loud], tracks["end"][loud] - peaks
+            shifts["f_low"], shifts["f_high"] = tracks["f_low"][loud], tracks["f_high"][loud]
+            self._shifts[variant].append(shifts)
+
+    def _floor(self, variant: Variant) -> float:
+        return min(self._least, self.tallies[variant].edge_for(LISTED) if variant.is_background else np.inf)
+
+    def shifts(self) -> dict[Variant, Structs]:
+        """Return the rows of `SHIFT` that are kept."""
+        joined = {variant: np.concatenate(parts) for variant, parts in self._shifts.items()}
+        return {of: rows[rows["track"]["snr"] >= self._floor(of)] for of, rows in joined.items()}
 
     def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
         """Return what each category removes in I and in J. Gaussian noise has no vetoes."""

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 from xiveto.conditioning.layout import HALO
+from xiveto.events.weeks import week_of
 from xiveto.io.segments import Segments, clip, segments, within
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
 from xiveto.jobs.strain import HALO_COLUMNS, Stored
@@ -78,10 +79,17 @@ class Share(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The results that a search gathers."""
+    """The results that a search gathers; those of the `background` have the columns that they search."""
 
-    background: list[str]
+    background: dict[str, tuple[int, int]]
     zero_lag: list[str]
+
+    def add(self, path: str, share: Share) -> None:
+        """Add the result of a share."""
+        if share.lags:
+            self.background[path] = share.chunk.window
+        else:
+            self.zero_lag.append(path)
 
 
 @dataclass(frozen=True)
@@ -153,9 +161,9 @@ class Planner(ABC):
     ) -> GatherJob:
         shape = len(search.flags), len(self.terms.categories) * full, points, search.grid.hop
         width = _ONE_MAP if self.scope.trigger else self.map_columns
-        return kind(
-            tuple(parts.background), tuple(parts.zero_lag), *shape, width, self.terms.candidates, self.pair
-        )
+        weeks = tuple(week_of(sum(window) / 2 * search.grid.hop) for window in parts.background.values())
+        rest = width, self.terms.candidates, self.pair, weeks * (len(set(weeks)) > 1)
+        return kind(tuple(parts.background), tuple(parts.zero_lag), *shape, *rest)
 
     def _planned(
         self,

@@ -3,12 +3,11 @@
 from typing import Any
 
 from xiveto.config import Config
-from xiveto.events.background import in_any_of
+from xiveto.events.background import STANDS_OUT, in_any_of
 from xiveto.results.assumptions import excluded
 from xiveto.results.reading import SEARCH, Frame, Results, cause_of
 from xiveto.results.text import number, span_of_time
 
-STANDS_OUT = 0.01  # the p, after allowing for all that was searched
 _NAMED = 3  # directions, searches or studies, at most
 
 

@@ -6,7 +6,7 @@ from typing import cast
 from xiveto.engines import engine_for
 from xiveto.plan.record import ReportJob
 from xiveto.results.archive import Archive
-from xiveto.results.figures import curves, limits
+from xiveto.results.figures import curves, events, limits
 from xiveto.results.figures.examples import examples, reconstruction
 from xiveto.results.figures.figure import Exhibit, use_style
 from xiveto.results.figures.lines import lines
@@ -26,7 +26,15 @@ def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
     archive = Archive.of(plan)
     for rank, (_, row) in enumerate(results.top_candidates().iterrows(), 1):
         yield from exhibits_of(of_candidate(results, archive, row, rank), results, archive)
-    for draw in (curves.backgrounds, curves.quality, curves.safety, curves.efficiency, curves.tuning):
+    for draw in (
+        events.ifar,
+        curves.backgrounds,
+        events.shifts,
+        curves.quality,
+        curves.safety,
+        curves.efficiency,
+        curves.tuning,
+    ):
         yield from draw(results)
     yield from (lines(name, some.with_lines) for name, some in plan.stored.items() if some.with_lines)
     scope = scopes.get(results.lead or "", plan.scopes[0])

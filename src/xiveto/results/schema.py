@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from xiveto.events.ranking.features import DESCRIBED
+
 _SEARCH = "map direction clustering"
+SHIFT_FEATURES = tuple(name for name in DESCRIBED if name != "log_odds")
 
 TABLES = {
     name: tuple(columns.split())
@@ -11,6 +14,9 @@ TABLES = {
         "background": f"{_SEARCH} noise flag snr p_value p_low p_high maps_reaching pair",
         "thresholds": f"{_SEARCH} noise flag p_value snr snr_low snr_high maps independent_maps pair",
         "loudest": f"{_SEARCH} flag snr time_i time_j pair",
+        "shifts": f"{_SEARCH} flag snr snr_plain time_i time_j lag start end f_low f_high "
+        f"{' '.join(SHIFT_FEATURES)} pair",
+        "ifar": f"{_SEARCH} flag ifar found expected signals found_without expected_without pair",
         "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
         "flagged": "map direction flag detector start end ratio_i ratio_j pair",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
@@ -45,7 +51,7 @@ WITH_TRACKS = {"candidates": ("segment", "track", "snr_plain", "lowered_by"), "e
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
 # The tables that the first release did not write.
-LATER = ("on_source", "lines", "triggers", "limits", "ranking")
+LATER = ("on_source", "lines", "triggers", "limits", "ranking", "shifts", "ifar")
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.

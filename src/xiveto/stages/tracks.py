@@ -42,7 +42,7 @@ def run(job: TracksJob) -> None:
         if job.shifts:
             for noise in job.noises:
                 finder.background(noise, job.shifts)
-            put_shifts(file, finder.counter.shifts, job.chunk.number, finder.counter.block)
+            put_shifts(file, finder.counter.shifts(), job.chunk.number, finder.counter.block)
         else:
             finder.zero_lag(file)
         put_tallies(file, finder.counter.tallies, len(job.search.flags))

@@ -17,7 +17,9 @@ def run(job: TrainJob) -> None:
     rng, parts = stream("training", job.seed), []
     for n, path in enumerate(job.shifts):
         with store.opening(path) as file:
-            own = (rows for of, rows in read_shifts(file) if of.noise == "timeshift" and not of.category)
+            own = (
+                rows[rows["track"]["snr"] >= job.least] for of, rows in read_shifts(file) if of.is_background
+            )
             shifts = Weighted.of(np.concatenate([np.empty(0, SHIFT), *own]))
         parts.append(shifts.thinned(_IN_MEMORY // len(job.shifts), stream("thinning", job.seed, n)))
     shifts = Weighted(*map(np.concatenate, zip(*parts, strict=True)))

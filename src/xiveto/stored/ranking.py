@@ -1,6 +1,6 @@
 """What a trained ranking stores: the tracks of time shifts, its examples, its models and what it gains."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from xiveto.io import store
 from xiveto.science.support.arrays import Structs
 
 
-def put_shifts(
-    file: store.Group, shifts: Mapping[Variant, Sequence[Structs]], chunk: int, block: int
-) -> None:
+def put_shifts(file: store.Group, shifts: Mapping[Variant, Structs], chunk: int, block: int) -> None:
     """Store each variant's rows of `SHIFT`, with the `chunk` and the `block` by which they were tallied."""
-    group, tables = file.create_group("shifts"), [np.concatenate(parts) for parts in shifts.values()]
+    group, tables = file.create_group("shifts"), list(shifts.values())
     group.attrs.update(chunk=chunk, block=block)
     # Flags and categories leave most tracks as they are, so the variants share their rows.
     whole = np.concatenate([np.empty(0, SHIFT), *tables])
@@ -29,7 +27,9 @@ def put_shifts(
 
 
 def read_shifts(file: store.Group) -> Iterator[tuple[Variant, Structs]]:
-    """Yield each variant with its rows of `SHIFT`."""
+    """Yield each variant with its rows of `SHIFT`; the released searches stored none."""
+    if "shifts" not in file:
+        return
     rows = file["shifts/rows"][()]
     for name, places in file["shifts/variants"].items():
         noise, *numbers = name.split()

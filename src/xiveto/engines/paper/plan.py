@@ -97,7 +97,7 @@ class PaperPlanner(Planner):
         points, tuned, names = self.points(towards), self.tuned(methods), self._names(direction, full=full)
         variants = (len(search.flags) + 1) * (len(self.terms.categories) * full + 1)
         sizes = {chunk.number: float(abs(chunk.ranges)) for chunk in self.chunks}
-        parts, flagged, stored = {name: Parts([], []) for name in tuned}, [], 0.0
+        parts, flagged, stored = {name: Parts({}, []) for name in tuned}, [], 0.0
         for share in self._shares(lags_a_grid_job(self.terms, points), full=full):
             job, covered = self._flag_job(search, share), f"{names}, {share}"
             memory = _BYTES * len(grid.bins) * max(sizes[number] for number in share.chunks)
@@ -112,7 +112,7 @@ class PaperPlanner(Planner):
                 cost = Cost(seconds, memory + 5e6 * variants, work.cluster_bytes() * variants)
                 cluster = ClusterJob(job, method, self._vetoes_of(share, full=full))
                 path = self.jobs.add(cluster, cost, f"{covered}, clustering {name}")
-                (parts[name].background if share.lags else parts[name].zero_lag).append(path)
+                parts[name].add(path, share)
         gathered = {}
         for name, own in parts.items():
             gather = self._gather(GatherClustersJob, search, own, points, full=full)

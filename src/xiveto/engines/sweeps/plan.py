@@ -111,7 +111,7 @@ class SweepPlanner(TrackPlanner):
         self, direction: str, flags: Mapping[str, FlagMethod], methods: Mapping[str, Method], *, full: bool
     ) -> PlannedSearch:
         lags, shifts, search = self.terms.lags, self.shifts(), self._search(direction, flags)
-        names, parts = self._names(direction, full=full), Parts([], [])
+        names, parts = self._names(direction, full=full), Parts({}, [])
         twin, variants = lags.gaussian, (self._flags + 1) * (len(self.terms.categories) + 1)
         for sweep, size in zip(self.sweeps, self.rings.columns.tolist(), strict=True):
             pixels = self.pixels(size) * len(self.grid.resolutions)
@@ -129,7 +129,7 @@ class SweepPlanner(TrackPlanner):
                 )
                 seconds = loading + twin * _GAUSSIAN * pixels + (stop - first) * a_lag
                 cost = Cost(seconds, self.memory(size) + twin * 2 * self.pixels(size), 6e4 * variants)
-                parts.background.append(self.jobs.add(job, cost, f"{names}, lags {first + 1}–{stop}"))
+                parts.background[self.jobs.add(job, cost, f"{names}, lags {first + 1}–{stop}")] = sweep.window
             if window := self._opened(sweep.window):
                 cost = Cost(
                     loading + once,

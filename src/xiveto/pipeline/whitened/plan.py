@@ -43,7 +43,7 @@ class WhitenedPlanner(TrackPlanner):
     def plan(
         self, direction: str, flags: Mapping[str, FlagMethod], methods: Mapping[str, Method], *, full: bool
     ) -> PlannedSearch:
-        search, hop, parts = self._search(direction, flags), self.engine.grid.hop, Parts([], [])
+        search, hop, parts = self._search(direction, flags), self.engine.grid.hop, Parts({}, [])
         variants = (len(search.flags) + 1) * (len(self.terms.categories) * full + 1)
         seconds = {c.number: float(abs(c.ranges)) * hop for c in self.chunks}
         rates, to_train_on = self.engine.rates(search.flags), []
@@ -63,7 +63,7 @@ class WhitenedPlanner(TrackPlanner):
                 Cost(len(job.noises) * work, memory, disk),
                 f"{self._names(direction, full=full)}, {share}",
             )
-            (parts.background if job.lags else parts.zero_lag).append(path)
+            parts.add(path, share)
             to_train_on += [job] * (1 in share.numbers)
         names = [name for name, method in methods.items() if method.trains and full and self.trains]
         planned = self._gathered(direction, flags, methods.keys() - names, parts, full=full)

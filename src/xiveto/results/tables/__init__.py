@@ -8,12 +8,13 @@ from pathlib import Path
 
 from xiveto._version import FORMAT_VERSION
 from xiveto.events.candidates import Candidate
+from xiveto.events.listing import LISTED
 from xiveto.io.tables import writing
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
-from xiveto.results.tables import backgrounds, lines, ranking, signals, zero_lag
+from xiveto.results.tables import backgrounds, events, lines, ranking, signals, zero_lag
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -115,6 +116,10 @@ class _ScopeTables:
         yield from backgrounds.background_rows(gathered, noises, with_livetime=search.is_main and first)
         yield from backgrounds.comparison_rows(gathered, losses)
         yield from ranking.ranking_rows(gathered)
+        yield from events.shift_rows(
+            gathered, max(backgrounds.LOUDEST_LISTED, LISTED // len(self._job.scopes))
+        )
+        yield from () if self._scope.trigger else events.ifar_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
         for study in (study for study in own if study.plan.direction == search.direction):
             yield from Limits(self._config, self._scope, study, gathered, self._time).rows()

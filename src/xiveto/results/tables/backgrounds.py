@@ -8,18 +8,20 @@ import numpy as np
 from xiveto.config import NO_FLAG
 from xiveto.config.model import Config
 from xiveto.engines import engine_for
-from xiveto.events.background import Background
+from xiveto.events.background import Background, in_any_of
 from xiveto.events.candidates import Description
+from xiveto.events.listing import Events
 from xiveto.events.tally import Variant
 from xiveto.io import store
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.results.schema import Row, row
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Ints
 from xiveto.sections.studies import Safety
+from xiveto.stored.background import read_loudest, read_weeks
 from xiveto.stored.tallies import summed_tallies
 
 HEADLINE_P = 1e-3
-_LOUDEST_LISTED = 10
+LOUDEST_LISTED = 10
 
 
 class Gathered:
@@ -57,15 +59,44 @@ class Gathered:
         """Return the greatest SNR at zero lag, or 0 if there is no cluster."""
         return float(max((one.snr for one in self.found[self.flags[flag]]), default=0))
 
-    def p_values(self, flag: str, snr: Floats) -> Floats:
+    def shifts(self, flag: str) -> Events:
+        """Return the loudest time shifts, with as much as the search kept of them."""
+        with store.opening(self.plan.gathered[self.clustering]) as file:
+            if loudest := read_loudest(file, self.flags[flag]):
+                return Events.of_shifts(*loudest, self.grid)
+        return Events.of_peaks(self.background("timeshift", flag).tally.loudest, self.grid)
+
+    def weeks(self, flag: str) -> dict[int, Background]:
+        """Return the background of each week, if there are several."""
+        variant = Variant("timeshift", self.flags[flag])
+        with store.opening(self.plan.gathered[self.clustering]) as file:
+            weeks = read_weeks(file, len(self.plan.search.flags))
+        return {week: Background(tallies[variant], 1) for week, tallies in weeks.items()}
+
+    def p_values(self, flag: str, snr: Floats, fewer: Ints | int = 0) -> Floats:
         """Return the p of one map. Beyond the loudest time shift, the bound is what one more would give.
 
         A trigger's window always counts as one more, or the best of many triggers would seem too rare.
+        So many `fewer` shifts may count against each SNR.
         """
         background = self.background("timeshift", flag)
         if self.plan.parts:
-            return background.p_with_observation(snr)
-        return np.maximum(background.reaching(snr), 1) / background.maps
+            return background.p_with_observation(snr, fewer)
+        return np.asarray(np.maximum(background.reaching(snr) - fewer, 1) / background.maps)
+
+    def rates(self, flag: str, snr: Floats, fewer: Ints | int = 0) -> Floats:
+        """Return the false-alarm rates, in Hz."""
+        background, p_value = self.background("timeshift", flag), self.p_values(flag, snr, fewer)
+        far = p_value * background.maps / self.seconds(background)[0]
+        if not self.engine.is_pointed or self.plan.parts:
+            # A map counts only its best cluster. Those that it hides follow from Poisson's law.
+            far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
+        return np.asarray(far)
+
+    def p_search(self, flag: str, snr: Floats, fewer: Ints | int = 0) -> Floats:
+        """Return the chance that noise is as loud anywhere at zero lag."""
+        trials = self.plan.parts or self.background("zerolag", flag).maps
+        return in_any_of(self.background("timeshift", flag).p_with_observation(snr, fewer), trials)
 
     def seconds(self, background: Background) -> tuple[float, float]:
         """Return the time analysed and the time left out, summed over lags and averaged over pointings."""
@@ -121,7 +152,7 @@ def background_rows(gathered: Gathered, noises: list[str], *, with_livetime: boo
             names = gathered.names | {"noise": noise, "flag": flag}
             yield from _curve_rows("background", names, background)
             yield from _threshold_rows(names, background)
-            top = background.tally.loudest[: _LOUDEST_LISTED * (noise == "timeshift")]
+            top = background.tally.loudest[: LOUDEST_LISTED * (noise == "timeshift")]
             times = map(gathered.grid.centres, (top.in_i, top.in_j))
             for snr, time_i, time_j in zip(top.snr, *times, strict=True):
                 yield row("loudest", names, snr=snr, time_i=time_i, time_j=time_j)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from xiveto.events.background import in_any_of
 from xiveto.events.candidates import Candidate, Description, events
 from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments
@@ -37,14 +36,8 @@ def candidates(
     p_value = far = p_low = p_high = p_search = np.full(len(found), np.nan)
     reaching = background.reaching(snr)
     if background.maps:
-        p_value = gathered.p_values(flag, snr)
-        far = p_value * background.maps / gathered.seconds(background)[0]
-        if not gathered.engine.is_pointed or gathered.plan.parts:
-            # A map counts only its best cluster. Those that it hides follow from Poisson's law.
-            far *= -np.log1p(-np.minimum(p_value, 1 - 0.5 / background.maps)) / p_value
-        p_low, p_high = background.interval(snr)
-        trials = gathered.plan.parts or gathered.background("zerolag", flag).maps
-        p_search = in_any_of(background.p_with_observation(snr), trials)
+        p_value, far = gathered.p_values(flag, snr), gathered.rates(flag, snr)
+        (p_low, p_high), p_search = background.interval(snr), gathered.p_search(flag, snr)
     peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
     for n, category in reversed(list(enumerate(gathered.plan.categories))):
         for detector in search.detectors:

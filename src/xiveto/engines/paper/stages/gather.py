@@ -11,14 +11,18 @@ from xiveto.io import store
 from xiveto.jobs.search import GatherJob
 from xiveto.jobs.strain import HALO_COLUMNS
 from xiveto.science.support.arrays import Ints
-from xiveto.stored.tallies import Tallies, add_tallies, put_tallies, summed_tallies
+from xiveto.stored.background import Summed
+from xiveto.stored.tallies import Tallies, add_tallies, summed_tallies
 
 _MOST_KEPT = 1_000_000  # clusters from which a grid's candidates are chosen
 
 
 def run(job: GatherJob) -> None:
     """Store the summed tallies, and the loudest zero-lag clusters under each flag."""
-    tallies = summed_tallies(job.background, job.flags)
+    summed = Summed(job)
+    for path in job.background:
+        summed.add(path, summed_tallies([path], job.flags))
+    tallies = summed.tallies
     collectors = [_Collector(job, tallies, flag) for flag in range(job.flags + 1)]
     for path in job.zerolag:
         with store.opening(path) as file:
@@ -30,7 +34,7 @@ def run(job: GatherJob) -> None:
         collector.settle(np.inf)
     with store.creating(job.path, job.identity) as result:
         put_candidates(result, [collector.kept.best_pointings(job.candidates) for collector in collectors])
-        put_tallies(result, tallies, job.flags)
+        summed.put(result)
 
 
 class _Collector:

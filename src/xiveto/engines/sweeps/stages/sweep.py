@@ -26,6 +26,7 @@ from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
 from xiveto.stored.ftmaps import read_vetoed
+from xiveto.stored.ranking import put_shifts
 from xiveto.stored.tallies import put_tallies
 from xiveto.stored.tracks import put_signals
 
@@ -36,6 +37,7 @@ def run(job: SweepJob) -> None:
     with store.creating(job.path, job.identity) as file:
         if job.lags and job.shifts:
             finder.background(range(*job.lags), job.shifts)
+            put_shifts(file, finder.counter.shifts(), job.sweep.number, finder.counter.block)
         else:
             finder.zero_lag(file)
         put_tallies(file, finder.counter.tallies, len(job.search.flags))

@@ -1,0 +1,68 @@
+"""What a gathered search keeps of its background beside the summed tallies: weeks, and the loudest shifts."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from xiveto.events.listing import LISTED
+from xiveto.events.ranking.rows import SHIFT
+from xiveto.events.tally import Tally, Variant
+from xiveto.io import store
+from xiveto.jobs.search import GatherJob
+from xiveto.science.support.arrays import Floats, Structs
+from xiveto.stored.tallies import Tallies, add_tallies, put_tallies
+
+
+class Loudest(NamedTuple):
+    """Rows of `SHIFT`, each the best of its map, and the `snr` at which they are ranked."""
+
+    snr: Floats
+    shifts: Structs
+
+
+class Summed:
+    """Adds up the jobs of a search's time shifts, one at a time."""
+
+    def __init__(self, job: GatherJob) -> None:
+        self.tallies: Tallies = defaultdict(Tally)
+        self._flags, self._week_of = job.flags, dict(zip(job.background, job.weeks, strict=False))
+        self._weeks: dict[int, Tallies] = defaultdict(lambda: defaultdict(Tally))
+        self._loudest: dict[int, Loudest] = {}
+
+    def add(self, path: str, tallies: Tallies) -> None:
+        """Take in the tallies of the job with this path."""
+        for variant, tally in tallies.items():
+            self.tallies[variant].add(tally)
+            if variant.is_background and self._week_of:
+                self._weeks[self._week_of[path]][variant].add(tally)
+
+    def add_loudest(self, variant: Variant, best: Loudest) -> None:
+        """Merge some of a variant's tracks into its list."""
+        if variant.is_background:
+            known = self._loudest.get(variant.flag, Loudest(np.empty(0), np.empty(0, SHIFT)))
+            snr, shifts = map(np.concatenate, zip(known, best, strict=True))
+            order = np.lexsort((shifts["in_j"], shifts["in_i"], -snr))[:LISTED]
+            self._loudest[variant.flag] = Loudest(snr[order], shifts[order])
+
+    def put(self, file: store.Group) -> None:
+        """Store it all."""
+        put_tallies(file, self.tallies, self._flags)
+        for week, tallies in self._weeks.items():
+            put_tallies(file.create_group(f"weeks/{week}"), tallies, self._flags)
+        for flag, loudest in self._loudest.items():
+            store.put(file.create_group(f"loudest/{flag}"), **loudest._asdict())
+
+
+def read_weeks(file: store.Group, flags: int) -> dict[int, Tallies]:
+    """Return the tallies of each week. A background within one week has none."""
+    weeks: dict[int, Tallies] = defaultdict(lambda: defaultdict(Tally))
+    for week, group in file.get("weeks", {}).items():
+        add_tallies(group, weeks[int(week)], flags)
+    return dict(weeks)
+
+
+def read_loudest(file: store.Group, flag: int) -> Loudest | None:
+    """Return the loudest tracks under a flag, if the search kept any."""
+    group = file.get(f"loudest/{flag}")
+    return Loudest(*(group[name][()] for name in Loudest._fields)) if group else None
