@@ -11,7 +11,7 @@ from xiveto.errors import InputError
 from xiveto.runner.running import FAILED
 
 KINDS = "paper", "trigger", "all-sky"
-_NAMES = "map", "direction", "clustering", "pair", "flag"
+_NAMES = "map", "direction", "clustering", "pair", "flag", "study"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
         help="any of Snakemake's options, such as --cores 4, --profile slurm, -n for a dry run, -d DIR to "
         "work in another folder, or --verbose to see its log",
     )
-    show = add("show", help="make a page for one candidate, loud time shift or time")
+    show = add("show", help="make a page for one candidate, loud time shift, time or missed injection")
     subject = show.add_mutually_exclusive_group()
     subject.add_argument(
         "candidate",
@@ -53,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
         help="the N-th candidate, as the report numbers them; by default the first",
     )
     subject.add_argument("--shift", type=int, metavar="N", help="the N-th loudest time shift")
+    subject.add_argument(
+        "--missed", type=int, metavar="N", help="the N-th loudest injection that was not found"
+    )
     subject.add_argument("--time", metavar="GPS", help="any time that was searched, in GPS or UTC")
     for name in _NAMES:
         aliases = ["--trigger"] * (name == "direction")
@@ -108,6 +111,7 @@ def _show(arguments: argparse.Namespace) -> int:
         candidate=arguments.candidate,
         shift=arguments.shift,
         time=time,
+        missed=arguments.missed,
     )
     print(f"Page: {page.absolute()}")
     return 0

@@ -241,6 +241,11 @@ class Config(Settings):
         return not all(engine.is_pointed for engine in self.engines)
 
     @property
+    def main_flag(self) -> str:
+        """The flag that the answer and the examples use: the paper's, if it is there."""
+        return min(self.flags, key=lambda name: self.flags[name].method != "xi", default=NO_FLAG)
+
+    @property
     def categories(self) -> list[str]:
         """The data-quality categories that only label."""
         return [name for name, category in self.quality.items() if not category.apply]

@@ -9,6 +9,11 @@ from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.records import Records
 
+# An injection starts at `time`. `snrs` are a matched filter's in each detector, at 1 Mpc.
+SOURCE = np.dtype(
+    [*((name, float) for name in ("time", "ra", "dec", "inclination", "psi")), ("snrs", float, (2,))]
+)
+
 
 @dataclass(frozen=True)
 class Outcomes(Records):

@@ -76,13 +76,22 @@ class ChunkNoise:
         return [*self.ftmaps, *(path for chunk in chunks for path in chunk.ftmaps)]
 
 
+class Draw(NamedTuple):
+    """So many `sources`, which the GPS `start` of their chunk and their draw's `number` there decide."""
+
+    start: int
+    number: int
+    sources: int
+
+
 @dataclass(frozen=True)
 class SignalInNoise(Searching):
     """What a study injects, when, and into what. Without a `direction`, sources come from anywhere.
 
     They start at `time`, or else anywhere in the GPS spans of `starts`. Of a signal that outlasts a window,
     only the first `seconds` are injected. Strain from files has a `ceiling` in Hz: no signal is injected
-    above it, nor in any other band that a filter has taken.
+    above it, nor in any other band that a filter has taken. A study of a whole run is made of many, each
+    with its own `draw`.
     """
 
     detectors: Detectors
@@ -95,6 +104,7 @@ class SignalInNoise(Searching):
     starts: tuple[tuple[float, float], ...] = field(default=(), metadata=OPTIONAL)
     seconds: float | None = field(default=None, metadata=OPTIONAL)
     ceiling: float | None = field(default=None, metadata=OPTIONAL)
+    draw: Draw | None = field(default=None, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
         """Mark the direction."""
@@ -161,6 +171,8 @@ class InjectJob(Job):
     def covers(self) -> str:
         pair, (first, stop) = "-".join(self.study.detectors), self.batch
         distance = "all distances" if isinstance(self.distance, OwnRange) else f"{self.distance:g} Mpc"
+        if draw := self.study.draw:
+            return f"{pair}, {distance}, draw {draw.number + 1} of the chunk at GPS {draw.start}"
         epoch = f", epoch {self.epoch.number + 1} of {self.epoch.total}" * (self.epoch.total > 1)
         return f"{pair}, {distance}, directions {first + 1}–{stop} of {self.directions}{epoch}"
 

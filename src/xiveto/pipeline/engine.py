@@ -188,6 +188,11 @@ class Engine(ABC):
 
     # For the stages and the results.
 
+    @property
+    def start_spread(self) -> float:
+        """The seconds in which a study at one time starts its sources, to meet the columns at any phase."""
+        return self.grid.hop
+
     @abstractmethod
     def inject(self, job: InjectJob) -> dict[float, AtDistance]:
         """Return the outcomes of a job's injections, by distance."""

@@ -1,5 +1,6 @@
 """Decide when a study's sources start, and which noise they are added to."""
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from xiveto.io.segments import Segments, as_array, segments, time_at, within
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.studies import ChunkNoise, Curve, CurveNoise, InjectJob, InPlace, OwnRange, SignalInNoise
 from xiveto.pipeline.chunks import PlannedChunk
+from xiveto.pipeline.drawing import draws_of
 from xiveto.pipeline.jobs import Cost
 from xiveto.pipeline.passband import MOSTLY, share_in
 from xiveto.pipeline.planner import Planner
@@ -23,7 +25,8 @@ from xiveto.sections.studies import Reconstruction, Safety
 PROJECTING = 3e-4  # seconds of CPU for each second of a signal, from each direction
 _ANY_TIME = 1e9  # GPS; for directions spread over the whole sky the time does not matter
 LEEWAY = 1.0  # seconds in which a signal that fills a window may start
-EPOCHS = 8  # the most chunks whose noise a study samples
+EPOCHS = 8  # the most chunks whose noise a study samples, unless it has draws
+_WELL_FILLED, _DAY = 0.25, 86400
 
 
 class Placed(NamedTuple):
@@ -105,7 +108,38 @@ class Placer(ABC):
             return self._at_its_time(searched)
         if scope.on_source:
             return self._in_window(searched, scope.on_source)
-        return self._with_data(self._in_epochs(searched, settings.directions), self._sampled(searched))
+        if len(self._planner.chunks) == 1 and not settings.every:
+            return self._with_data(self._in_epochs(searched, settings.directions), self._sampled(searched))
+        gaussian, in_data = self._drawn(settings, searched)
+        return self._with_data(
+            self._in_epochs(searched, settings.directions) if self.cuts_noise else gaussian, in_data
+        )
+
+    def _drawn(self, settings: Safety, searched: Segments) -> tuple[list[SignalInNoise], list[SignalInNoise]]:
+        """Return draws from all over a run: in Gaussian noise like each one's chunk, and in its data."""
+        searched = self._ending_in(searched)
+        searched, chunks = (searched - self._vetoed) or searched, {}
+        for chunk in self._planner.chunks:
+            if spans := within(searched, self._grid.livetime_span(range(*chunk.window))):
+                chunks[round(chunk.window[0] * self._grid.hop)] = chunk, spans
+        self._planner.jobs.allow(float(abs(searched)) / (settings.every or math.inf) / 4)
+        draws = draws_of(settings, {start: float(abs(spans)) for start, (_, spans) in chunks.items()})
+        studies = {
+            start: (
+                self._study(ChunkNoise(chunk.ftmaps, None), spans[0][0], spans),
+                self._in_data(spans[0][0], spans),
+            )
+            for start in {draw.start for draw in draws}
+            for chunk, spans in [chunks[start]]
+        }
+        gaussian, in_data = ([replace(studies[draw.start][n], draw=draw) for draw in draws] for n in (0, 1))
+        return gaussian, in_data
+
+    def _ending_in(self, searched: Segments) -> Segments:
+        """Return the starts from which a signal ends with the data. A rate counts all the time instead."""
+        if self._planner.scope.on_source or (self._direction and self._direction.sky):
+            return searched
+        return within(searched, (searched[0][0], searched[-1][1] - self.seconds)) or searched
 
     def _with_data(self, epochs: list[SignalInNoise], in_data: list[SignalInNoise], note: str = "") -> Placed:
         """Let a limit come from the data, unless they are known to be like the noise of the `epochs`."""
@@ -181,9 +215,7 @@ class Placer(ABC):
 
     def _round(self, searched: Segments, time: float) -> Segments:
         """Return the starts in some spans that the chunk nearest to a time has."""
-        # A rate counts all the time, so there a signal may run past the end.
-        if not (self._planner.scope.on_source or (self._direction and self._direction.sky)):
-            searched = within(searched, (searched[0][0], searched[-1][1] - self.seconds)) or searched
+        searched = self._ending_in(searched)
         windows = (
             (c, within(searched, self._grid.livetime_span(range(*c.window)))) for c in self._planner.chunks
         )
@@ -191,13 +223,15 @@ class Placer(ABC):
         return own[self._nearest([chunk for chunk, _ in own.values()], time).number][1]
 
     def _touching(self, span: tuple[float, float]) -> list[PlannedChunk]:
-        columns = self._grid.columns_touching(*span)
-        return [c for c in self._planner.chunks if c.window[0] < columns.stop and c.window[1] > columns.start]
+        columns, chunks = self._grid.columns_touching(*span), self._planner.chunks
+        first = bisect.bisect(chunks, columns.start, key=lambda chunk: chunk.window[1])
+        return chunks[first : bisect.bisect_left(chunks, columns.stop, key=lambda chunk: chunk.window[0])]
 
     def _in_data(self, time: float, starts: Segments, elsewhere: Segments = ()) -> SignalInNoise:
         """Return a study whose sources meet the data at their `starts`, or else those `elsewhere`."""
         met, reach = elsewhere or starts, self._columns() * self._grid.hop
-        own = self._nearest(self._planner.chunks, time_at(as_array(met), 0.5))
+        near = self._touching((met[0][0], met[-1][1])) or self._planner.chunks
+        own = self._nearest(near, time_at(as_array(met), 0.5))
         judged = self._judged(own)
         span = min(met[0][0] - reach, *judged or [math.inf]), max(met[-1][1] + reach, *judged or [0])
         chunks = tuple(Chunk(chunk.number, chunk.window, chunk.ftmaps) for chunk in self._touching(span))
@@ -247,7 +281,15 @@ class Placer(ABC):
 
     def distances(self, epochs: list[SignalInNoise], given: Sequence[float]) -> Sequence[float | OwnRange]:
         """Return the distances that have jobs of their own."""
-        return given or [own_range(epochs, ())]
+        if given or not epochs[0].draw:
+            return given or [own_range(epochs, ())]
+        # The first chunk with much data is still that when the run grows.
+        chunks = self._planner.chunks
+        first = next(
+            (c for c in chunks if abs(c.ranges) > _WELL_FILLED * (c.window[1] - c.window[0])), chunks[0]
+        )
+        start = first.ranges[0][0] * self._grid.hop
+        return [OwnRange(ChunkNoise(first.ftmaps, None), (start, start + _DAY))]
 
     def _judged(self, chunk: PlannedChunk) -> tuple[float, float] | None:
         """Return the GPS span in which a chunk's lines are found, if the signal could be taken for one."""

@@ -109,14 +109,14 @@ class TrackEngine(Engine):
     def injector(self, job: InjectJob) -> TrackInjector:
         """Open a job's noise."""
 
+    @property
+    def start_spread(self) -> float:
+        return 4 * self.grid.resolutions[-1]
+
     def inject(self, job: InjectJob) -> dict[float, AtDistance]:
         injector = self.injector(job)
         distances = distances_of(job, injector.waveform, _LOUD, type(self).snrs_of)
-        # Columns are fixed in GPS time, so a signal must meet the longest pieces at any phase.
-        by_source = (
-            injector.measure(job, drawn, distances)
-            for drawn in own_sources(job, 4 * self.grid.resolutions[-1])
-        )
+        by_source = (injector.measure(job, drawn, distances) for drawn in own_sources(job, self.start_spread))
         by_distance = zip(*itertools.chain.from_iterable(by_source), strict=True)
         return {
             distance: AtDistance(TrackOutcomes.join(outcomes), CutPoints.empty())

@@ -102,12 +102,13 @@ def plan_jobs(outlook: Outlook) -> Plan:
         tuning=tuning,
     )
     gathered = [sum(len(search.gathered) for search in scope.searches) for scope in scopes]
-    cost = Cost(
-        0.5 * sum(gathered) + 0.005 * len(tables.inputs()), 1e9 + 1e5 * len(scopes), 3e5 * sum(gathered)
-    )
+    # Each injection's row in its table costs about as much as its stored outcome.
+    listed = sum(cost.disk for job, cost, _ in jobs.by_path.values() if job.stage == "inject")
+    seconds = 0.5 * sum(gathered) + 0.005 * len(tables.inputs()) + 2e-7 * listed
+    cost = Cost(seconds, 1e9 + 1e5 * len(scopes) + listed, 3e5 * sum(gathered) + listed / 2)
     jobs.add(tables, cost)
     studies = max(len(scope.safety) for scope in scopes)
-    figures = 5 + max(gathered) + 2 * (studies + len(tuning)) + bool(studies) + len(reconstructions)
+    figures = 5 + 3 * max(gathered) + 3 * studies + 2 * len(tuning) + bool(studies) + len(reconstructions)
     report = jobs.add(
         ReportJob(tables, reconstructions), Cost(figures, 1e9 + 3e5 * len(scopes), 2.5e5 * figures)
     )

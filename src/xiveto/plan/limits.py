@@ -41,7 +41,7 @@ def limit_warnings(outlook: Outlook) -> Iterator[str]:
     """Yield what is better known before the run."""
     config = outlook.config
     for name, study in config.safety.items():
-        if (count := study.directions * study.realisations) < LEAST_INJECTIONS:
+        if (count := study.directions * study.realisations) < LEAST_INJECTIONS and not study.every:
             yield (
                 f"safety.{name}: {count} injections are too few for a limit, which needs {LEAST_INJECTIONS}; "
                 "raise its directions."

@@ -146,5 +146,6 @@ def least_jobs(outlook: Outlook) -> int:
                 total += 2 * int(np.ceil(lags / config.batch.lags).sum())
     for study in [*set(config.safety.values()), *(config.safety[t.safety] for t in config.tuning.values())]:
         pairs = sum(bool(p.analysable) for p in outlook.prospects if study.map in (None, p.map))
-        total += pairs * len(study.distances or [0]) * -(-study.directions // config.batch.directions)
+        sources = 1 if study.every else study.directions
+        total += pairs * len(study.distances or [0]) * -(-sources // max(config.batch.directions, 4))
     return total + sum(ftmaps.values())

@@ -154,7 +154,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 7
+    revision = 8
 
     version: str
     config: Config
@@ -211,7 +211,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 8
+    revision = 9
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

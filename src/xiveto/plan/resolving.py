@@ -54,6 +54,6 @@ def refuse_unresolved_rates(config: Config, prospects: list[Prospect]) -> None:
                 )
                 raise InputError(
                     f"safety.{name}.far: {prospect.background_seconds(config.lags):.4g} s of "
-                    f"{'-'.join(prospect.pair)} background cannot resolve {study.far:g} Hz; "
+                    f"{'-'.join(prospect.pair)} background cannot resolve {study.rates[0]:g} Hz; "
                     f"{lags_for(config, p_value, prospect)}"
                 )

@@ -70,13 +70,22 @@ def plan_safety(
             for whole in wholes
         ]
 
-    given, enough = settings.distances or (), settings.directions * settings.realisations >= LEAST_INJECTIONS
+    count = (
+        sum(some.draw.sources for some in placed.for_limit or placed.epochs if some.draw)
+        or settings.directions
+    )
+    given, enough = settings.distances or (), count * settings.realisations >= LEAST_INJECTIONS
     limiting = with_limit and placed.sets_limit and enough
     # The furthest of a study's own distances is unheard already.
     with_unheard = (*given, UNHEARD) if given and limiting else given
     results = add(placed.epochs, given if placed.for_limit else with_unheard)
     for_limit = add(placed.for_limit, with_unheard) if placed.for_limit and limiting else []
     what = name, planner.map, direction, settings, placed.epochs[0], flag_places, method_places, results
+    if settings.every and not (placed.for_limit or placed.epochs)[0].draw:
+        raise InputError(
+            f"safety.{name}.every: it needs a study of the whole run's data, with no window, time or long "
+            "segments; give directions instead"
+        )
     vetoed, notes = vetoed_in(planner.scope, planner.pair, config.categories), [placed.note]
     notes += [f"{vetoed} of the time, which counts here as good data"] * bool(vetoed.share)
     rest = placed.sets_limit, "; ".join(filter(None, notes)), for_limit, vetoed.share
@@ -90,9 +99,13 @@ def _batches(
     distances = (len(whole.distance.given) or ranging.COUNT) if isinstance(whole.distance, OwnRange) else 1
     each = placer.cost(whole.study, whole.flags, whole.clustering, distances)
     size = len(epochs) * math.ceil(min(most, placer.job_seconds / each.seconds))
-    for (number, study), first in itertools.product(enumerate(epochs), range(0, whole.directions, size)):
+    firsts = [0] if whole.study.draw else range(0, whole.directions, size)
+    for (number, study), first in itertools.product(enumerate(epochs), firsts):
         batch = first, min(whole.directions, first + size)
-        job = placer.job(number, replace(whole, study=study, batch=batch, epoch=Epoch(number, len(epochs))))
+        plain = replace(whole, study=study, batch=batch, epoch=Epoch(number, len(epochs)))
+        if draw := study.draw:
+            plain = replace(whole, study=study, directions=draw.sources, batch=(0, draw.sources))
+        job = placer.job(number, plain)
         if count := len(job.numbers()):
             yield (
                 job,

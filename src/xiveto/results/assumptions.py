@@ -10,7 +10,7 @@ from xiveto.results.text import number, percent
 from xiveto.science.simulation.amplitudes import is_physical
 from xiveto.sections.studies import Safety
 
-_IN_MPC = ["distance_90", "volume", "rate_90"]
+_IN_MPC = ["distance_50", "distance_90", "volume", "rate_90"]
 
 
 def inclination_of(study: Safety) -> str:
@@ -35,10 +35,10 @@ def excluded(study: Safety, rows: Frame) -> str:
 
 
 def without_arbitrary_distances(config: Config, rows: Frame) -> Frame:
-    """Blank the figures of limits.csv that scale with an amplitude which no source has, if h_rss is left."""
+    """Blank a table's figures that scale with an amplitude which no source has, if h_rss is left."""
     arbitrary = [name for name, study in config.safety.items() if not is_physical(study.waveform)]
     blank = rows.study.isin(arbitrary) & rows.hrss_90.notna()
-    return rows.assign(**{name: rows[name].mask(blank) for name in _IN_MPC})
+    return rows.assign(**{name: rows[name].mask(blank) for name in _IN_MPC if name in rows})
 
 
 def assumed(results: Results, rows: Frame) -> dict[str, Callable[[Any], str]]:

@@ -6,7 +6,7 @@ from typing import cast
 from xiveto.engines import engine_for
 from xiveto.plan.record import ReportJob
 from xiveto.results.archive import Archive
-from xiveto.results.figures import curves, events, limits
+from xiveto.results.figures import curves, events, limits, sensitivity
 from xiveto.results.figures.examples import examples, reconstruction
 from xiveto.results.figures.figure import Exhibit, use_style
 from xiveto.results.figures.lines import lines
@@ -36,6 +36,8 @@ def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
         curves.tuning,
     ):
         yield from draw(results)
+    yield from sensitivity.found_and_missed(results)
+    yield from sensitivity.weeks(results)
     yield from (lines(name, some.with_lines) for name, some in plan.stored.items() if some.with_lines)
     scope = scopes.get(results.lead or "", plan.scopes[0])
     for (name, _), search in sorted(

@@ -1,13 +1,18 @@
-"""The limits as a LaTeX table that needs no package."""
+"""The limits and the sensitivity as LaTeX tables that need no package."""
 
 import re
 import unicodedata
+from collections.abc import Mapping
 
 from xiveto.results import summary
 from xiveto.results.answer import main_limits
 from xiveto.results.reading import Results
+from xiveto.results.text import Table
 
 _HEADINGS = {
+    "far": "FAR [Hz]",
+    "hrss_50": r"$h_\mathrm{rss}^{50}$ [Hz$^{-1/2}$]",
+    "distance_50": r"$D_{50}$ [Mpc]",
     "distance_90": r"$D_{90}$ [Mpc]",
     "hrss_90": r"$h_\mathrm{rss}^{90}$ [Hz$^{-1/2}$]",
     "fluence_90": r"$F_{90}$ [erg\,cm$^{-2}$]",
@@ -82,9 +87,20 @@ def _number(cell: str) -> str:
 
 def limits_table(results: Results) -> str:
     """Return every limit under the main flag; users' names stay text."""
-    table = summary.limits(results, main_limits(results))
-    figures = {summary.LIMIT_HEADINGS[name]: heading for name, heading in _HEADINGS.items()}
     kind = "90% limits" if results.config.lags.zero_lag else "Expected 90% limits, from a closed box"
+    comment = f"{kind}. Data: {results.provenance.data}. Read the notes in tables/limits.csv."
+    return _tabular(summary.limits(results, main_limits(results)), summary.LIMIT_HEADINGS, comment)
+
+
+def sensitivity_table(results: Results) -> str:
+    """Return each study's sensitivity under the main flag."""
+    table = summary.sensitivity(results, results.among("sensitivity").dropna(subset="threshold"))
+    comment = f"Sensitivity. Data: {results.provenance.data}. The notes in tables/limits.csv hold for it too."
+    return _tabular(table, summary.SENSITIVITY_HEADINGS, comment)
+
+
+def _tabular(table: Table, headings: Mapping[str, str], comment: str) -> str:
+    figures = {heading: _HEADINGS[name] for name, heading in headings.items()}
     rows = [
         [
             _number(cell) if heading in figures else as_latex(cell)
@@ -93,7 +109,7 @@ def limits_table(results: Results) -> str:
         for row in table.rows
     ]
     lines = [
-        f"% {kind}. Data: {results.provenance.data}. Read the notes in tables/limits.csv.",
+        f"% {comment}",
         r"\begin{tabular}{" + "".join("r" if heading in figures else "l" for heading in table.headings) + "}",
         r"\hline",
         " & ".join(figures.get(heading, heading) for heading in table.headings) + r" \\",

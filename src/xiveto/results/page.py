@@ -8,7 +8,7 @@ from xiveto.io.atomic import write_bytes
 from xiveto.results import summary
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.figures.figure import Exhibit
-from xiveto.results.latex import limits_table
+from xiveto.results.latex import limits_table, sensitivity_table
 from xiveto.results.reading import Frame, Results
 from xiveto.results.rendering import Picture, picture_of, render
 from xiveto.results.summary import resolved_p
@@ -18,6 +18,7 @@ _SECTIONS = (
     "Triggers",
     "Limits",
     "Candidates",
+    "Sensitivity",
     "Background",
     "Lines",
     "Data quality",
@@ -32,7 +33,7 @@ _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
 def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
-    """Write report.html, each figure as a file too, summary.txt and limits.tex; return the files."""
+    """Write report.html, each figure as a file too, summary.txt and the LaTeX tables; return the files."""
     folder, figures = results.folder, {section: list[Picture]() for section in _SECTIONS}
     (folder / "figures").mkdir(exist_ok=True)
     for exhibit in exhibits:
@@ -57,8 +58,9 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
     write_bytes(folder / "report.html", page.encode())
     write_bytes(folder / "summary.txt", summary.as_text(results).encode())
     write_bytes(folder / "limits.tex", limits_table(results).encode())
+    write_bytes(folder / "sensitivity.tex", sensitivity_table(results).encode())
     return [
-        *(folder / name for name in ("report.html", "summary.txt", "limits.tex")),
+        *(folder / name for name in ("report.html", "summary.txt", "limits.tex", "sensitivity.tex")),
         *folder.glob("figures/[!.]*"),
     ]
 
@@ -96,6 +98,9 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     yield "Triggers", _first("Notes on triggers", noted), table
     if (limits := main_limits(results)).trigger.nunique() > summary.TRIGGERS_SHOWN:
         yield "Limits", _first("Limits, as in limits.tex", limits), summary.limits(results, limits[:_ROWS])
+    rows = results.among("sensitivity").dropna(subset="threshold")
+    title = _first("Where half and nine in ten are found, as in sensitivity.tex", rows)
+    yield "Sensitivity", title, summary.sensitivity(results, rows[:_ROWS])
     if len(listed := results.top_candidates(_CANDIDATES)) > len(results.top_candidates()):
         title = f"The first {len(listed)} candidates; xiveto show makes a page for any of them"
         yield "Candidates", title, summary.candidates(results, listed)

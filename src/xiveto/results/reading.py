@@ -34,7 +34,7 @@ def cause_of(row: Any) -> str:
 
 
 class Results:
-    """A results folder. Examples and top candidates use its `main_flag`: the paper's, if it is there."""
+    """A results folder. Examples and top candidates use its `main_flag`."""
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -50,10 +50,7 @@ class Results:
                 f"{folder}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
             )
         self.folder, self.provenance = folder, Provenance.model_validate(record, context=RESOLVED)
-        self.config = config = self.provenance.config
-        self.main_flag = min(
-            config.flags, key=lambda name: config.flags[name].method != "xi", default=NO_FLAG
-        )
+        self.config, self.main_flag = self.provenance.config, self.provenance.config.main_flag
         self._tables: dict[str, Frame] = {}
 
     def __getitem__(self, name: str) -> Frame:

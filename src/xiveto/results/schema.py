@@ -41,6 +41,12 @@ TABLES = {
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
         "seconds rate_90 note pair inclination window_share vetoed_share",
+        "sensitivity": f"trigger study {_SEARCH} flag far threshold injections hrss_50 hrss_90 distance_50 "
+        "distance_90 volume pair",
+        "injections": f"trigger study {_SEARCH} flag start end ra dec inclination psi distance hrss "
+        "snr_i snr_j network_snr snr far threshold found missed_by pair",
+        "weeks": f"{_SEARCH} flag week start end seconds seconds_open seconds_shifted far threshold study "
+        "injections distance_50 pair",
         "ranking": f"{_SEARCH} flag far threshold_plain threshold signals snr_50_plain snr_50 pair",
         "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
         "recommended map pair",
@@ -51,7 +57,18 @@ WITH_TRACKS = {"candidates": ("segment", "track", "snr_plain", "lowered_by"), "e
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
 # The tables that the first release did not write.
-LATER = ("on_source", "lines", "triggers", "limits", "ranking", "shifts", "ifar")
+LATER = (
+    "on_source",
+    "lines",
+    "triggers",
+    "limits",
+    "ranking",
+    "shifts",
+    "ifar",
+    "sensitivity",
+    "injections",
+    "weeks",
+)
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
@@ -67,6 +84,7 @@ NAMES = (
     "note",
     "label",
     "lowered_by",
+    "missed_by",
 )
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from xiveto.results.answer import answer, main_limits
@@ -19,6 +19,14 @@ LIMIT_HEADINGS = {
     "energy_distance": "at [Mpc]",
     "volume": "Volume [Mpc³]",
     "rate_90": "Rate [1/Mpc³/yr]",
+}
+SENSITIVITY_HEADINGS = {
+    "far": "FAR [Hz]",
+    "hrss_50": "h_rss, 50% [1/√Hz]",
+    "hrss_90": "h_rss, 90% [1/√Hz]",
+    "distance_50": "50% at [Mpc]",
+    "distance_90": "90% at [Mpc]",
+    "volume": "Volume [Mpc³]",
 }
 
 
@@ -107,8 +115,7 @@ def top_triggers(results: Results) -> Table:
     return triggers(results, results.ranked_triggers.dropna(subset="p_value")[:TRIGGERS_SHOWN])
 
 
-def limits(results: Results, rows: Frame) -> Table:
-    """Return rows of limits.csv, with the columns that any of them fills."""
+def _of_studies(results: Results, rows: Frame, headings: Mapping[str, str]) -> Table:
     columns: dict[str, Callable[[Any], str]] = (
         {"Trigger": lambda r: r.trigger} if results.config.triggers else {}
     )
@@ -117,10 +124,20 @@ def limits(results: Results, rows: Frame) -> Table:
         "Search": lambda r: results.label(r.drop("direction") if r.trigger else r),
     }
     rows = without_arbitrary_distances(results.config, rows)
-    for name, heading in LIMIT_HEADINGS.items():
+    for name, heading in headings.items():
         if rows[name].notna().any():
             columns[heading] = functools.partial(_figure, name)
     return tabulate(rows, columns | assumed(results, rows))
+
+
+def limits(results: Results, rows: Frame) -> Table:
+    """Return rows of limits.csv, with the columns that any of them fills."""
+    return _of_studies(results, rows, LIMIT_HEADINGS)
+
+
+def sensitivity(results: Results, rows: Frame) -> Table:
+    """Return rows of sensitivity.csv, likewise."""
+    return _of_studies(results, rows, SENSITIVITY_HEADINGS)
 
 
 def _figure(column: str, row: Any) -> str:

@@ -1,9 +1,18 @@
 """The parts of the config that inject signals."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from xiveto.io.values import Declination, File, Name, OneOrMore, RightAscension, Sorted, Time, folders_of
 from xiveto.io.waveform import Tabulated
@@ -58,6 +67,17 @@ def _random(value: Any) -> Any:
     return None if value == "random" else value
 
 
+def _as_rates(value: Any, check: Callable[[Any], Any]) -> Any:
+    """Validate one rate or a list, with one message for both."""
+    try:
+        return check(value)
+    except ValidationError:
+        raise ValueError(f"should be a rate in Hz above 0, or a list of such, not {value}") from None
+
+
+_Rates = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=16)]
+
+
 class Injection(Settings):
     """A signal in the searched data; it starts at the geocentre at `time`."""
 
@@ -83,6 +103,7 @@ class Safety(_Study):
     """Injections at `distances` in Mpc, from evenly spread `directions` or from within a named `direction`.
 
     Without distances, the study finds its own. An angle given as "random" is stored as None.
+    A source in `every` so many seconds of livetime stands in place of a number of `directions`.
     """
 
     distances: Annotated[tuple[Positive, ...], Field(min_length=1), OneOrMore, Sorted] | None = None
@@ -91,7 +112,8 @@ class Safety(_Study):
     inclination: Annotated[Inclination | None, BeforeValidator(_random)] = 0
     psi: Annotated[Number | None, BeforeValidator(_random)] = 0
     p_value: Probability = _P_VALUE
-    far: Positive | None = None
+    far: Annotated[Positive | _Rates | None, WrapValidator(_as_rates)] = None
+    every: Annotated[Number, Field(ge=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -104,14 +126,19 @@ class Safety(_Study):
             raise BadKeyError("far", "stands in place of p_value; remove one of them")
         return self
 
+    @property
+    def rates(self) -> list[float]:
+        """Its false-alarm rates, least first. The least sets the threshold of its efficiency."""
+        return sorted(set(self.far)) if isinstance(self.far, tuple) else [self.far] if self.far else []
+
     def p_for(self, maps: int, seconds: float) -> float:
         """Return the p of the threshold, in a background of so many maps and seconds."""
-        return -math.expm1(-self.far * seconds / max(maps, 1)) if self.far else self.p_value
+        return -math.expm1(-self.rates[0] * seconds / max(maps, 1)) if self.far else self.p_value
 
     @property
     def threshold(self) -> str:
         """The threshold, in words."""
-        return f"a rate of {self.far:g} Hz" if self.far else f"p = {self.p_value:g}"
+        return f"a rate of {self.rates[0]:g} Hz" if self.far else f"p = {self.p_value:g}"
 
 
 class Reconstruction(_Study):

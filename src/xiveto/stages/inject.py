@@ -9,9 +9,9 @@ from xiveto.io import store
 from xiveto.jobs.studies import InjectJob, OwnRange
 from xiveto.pipeline.injector import asds_of
 from xiveto.pipeline.passband import FilteredError, note_on_filters
-from xiveto.pipeline.population import own_snrs
+from xiveto.pipeline.population import listed_sources, own_snrs
 from xiveto.pipeline.realisations import NoRoomError
-from xiveto.stored.injections import put_fault, put_injections, put_note, put_range, put_snrs
+from xiveto.stored.injections import put_fault, put_injections, put_note, put_range, put_snrs, put_sources
 
 
 def run(job: InjectJob) -> None:
@@ -31,6 +31,7 @@ def run(job: InjectJob) -> None:
             put_fault(file, str(error))
             return
         put_note(file, note)
+        put_sources(file, np.repeat(listed_sources(job, engine.start_spread), job.realisations))
         if isinstance(job.distance, OwnRange) or job.distance == UNHEARD:
             put_snrs(file, np.repeat(own_snrs(job, type(engine).snrs_of), job.realisations))
         if isinstance(job.distance, OwnRange):

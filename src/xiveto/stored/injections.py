@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xiveto.events.limits import UNHEARD
-from xiveto.events.outcomes import CutPoints, Outcomes, TrackOutcomes
+from xiveto.events.outcomes import SOURCE, CutPoints, Outcomes, TrackOutcomes
 from xiveto.io import store
-from xiveto.science.support.arrays import Floats
+from xiveto.science.support.arrays import Floats, Structs
 
 _OF_TRACKS = "snr", "in_lines", "unchecked", "tracks"
 
@@ -25,9 +26,11 @@ class StoredStudy(NamedTuple):
     """A study by rising distance; or nothing. The `note` says what kept all or part of it from being made.
 
     A study that sets a limit has outcomes that are `unheard`, and each injection's `snrs` at 1 Mpc.
+    The `sources` are rows of `SOURCE`; they are NaN where an earlier release made the injections.
     """
 
     at: dict[float, AtDistance]
+    sources: Structs
     note: str = ""
     unheard: Outcomes | None = None
     snrs: Floats | None = None
@@ -65,6 +68,11 @@ def put_snrs(file: store.Group, snrs: Floats) -> None:
     store.put(file, snrs_at_1=snrs)
 
 
+def put_sources(file: store.Group, sources: Structs) -> None:
+    """Store a row of `SOURCE` for each injection."""
+    store.put(file, sources=sources)
+
+
 def put_note(file: store.Group, note: str) -> None:
     """Store why a part of the signal, if any, could not be injected."""
     if note:
@@ -74,14 +82,19 @@ def put_note(file: store.Group, note: str) -> None:
 def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str]]) -> StoredStudy:
     """Join a study's results, which go by distance; those of its own range are all in one list."""
     parts: dict[int, list[AtDistance]] = defaultdict(list)
-    note, snrs, listed = "", [], [*(distances or ()), UNHEARD]
+    note, snrs, sources, listed = "", [], [np.empty(0, SOURCE)], [*(distances or ()), UNHEARD]
     for n, paths in enumerate(results):
         for path in paths:
             with store.opening(path) as file:
                 if "fault" in file:
-                    return StoredStudy({}, store.get_json(file, "fault"))
+                    return StoredStudy({}, np.empty(0, SOURCE), store.get_json(file, "fault"))
                 note = store.get_json(file, "note") if "note" in file else note
                 snrs += [file["snrs_at_1"][()]] if "snrs_at_1" in file else []
+                if not n:
+                    count = len(file.get("0", file)["direction"])
+                    sources.append(
+                        file["sources"][()] if "sources" in file else np.full(count, np.nan, SOURCE)
+                    )
                 if "distances" not in file:
                     parts[n].append(_read(file))
                     continue
@@ -91,7 +104,11 @@ def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str
     at = {distance: _joined(parts[n]) for n, distance in enumerate(listed) if n in parts}
     unheard = at.pop(UNHEARD, None) if distances else at.get(listed[-1])
     return StoredStudy(
-        at, note, unheard.outcomes if unheard else None, np.concatenate(snrs) if snrs else None
+        at,
+        np.concatenate(sources),
+        note,
+        unheard.outcomes if unheard else None,
+        np.concatenate(snrs) if snrs else None,
     )
 
 
@@ -109,4 +126,9 @@ def _read(file: store.Group) -> AtDistance:
 
 def _joined(parts: Sequence[AtDistance]) -> AtDistance:
     outcomes, samples = zip(*parts, strict=True)
-    return AtDistance(outcomes[0].join(outcomes), CutPoints.join(samples))
+    joined = outcomes[0].join(outcomes)
+    if len(np.unique(joined.direction)) < sum(len(np.unique(some.direction)) for some in outcomes):
+        # Each draw numbers its sources from 0.
+        firsts = np.cumsum([0, *(some.direction.max() + 1 for some in outcomes[:-1])])
+        joined = replace(joined, direction=joined.direction + np.repeat(firsts, list(map(len, outcomes))))
+    return AtDistance(joined, CutPoints.join(samples))

@@ -85,34 +85,50 @@ def _fractions(axes: Axes, curve: Frame, column: str, label: str, tint: str, sty
     axes.plot(unseen.distance, unseen[f"{column}_high"], "v", color=tint, markerfacecolor="none")
 
 
+def _loss_axes(axes: Axes, quantity: str, title: str) -> None:
+    axes.set(xlabel="Distance [Mpc]", ylabel=f"Fraction of {quantity}", title=title)
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    axes.set_ylim(max(axes.get_ylim()[0], 1e-7), 1.3)
+    legend(axes, loc="lower left")
+
+
 def safety(results: Results) -> Iterator[Exhibit]:
     """Yield the signal loss against distance for each study."""
     colours = _flag_colours(results)
     for key, study in results.shown("safety").groupby(["study", "pair"], sort=False):
-        figure, (columns, signals) = panels(2, height=4)
-        for flag, curve in study.groupby("flag", sort=False):
+        curves, title = dict(list(study.groupby("flag", sort=False))), " / ".join(key)
+        flags = [flag for flag in curves if flag not in (LINES, ARTEFACTS)]
+        # Long segments gate the data, and do not measure what that takes of a signal.
+        flags = [flag for flag in flags if curves[flag].fraction_flagged.notna().any()]
+        if not (count := 2 * (bool(flags) + (LINES in curves))):
+            continue
+        figure, all_axes = panels(count, height=3.6)
+        for flag in flags:
+            curve, (columns, signals) = curves[flag], all_axes[:2]
             if flag == results.main_flag:
                 _fractions(columns, curve, "fraction_ratio", f"{flag}: R criterion alone", "#777777", "--")
                 _fractions(columns, curve, "fraction_xi", f"{flag}: {SNR_XI} criterion alone", "#000000", ":")
-            label = flag.strip("()") if flag in (LINES, ARTEFACTS) else f"{flag}: flagged"
-            _fractions(columns, curve, "fraction_flagged", label, colours[flag], "-")
+            _fractions(columns, curve, "fraction_flagged", f"{flag}: flagged", colours[flag], "-")
             _fractions(signals, curve, "false_dismissal", flag, colours[flag], "-")
-        for axes, quantity in ((columns, "the signal's columns"), (signals, "signals that lose a column")):
-            axes.set(xlabel="Distance [Mpc]", ylabel=f"Fraction of {quantity}", title=" / ".join(key))
-            log_axis(axes, "x")
-            log_axis(axes, "y")
-            axes.set_ylim(max(axes.get_ylim()[0], 1e-7), 1.3)
-            legend(axes, loc="lower left")
-        caption = (
-            f"What the flags take from {study.injections.iloc[0]} injections at each distance. "
-            "Bars are 90% intervals; triangles are upper limits where nothing was flagged."
-        )
-        if LINES in set(study.flag):
-            caption += (
-                " For lines, the left shows the share of the signal's energy that they take, and the right "
-                "the signals that lose over half. For the artefact test, they show the signals whose SNR it "
-                "lowers, and those that it takes below the threshold."
+        for axes, quantity in zip(
+            all_axes, ("the signal's columns", "signals that lose a column") * bool(flags), strict=False
+        ):
+            _loss_axes(axes, quantity, title)
+        if LINES in curves:
+            energy, lost = all_axes[-2:]
+            _fractions(energy, curves[LINES], "fraction_flagged", "in lines and notches", colours[LINES], "-")
+            _fractions(
+                lost, curves[LINES], "false_dismissal", "over half of it is in lines", colours[LINES], "-"
             )
+            label = "the artefact test takes it below the threshold"
+            _fractions(lost, curves[ARTEFACTS], "false_dismissal", label, colours[ARTEFACTS], "-")
+            _loss_axes(energy, "the signal's energy", title)
+            _loss_axes(lost, "signals that are lost", title)
+        caption = (
+            f"What is taken from {study.injections.iloc[0]} injections at each distance. "
+            "Bars are 90% intervals; triangles are upper limits where nothing was taken."
+        )
         yield Exhibit("Safety and efficiency", ("safety", *key), caption, figure)
 
 

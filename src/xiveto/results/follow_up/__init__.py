@@ -17,10 +17,12 @@ from xiveto.results.reading import Results
 
 def exhibits_of(subject: Subject, results: Results, archive: Archive) -> Iterator[Exhibit]:
     """Yield a subject's panels; the first brings its heading and its facts."""
-    heading = Heading(
-        subject.title, f"{subject.summary} {subject.remark}".strip(), facts_of(subject, results, archive)
-    )
-    for n, panel in enumerate(panels.draw(scene_of(subject))):
+    scene, facts = scene_of(subject), facts_of(subject, results, archive)
+    if subject.course:
+        snrs = ("{:.1f} ± {:.1f}".format(*scene.own_snr(side)) for side in (0, 1))
+        facts.rows.insert(2, ["SNR, from its excess power", *snrs])
+    heading = Heading(subject.title, f"{subject.summary} {subject.remark}".strip(), facts)
+    for n, panel in enumerate(panels.draw(scene)):
         name = (*subject.name, *panel.name)
         yield Exhibit(
             "Candidates", name, panel.caption, panel.figure, is_panel=True, heading=None if n else heading

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xiveto.io.dates import utc_of
 from xiveto.io.segments import segments, within
 from xiveto.results.archive import Archive
 from xiveto.results.follow_up.subjects import Subject
@@ -30,6 +31,7 @@ def _of_detector(
     detector, later, config = subject.detectors[side], side * subject.shift, results.config
     start, end, peak = (time + later for time in (*subject.span, subject.time))
     yield "GPS time", f"{start:.12g} to {end:.12g}"
+    yield "UTC of its start", utc_of(start)
     window = archive.places[subject.search.direction].window
     for flag in config.flags:
         yield f"Flag {flag}", _flagged(subject, results, flag, side, (start, end), window)

@@ -1,7 +1,7 @@
 """Draw a scene, as small figures that a page lays side by side or one under another."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import matplotlib as mpl
@@ -26,8 +26,8 @@ class Panel(NamedTuple):
     figure: Figure
 
 
-def draw(scene: Scene) -> Iterator[Panel]:
-    """Yield every panel."""
+def draw(scene: Scene, only: Sequence[str] = ()) -> Iterator[Panel]:
+    """Yield every panel, or `only` those with some names."""
     drawers: dict[tuple[str, ...], Callable[[Axes, Scene], str]] = {}
     if scene.is_straightened:
         drawers = {("track",): whole_track, ("mean",): mean_power}
@@ -36,6 +36,8 @@ def draw(scene: Scene) -> Iterator[Panel]:
     }
     drawers |= {("cross",) * bool(scene.subject.cluster): cross_power, ("build-up",): build_up}
     for name, drawer in (drawers | {("delay",): delay_scan, ("sky",): sky}).items():
+        if only and not set(name) & set(only):
+            continue
         # Fixed margins: a layout engine would double the time that a report takes.
         figure = Figure(figsize=(4.8, 3.3))
         figure.subplots_adjust(left=0.155, right=0.965, bottom=0.145, top=0.87)

@@ -20,6 +20,7 @@ from xiveto.science.support.arrays import Bools, Complexes, Floats
 REACH = 16  # bins on each side of a straightened track
 SKY = np.meshgrid(np.linspace(0, 360, 145), np.linspace(-90, 90, 73))  # right ascensions and declinations
 _SKY_VECTORS = unit_vectors(*np.radians(SKY).reshape(2, -1))
+_CORRELATED = 1.8  # times the variance of a sum of independent pixels' powers
 _GROUPS = 400  # into which a long track's pixels are added, before the sky is scanned
 
 
@@ -131,6 +132,31 @@ class Scene:
         turns = self.frequencies * (self.delay + self._drift)[:, None]
         turned = self.a.conj() * self.b * np.exp(2j * np.pi * turns) * self._signs[:, None]
         return np.asarray(np.sqrt(2) * (turned * np.exp(-1j * np.angle(turned[self.on].sum()))).real)
+
+    def own_snr(self, side: int) -> tuple[float, float]:
+        """Return one detector's matched-filter SNR as its excess power gives it, and one standard deviation.
+
+        Columns that overlap by half add up to the whole SNR². The window spreads a track over three bins,
+        and a band of noise fills its box, so the pixels are those of whichever shows more clearly.
+        """
+        from scipy.ndimage import binary_dilation
+
+        def excess(pixels: Bools, values: Complexes) -> float:
+            return float(np.sum(np.abs(values[pixels]) ** 2 - 1))
+
+        choices, (low, high) = [binary_dilation(self.on, np.ones((1, 3), bool))], self.subject.band
+        if not self.is_straightened:
+            choices.append(
+                np.any(self.on, axis=1, keepdims=True)
+                & (self.frequencies >= low)
+                & (self.frequencies <= high)
+            )
+        pixels = max(
+            choices, key=lambda some: (excess(some, self.a) + excess(some, self.b)) / np.sqrt(some.sum() + 1)
+        )
+        squared = max(excess(pixels, (self.a, self.b)[side]), 0)
+        scatter = np.sqrt(_CORRELATED * pixels.sum() + 4 * squared)
+        return float(np.sqrt(squared)), float(np.sqrt(squared + scatter) - np.sqrt(squared))
 
     def build_up(self) -> list[Floats]:
         """Return the running sums, by column, of the cross-power and of each detector's excess power."""

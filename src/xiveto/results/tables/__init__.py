@@ -9,12 +9,13 @@ from pathlib import Path
 from xiveto._version import FORMAT_VERSION
 from xiveto.events.candidates import Candidate
 from xiveto.events.listing import LISTED
+from xiveto.io.segments import segments, within
 from xiveto.io.tables import writing
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
-from xiveto.results.tables import backgrounds, events, lines, ranking, signals, zero_lag
+from xiveto.results.tables import backgrounds, events, lines, ranking, sensitivity, signals, weeks, zero_lag
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -121,11 +122,30 @@ class _ScopeTables:
         )
         yield from () if self._scope.trigger else events.ifar_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
-        for study in (study for study in own if study.plan.direction == search.direction):
+        own = [study for study in own if study.plan.direction == search.direction]
+        for study in own:
             yield from Limits(self._config, self._scope, study, gathered, self._time).rows()
             if study.outcomes:
                 yield from study.efficiency_rows(gathered)
                 yield from study.track_rows(gathered) if first else ()
+        yield from self._sensitivity_rows(gathered, [s.for_limit for s in own if s.for_limit.outcomes])
+
+    def _sensitivity_rows(
+        self, gathered: backgrounds.Gathered, studies: list[signals.Injections]
+    ) -> Iterator[Row]:
+        config, searched = (
+            self._config,
+            self._time.spans_of(gathered.plan.map, gathered.plan.search.detectors),
+        )
+        searched = within(searched, self._time.window) if self._time.window else searched
+        for study in studies:
+            yield from sensitivity.sensitivity_rows(study, gathered, config)
+            # A study at one time may lie anywhere, and meets the data of another.
+            met = searched if study.plan.study.starts else segments([(0, 2**31)])
+            yield from sensitivity.injection_rows(study, gathered, config.main_flag, met)
+        if not self._time.window:
+            spread = [study for study in studies if study.plan.study.starts]
+            yield from weeks.week_rows(gathered, self._time, spread, config)
 
     def _window_rows(self) -> Iterator[Row]:
         if window := self._time.window:

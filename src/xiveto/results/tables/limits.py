@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass
 
 from xiveto.config import Config
 from xiveto.events.intervals import clopper_pearson
-from xiveto.events.limits import CONFIDENCE, LEAST_INJECTIONS, Efficiency, rate_limit
+from xiveto.events.limits import CONFIDENCE, rate_limit
 from xiveto.plan.record import PlannedScope
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.searched import ScopeTime
+from xiveto.results.tables.sensitivity import efficiency_of
 from xiveto.results.tables.signals import Injections
 from xiveto.science.simulation.amplitudes import doubt_of
 from xiveto.science.simulation.strength import isotropic_energy
@@ -43,6 +44,9 @@ class Limits:
         self, config: Config, scope: PlannedScope, study: Injections, gathered: Gathered, time: ScopeTime
     ) -> None:
         self._config, self._scope, self._study, self._gathered = config, scope, study.for_limit, gathered
+        if study.plan.study.starts and not scope.on_source:
+            # Later data may be better than those that were searched.
+            self._study = self._study.within(time.span)
         self._seconds = time.at_zero_lag(gathered.plan.map, gathered.plan.search.detectors)
         self._window, self._is_open = (
             scope.on_source[1] - scope.on_source[0] if scope.on_source else 0,
@@ -107,14 +111,10 @@ class Limits:
     def _fill(self, limit: _Limit, flag: str, threshold: float, seconds: float) -> Iterator[str]:
         """Fill in what the injections show, and yield notes on the rest."""
         study, settings = self._study, self._study.plan.settings
-        snr = study.recovered(self._gathered.clustering, flag)
-        limit.injections = snr.shape[1]
-        if limit.injections < LEAST_INJECTIONS:
+        limit.injections = study.count
+        if not (efficiency := efficiency_of(study, self._config, self._gathered.clustering, flag, threshold)):
             yield f"{limit.injections} injections are too few for a limit: raise the study's directions"
             return
-        # If the detectors are less sensitive than is thought, every distance is shorter.
-        distances = [distance / (1 + self._config.calibration_error) for distance in study.distances]
-        efficiency = Efficiency.of(distances, snr, threshold)
         limit.distance_50, limit.distance_90 = efficiency.reach(0.5), efficiency.reach(CONFIDENCE)
         if limit.distance_90:
             self._fill_strength(limit, limit.distance_90)

@@ -1,5 +1,6 @@
 """The tables of injections: safety, efficiency, and threshold scans."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
@@ -47,7 +48,7 @@ class Injections:
         self.names = {"trigger": trigger, "study": plan.name, "map": plan.map, "pair": plan.pair}
         self.outcomes = [some.outcomes for some in stored.at.values()]
         self.strength = _strength(plan.study.signal, plan.settings.inclination)
-        self._unheard, self._snrs = stored.unheard, stored.snrs
+        self.sources, self._unheard, self._snrs = stored.sources, stored.unheard, stored.snrs
         self._rankings = {clustering: read_ranking(path) for clustering, path in plan.rankings.items()}
 
     @cached_property
@@ -58,6 +59,20 @@ class Injections:
         return Injections(
             replace(self.plan, results=self.plan.for_limit, for_limit=[]), self.names["trigger"]
         )
+
+    def within(self, span: tuple[float, float]) -> "Injections":
+        """Return those whose sources start in a span of GPS time, or all if their times are not known."""
+        own = ~((self.sources["time"] < span[0]) | (self.sources["time"] >= span[1]))
+        some = copy.copy(self)
+        some.sources, some.outcomes = self.sources[own], [outcomes[own] for outcomes in self.outcomes]
+        some._unheard = self._unheard and self._unheard[own]  # noqa: SLF001
+        some._snrs = None if self._snrs is None else self._snrs[own]  # noqa: SLF001
+        return some
+
+    @property
+    def count(self) -> int:
+        """The injections at each distance."""
+        return len(self.sources)
 
     @property
     def alike(self) -> bool:
@@ -111,11 +126,17 @@ class Injections:
         snr = self._counted(clustering, flag)
         return np.asarray((snr >= threshold) & (snr > 0))
 
+    def _mask(self, flag: str) -> int:
+        return 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
+
+    def plain(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
+        """Return the SNRs on the signals' tracks, before any trained ranking."""
+        return outcomes.recovered[:, self.plan.clustering[clustering], self._mask(flag)]
+
     def _snr(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
-        method, mask = self.plan.clustering[clustering], 0 if flag == NO_FLAG else self.plan.flags[flag] + 1
         if isinstance(outcomes, TrackOutcomes) and (ranking := self._rankings.get(clustering)):
-            return np.asarray(ranking.snr(outcomes.tracks[:, mask]).max(axis=1))
-        return outcomes.recovered[:, method, mask]
+            return np.asarray(ranking.snr(outcomes.tracks[:, self._mask(flag)]).max(axis=1))
+        return self.plain(outcomes, clustering, flag)
 
     def _on_track(self, clustering: str, flag: str) -> Floats:
         return np.array([self._snr(some, clustering, flag) for some in self.outcomes])

@@ -1,0 +1,39 @@
+"""One injection that was not found: why, and the noise that it met."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+from xiveto.errors import InputError
+from xiveto.events.missing import MISSED_BY
+from xiveto.results.archive import Archive
+from xiveto.results.figures.figure import Exhibit, Heading
+from xiveto.results.figures.sensitivity import injections
+from xiveto.results.follow_up import panels
+from xiveto.results.follow_up.facts import facts_of
+from xiveto.results.follow_up.scenes import scene_of
+from xiveto.results.follow_up.subjects import Subject
+from xiveto.results.reading import SEARCH, Results
+from xiveto.results.text import number
+
+
+def missed_exhibits(subject: Subject, results: Results, archive: Archive) -> Iterator[Exhibit]:
+    """Yield its place among its study's injections, and each detector's data at its time."""
+    row, (i, j) = subject.search, subject.detectors
+    recovered = f"an SNR of {row.snr:.1f}" if row.snr else "nothing"
+    text = (
+        f"It was missed because {MISSED_BY[row.missed_by]}. It is a source of {row.study} at "
+        f"{number(row.distance)} Mpc, at ra {row.ra:.1f}°, dec {row.dec:.1f}° and an inclination of "
+        f"{row.inclination:.0f}°. Its SNR is {row.snr_i:.1f} in {i} and {row.snr_j:.1f} in {j}. "
+        f"In {results.label(row)}, with the flag {row.flag}, the search gave it {recovered}, where "
+        f"{row.threshold:.1f} is needed."
+    )
+    own = results.among("injections", {name: row[name] for name in ("study", *SEARCH, "flag")})
+    yield replace(
+        injections(own, row), heading=Heading(subject.title, text, facts_of(subject, results, archive))
+    )
+    # In a gap there is nothing to draw.
+    with contextlib.suppress(InputError):
+        for panel in panels.draw(scene_of(subject), only=subject.detectors):
+            caption = f"{panel.caption} These are the data at that time, without the injection."
+            yield Exhibit("Candidates", (*subject.name, *panel.name), caption, panel.figure, is_panel=True)
