@@ -13,7 +13,7 @@ _NAMED = 3  # directions, searches or studies, at most
 
 def answer(results: Results) -> str:
     """Return the sentence with which the summary and the report begin."""
-    return f"{_searched(results)}: {_significance(results)}; {_excluded(results)}."
+    return f"{_searched(results)}: {_significance(results)}{_together(results)}; {_excluded(results)}."
 
 
 def _listed(names: list[str]) -> str:
@@ -63,6 +63,20 @@ def _significance(results: Results) -> str:
     return _verdict(results, judged)
 
 
+def _together(results: Results) -> str:
+    """Judge a list of triggers as a whole. A single one that stands out has been named already."""
+    tests = results.among("population").sort_values("p_value", kind="stable")
+    if tests.empty:
+        return ""
+    best, among = tests.iloc[0], len(tests)
+    overall = float(in_any_of(best.p_value, among))
+    figures = f"p {'≤' if best.is_bound else '='} {number(best.p_value, '.2g')}"
+    figures += f", or {number(overall, '.2g')} among {among} searches" * (among > 1)
+    if overall > STANDS_OUT:
+        return f"; the list as a whole does not stand out ({figures})"
+    return f"; the best {best.counted} triggers stand out together ({figures})" * bool(best.counted > 1)
+
+
 def _verdict(results: Results, candidates: Frame) -> str:
     if results.config.triggers:
         searches = results.ranked_triggers.dropna(subset="p_value")
@@ -94,7 +108,7 @@ def _judged(row: Any, among: str, *, of_trigger: bool) -> str:
     figures += f"; it {label}" * bool(label)
     if row.is_bound:
         return f"{name} is louder than all its time shifts, but more lags are needed to judge it ({figures})"
-    return f"nothing stands out (the best is {name}, with {figures})"
+    return f"nothing stands out{' alone' * bool(of_trigger and among)} (the best is {name}, with {figures})"
 
 
 def main_limits(results: Results) -> Frame:

@@ -38,6 +38,7 @@ TABLES = {
         "efficiency_low efficiency_high distance_50 distance_90 map pair hrss hrss_50 hrss_90",
         "triggers": "trigger map clustering flag time start end seconds_searchable seconds_searched snr "
         "p_value p_low p_high is_bound trials p_list note pair label",
+        "population": "map clustering flag triggers counted p_counted p_value is_bound pair",
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
         "seconds rate_90 note pair inclination window_share vetoed_share",
@@ -68,6 +69,7 @@ LATER = (
     "sensitivity",
     "injections",
     "weeks",
+    "population",
 )
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"

@@ -48,6 +48,12 @@ def ranked_p_values(results: Results) -> Iterator[Exhibit]:
             "The triggers' p-values, in order. One signal pulls the lowest point to the left of the range, "
             "and many weak ones pull a run of points. A window with no cluster has p = 1."
         )
+        names = dict(zip(("map", "clustering", "pair"), key, strict=True))
+        for test in results.among("population", names).itertuples():
+            caption += (
+                f" The best {test.counted} lie furthest from chance; the list as a whole has p "
+                f"{'≤' if test.is_bound else '='} {test.p_value:.2g}."
+            )
         yield Exhibit("Triggers", ("p-values", *key), caption, figure)
 
 

@@ -1,6 +1,6 @@
 """The table of triggers: how rare each window's loudest cluster is, or why the window was not searched."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 
@@ -9,11 +9,13 @@ import numpy as np
 from xiveto.config import NO_FLAG, Config
 from xiveto.events.background import in_any_of
 from xiveto.events.candidates import Description
+from xiveto.events.population import Window, population_of
 from xiveto.plan.prospects import too_few
 from xiveto.plan.record import PlannedScope, PlannedTrigger
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
 from xiveto.results.tables.searched import ScopeTime
+from xiveto.science.simulation.seeds import stream
 
 
 @dataclass
@@ -45,6 +47,7 @@ class TriggerList:
 
     def __init__(self, config: Config) -> None:
         self._config, self._windows = config, list[tuple[PlannedTrigger, tuple[float, float], _Window]]()
+        self._tested: dict[tuple[str, ...], list[tuple[float, Window]]] = defaultdict(list)
 
     def add_unsearched(self, scope: PlannedScope) -> None:
         """Add the maps and pairs for which a trigger had no jobs."""
@@ -67,6 +70,13 @@ class TriggerList:
             if window.snr:
                 window.label = labels[max(gathered.found[number], key=lambda one: one.snr)]
             self._add(scope, [window])
+            tested, (start, end) = self._tested[window.search], time.span
+            # Windows that overlap share their clusters, so only the first counts.
+            if window.p_value is not None and not (tested and start < tested[-1][0]):
+                trials = Window.of(
+                    gathered.background("timeshift", flag), window.snr or 0, gathered.plan.parts or 1
+                )
+                tested.append((end, trials))
 
     def _add(self, scope: PlannedScope, windows: list[_Window]) -> None:
         if scope.trigger and scope.on_source:
@@ -125,3 +135,11 @@ class TriggerList:
                 end=end,
                 p_list=p_list,
             )
+
+    def population_rows(self) -> Iterator[Row]:
+        """Yield the test of the whole list, for each search that has judged several triggers."""
+        for search, tested in self._tested.items():
+            if len(tested) > 1:
+                population = population_of([window for _, window in tested], stream("population"))
+                names = dict(zip(("map", "clustering", "flag", "pair"), search, strict=True))
+                yield row("population", names | population._asdict())
