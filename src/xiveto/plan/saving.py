@@ -1,12 +1,18 @@
 """Plan a config and store the plan where its jobs will look for it."""
 
+import os
+import shlex
+import sys
 from pathlib import Path
 
 from xiveto.config import Config
+from xiveto.io.atomic import write_bytes
 from xiveto.io.receipts import revoke_if_changed
 from xiveto.jobs.base import WORK, digest
 from xiveto.plan.build import Plan
 from xiveto.plan.index import Entry, Header, write_index
+
+COMMAND = Path(WORK, "command.txt")  # the one that planned last, for the history of runs
 
 
 def index_path(config: Config) -> Path:
@@ -22,6 +28,9 @@ def save_plan(plan: Plan) -> Path:
         (job, Entry(job.stage, ", ".join(filter(None, [job.covers(), names])), cost.seconds, cost.memory))
         for job, cost, names in plan.jobs.by_path.values()
     )
+    program = Path(sys.argv[0])
+    words = [program.parent.name if program.stem == "__main__" else program.name, *sys.argv[1:]]
+    write_bytes(COMMAND, os.fsencode(shlex.join(words)))
     path = index_path(plan.config)
     write_index(path, Header(plan.tables, plan.report, plan.config.cluster.resources()), entries)
     return path

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from xiveto.io.atomic import write_bytes
+from xiveto.io.dates import utc_of
 from xiveto.results import summary
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.figures.figure import Exhibit
+from xiveto.results.history import Entry
 from xiveto.results.latex import limits_table, sensitivity_table
 from xiveto.results.reading import Frame, Results
 from xiveto.results.rendering import Picture, picture_of, render
@@ -52,6 +54,7 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
         lead=results.lead if results.ranked_triggers.trigger.nunique() > 1 else None,
         notes=list(summary.notes(results)),
         sections=[section for section in sections if section["figures"] or section["tables"]],
+        runs=_runs(results.provenance.history),
         config=(folder / "config.yaml").read_text(encoding="utf-8"),
         versions={name: packages[name] for name in _PACKAGES if name in packages},
     )
@@ -63,6 +66,24 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
         *(folder / name for name in ("report.html", "summary.txt", "limits.tex", "sensitivity.tex")),
         *folder.glob("figures/[!.]*"),
     ]
+
+
+def _runs(history: list[Entry]) -> Table:
+    def box(entry: Entry) -> str:
+        opening = entry.config["lags"]["zero_lag"]
+        return (
+            f"open until {utc_of(opening['until'])[:19]}"
+            if isinstance(opening, dict)
+            else "open"
+            if opening
+            else "closed"
+        )
+
+    rows = [
+        [entry.date, box(entry), f"{entry.xiveto} {entry.commit}".strip(), entry.command or "–"]
+        for entry in history
+    ]
+    return Table(["UTC", "Box", "xiveto", "Command"], rows)
 
 
 def _interval(low: float, value: float, high: float) -> str:

@@ -15,6 +15,7 @@ from xiveto.engines import ENGINES
 from xiveto.io.atomic import write_bytes
 from xiveto.jobs.base import Job
 from xiveto.plan.record import TablesJob
+from xiveto.results.history import Entry, history_notes, with_this_run
 from xiveto.sources.base import content_stamp
 
 
@@ -31,6 +32,7 @@ class Provenance(BaseModel):
     config: Config
     strain_files: dict[str, list[dict[str, str]]]
     other_files: dict[str, dict[str, str]]
+    history: list[Entry] = []
 
 
 def _small_inputs(value: Any, key: str = "") -> set[str]:
@@ -49,18 +51,20 @@ def _small_inputs(value: Any, key: str = "") -> set[str]:
     return {value} if is_file else set()
 
 
-def write_provenance(job: TablesJob, notes: list[str], folder: Path) -> list[Path]:
-    """Write the resolved config, which runs as it is, and the notes, versions and inputs; return both."""
+def write_provenance(job: TablesJob, notes: list[str], earlier: list[Entry], folder: Path) -> list[Path]:
+    """Write the resolved config, which runs as it is, and the provenance; return both."""
     config, provenance = folder / "config.yaml", folder / "provenance.json"
     resolved = job.config.model_dump(mode="json", exclude={"cluster"})
     write_bytes(config, yaml.safe_dump(resolved, allow_unicode=True, default_flow_style=None).encode())
     directions = (search.search.direction for scope in job.scopes for search in scope.searches)
     skymaps = {direction.skymap for direction in directions if direction.skymap}
+    history = with_this_run(earlier, folder, resolved, job.version)
     record = Provenance.model_construct(
+        history=history,
         format_version=FORMAT_VERSION,
         xiveto=job.version,
         data=job.config.provenance,
-        notes=notes,
+        notes=[*history_notes(history), *notes],
         stage_revisions={kind.stage: kind.revision for kind in Job.kinds.values()}
         | {kind.__name__: kind.revision for kind in ENGINES},
         python=platform.python_version(),

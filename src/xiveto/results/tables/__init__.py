@@ -13,6 +13,7 @@ from xiveto.io.segments import segments, within
 from xiveto.io.tables import writing
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
+from xiveto.results.history import earlier_runs
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
 from xiveto.results.tables import backgrounds, events, lines, ranking, sensitivity, signals, weeks, zero_lag
@@ -30,7 +31,7 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     windows = "triggers" if config.triggers else "on_source" if config.on_source else None
     for name in job.maps:
         refuse_empty(times, name, windows if config.lags.zero_lag else None)
-    labeller = Labeller(job)
+    labeller, earlier = Labeller(job), earlier_runs(folder)
     paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
     (folder / "segments").mkdir(parents=True, exist_ok=True)
     constant = {"data": config.provenance, "format_version": FORMAT_VERSION}
@@ -42,7 +43,7 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
         }
         for table, cells in itertools.chain(_rows(job, times, labeller, folder), _lost_rows(lost)):
             writers[table](cells)
-    records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], folder)
+    records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], earlier, folder)
     return [*paths.values(), *records, *(folder / "segments").glob("[!.]*")]
 
 
@@ -52,6 +53,7 @@ def _rows(job: TablesJob, times: list[ScopeTime], labeller: Labeller, folder: Pa
         triggers.add_unsearched(scope)
         yield from _ScopeTables(job, scope, time, triggers, labeller).rows(folder)
     yield from triggers.rows()
+    yield from triggers.population_rows()
     for tuning in job.tuning:
         yield from signals.tuning_rows(tuning, job.config)
     for name, planned in job.maps.items():
