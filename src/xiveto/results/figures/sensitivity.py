@@ -60,7 +60,7 @@ def injections(rows: Frame, marked: Any = None) -> Exhibit:
     legend(by_detector, loc="upper left")
     caption = (
         f"The injections that reach an SNR of {first.threshold:.1f} with the flag {first.flag}, and those "
-        f"that do not. Each source is drawn at all its distances, and SNRs under {_FAINTEST:g} at that. "
+        f"that do not. Each source is drawn at all its distances, and an SNR under {_FAINTEST:g} as {_FAINTEST:g}. "
         "xiveto show --missed says why one was missed."
     )
     return Exhibit("Sensitivity", ("injections", *key), caption, figure)
@@ -89,11 +89,15 @@ def weeks(results: Results) -> Iterator[Exhibit]:
         all_axes[0].set(ylabel="Livetime [days]", title=" / ".join([*key, f"flag {results.main_flag}"]))
         all_axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
         all_axes[1].plot(each.week, each.threshold, "o-", markersize=4, color=colour(0))
+        # Wide limits keep chance from looking like a trend.
+        all_axes[1].set_ylim(0.8 * np.nanmin([*each.threshold, 5]), 1.2 * np.nanmax([*each.threshold, 5]))
         all_axes[1].set_ylabel(f"SNR at {number(each.far.iloc[0])} Hz")
         for n, (study, own) in enumerate(rows.groupby("study", sort=False) if has_reach else ()):
             all_axes[2].plot(own.week, own.distance_50, "o-", markersize=4, color=colour(n), label=study)
         if has_reach:
-            all_axes[2].set_ylabel("Half found at [Mpc]")
+            all_axes[2].set(
+                ylabel="Half found at [Mpc]", ylim=(rows.distance_50.min() / 2, rows.distance_50.max() * 2)
+            )
             log_axis(all_axes[2], "y")
             legend(all_axes[2], loc="upper left", bbox_to_anchor=(1, 1))
         named = each[:: -(-len(each) // _WEEKS_NAMED)]
@@ -105,6 +109,6 @@ def weeks(results: Results) -> Iterator[Exhibit]:
         all_axes[-1].set_xlabel("The week from Sunday")
         caption = (
             "Each week's livetime, and the threshold that its own time shifts set. The reach is that of the "
-            "week's own injections, at that threshold."
+            "week's own injections at that threshold, and scatters where they are few."
         )
         yield Exhibit("Livetime", ("weeks", *key), caption, figure)

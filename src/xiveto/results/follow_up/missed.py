@@ -16,9 +16,11 @@ from xiveto.results.follow_up.subjects import Subject
 from xiveto.results.reading import SEARCH, Results
 from xiveto.results.text import number
 
+_BESIDE, _MOST = 4, 512  # segments that are drawn beside an injection, and at most beside its middle
+
 
 def missed_exhibits(subject: Subject, results: Results, archive: Archive) -> Iterator[Exhibit]:
-    """Yield its place among its study's injections, and each detector's data at its time."""
+    """Yield its place among its study's injections, and each detector's data then, if the box is open."""
     row, (i, j) = subject.search, subject.detectors
     recovered = f"an SNR of {row.snr:.1f}" if row.snr else "nothing"
     text = (
@@ -32,8 +34,12 @@ def missed_exhibits(subject: Subject, results: Results, archive: Archive) -> Ite
     yield replace(
         injections(own, row), heading=Heading(subject.title, text, facts_of(subject, results, archive))
     )
+    if not results.is_open(archive.places[row.direction].window, row.start):
+        return
+    reach = min((row.end - row.start) / 2 + _BESIDE * subject.segment, _MOST * subject.segment)
+    around = replace(subject, span=(subject.time - reach, subject.time + reach))
     # In a gap there is nothing to draw.
     with contextlib.suppress(InputError):
-        for panel in panels.draw(scene_of(subject), only=subject.detectors):
+        for panel in panels.draw(scene_of(around), only=subject.detectors):
             caption = f"{panel.caption} These are the data at that time, without the injection."
             yield Exhibit("Candidates", (*subject.name, *panel.name), caption, panel.figure, is_panel=True)

@@ -13,7 +13,7 @@ from xiveto.results.reading import SEARCH, Frame, Results, cause_of, track_of
 from xiveto.results.text import number, span_of_time
 
 _USUAL = 0.5  # the p, for the whole search, of the loudest that noise usually makes
-_ROUND_A_TIME, _MOST_SEGMENTS = 32, 512  # segments on each side of a time, and of an injection's middle
+_ROUND_A_TIME = 32  # segments on each side
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,11 +116,8 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
 
 
 def of_missed(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
-    """Return the time of a row of injections.csv, shifted as its noise was, so the box may be closed."""
-    plain = _plain(results, archive, row, (row.start + row.end) / 2, shifted=True)
-    margin = 4 * plain.segment
-    length = min(row.end - row.start, 2 * _MOST_SEGMENTS * plain.segment) / 2 + margin
-    span = plain.time - length, plain.time + length
+    """Return the time of a row of injections.csv."""
+    plain = _plain(results, archive, row, (row.start + row.end) / 2)
     return replace(
-        plain, name=("missed", str(rank)), title=f"Missed injection {rank}", span=span, shift=margin
+        plain, name=("missed", str(rank)), title=f"Missed injection {rank}", span=(row.start, row.end)
     )
