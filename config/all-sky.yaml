@@ -14,22 +14,23 @@ maps:
 directions:
   anywhere: {sky: all}
 
-# About 55 years of background. Once the expected limits look right, open the box with zero_lag: true.
+# About 55 years of background. Once the expected limits look right, open the box with zero_lag: true,
+# or week by week with zero_lag: {until: 2019-04-07}.
 lags: {count: 200, zero_lag: false, gaussian: false}
 
 quality:
-  cat2: {mask: BURST_CAT2}
+  cat2: {mask: BURST_CAT2, apply: true}
 
 calibration_error: 0.07
 
 safety:
   adi-a: &study
     waveform: adi-a
-    far: 6.4e-10        # one false alarm in 50 years
+    far: [6.4e-10, 3.2e-8]    # one false alarm in 50 years, and in one
     noise: timeshift
     inclination: random
     psi: random
-    directions: 1000
+    every: 9000               # seconds of livetime; about a thousand sources in all
   adi-b: {<<: *study, waveform: adi-b}
   spin-down:            # an ellipticity of 0.01, for a moment of inertia of 1e38 kg m²
     <<: *study

@@ -97,12 +97,11 @@ def test_each_kind_of_config_runs_as_it_is_and_sets_a_limit(kind):
     assert table(Path("new/results"), "limits", flag="xi").rate_90.notna().all() == (kind == "all-sky")
 
 
-@pytest.mark.slow
-def test_the_tutorial():
-    script, expected = ["set -e"], []
-    for language, text in blocks(ROOT / "docs/tutorial.md", "sh", "python", "text"):
-        script += {"sh": [text], "python": [f"python <<'END'\n{text}END"], "text": []}[language]
-        expected += [" ".join(text.split())] * (language == "text")
+def follow(page):
+    """Run the commands on a page."""
+    script = ["set -e"]
+    for language, text in blocks(ROOT / "docs" / page, "sh", "python"):
+        script.append(text if language == "sh" else f"python <<'END'\n{text}END")
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-c", "\n".join(script)],
@@ -112,6 +111,28 @@ def test_the_tutorial():
         env=os.environ | {"PATH": path},
     )
     assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.slow
+def test_the_page_on_an_observing_run():
+    printed, results = follow("all-sky.md").stdout, Path("observing-run/results")
+    answers = [line for line in printed.splitlines() if line.startswith(("Searched", "Time-shifted"))]
+    assert ["the box is closed" in line for line in answers] == [True, True, False, False]
+    assert ["injection hidden" in line for line in answers] == [False, False, True, True]
+    assert "has changed since" not in printed
+    assert table(results, "ifar", flag="xi").signals[0] == 1
+    assert set(table(results, "lost").cause) >= {"vetoed by data.vetoes", "vetoed by cat2"}
+    assert table(results, "weeks", flag="xi").distance_50.notna().tolist() == [True, True]
+    assert table(results, "sensitivity", flag="xi").distance_50.notna().tolist() == [True, True]
+    assert len(list(results.glob("history/*.json"))) == 4
+    assert len(list(results.glob("show/*.html"))) == 3
+
+
+@pytest.mark.slow
+def test_the_tutorial():
+    expected = [" ".join(text.split()) for _, text in blocks(ROOT / "docs/tutorial.md", "text")]
+    done = follow("tutorial.md")
     printed = [line for line in done.stdout.splitlines() if line.startswith("Searched")]
     assert len(expected) == 2
     for answer, line in zip(expected, printed, strict=False):

@@ -40,9 +40,9 @@ lags:
   gaussian: false
   zero_lag: true        # false keeps the box closed: only the expected limits are given
 
-# Data-quality categories, to see what they take and which candidates they veto.
+# Data-quality categories. With apply their time is left out; without, they only label candidates.
 # quality:
-#   cat2: {mask: BURST_CAT2}
+#   cat2: {mask: BURST_CAT2, apply: true}
 
 calibration_error: 0.1
 
