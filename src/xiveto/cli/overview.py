@@ -1,10 +1,13 @@
 """What `xiveto check` prints, and `xiveto run` before it starts; docs/check.md explains each line."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
 from xiveto.cli import understood
 from xiveto.config import Config
+from xiveto.events.background import STANDS_OUT
+from xiveto.io.dates import utc_of
 from xiveto.plan.build import Plan
 from xiveto.plan.disk import Space
 from xiveto.plan.limits import limit_warnings
@@ -12,7 +15,6 @@ from xiveto.plan.listings import Listing
 from xiveto.plan.outlook import Outlook
 from xiveto.plan.prospects import Prospect, more_lags, too_few
 from xiveto.plan.resolving import lags_for, resolves
-from xiveto.results.answer import STANDS_OUT
 from xiveto.science.support.jit import compiled_before
 
 # CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.
@@ -30,7 +32,7 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
         yield from [f"directions.{name}: {understood.place(direction)}"] if direction.skymap else ()
     for pair in config.pairs:
         coincident = coverage.coincident(pair)
-        seconds = float(abs(coincident))
+        seconds = float(abs(coverage.live(pair)))
         yield (
             f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
             f"in {len(coincident)} stretch(es)"
@@ -98,6 +100,9 @@ def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
             f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
             f"searched{'' if config.lags.zero_lag else ', once lags.zero_lag is true'}"
         )
+    elif math.isfinite(until := config.lags.until):
+        opened = prospect.seconds_within((0, until))
+        yield f"    the box is open for {opened:.10g} s, until {utc_of(until)} UTC"
     maps = prospect.background_maps(config.lags)
     yield f"    {_lags(prospect.mean_lags(config.lags))} of {config.lags.count} lags fit: " + (
         f"{maps} background maps, so the least p is {1 / maps:.2g}" if maps else "no background, and no p"

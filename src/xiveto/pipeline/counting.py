@@ -1,10 +1,12 @@
 """Count a search's maps and columns at some lags."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.events.listing import LISTED
 from xiveto.events.ranking.rows import SHIFT, ranked_rows
 from xiveto.events.tally import Peaks, Tally, Variant, block_columns
 from xiveto.jobs.base import Spans
@@ -14,26 +16,30 @@ from xiveto.stored.tallies import Tallies
 
 
 class Lagged(NamedTuple):
-    """The columns of I, and of J's chunk number `chunk_j`, that `partners` pairs as [lag, column of I]."""
+    """The columns of I, and of J's chunk number `chunk_j`, that `partners` pairs as [lag, column of I].
+
+    Each detector's `short_vetoes` are (start, end) rows.
+    """
 
     noise: str
     chunk_j: int
     index_i: Ints
     index_j: Ints
     partners: Ints
+    short_vetoes: Sequence[Floats]
 
 
 class Counter:
     """The `tallies` of one job, whose chunk of I has the number `chunk`.
 
-    The tracks of time shifts that reach an SNR of `least` are kept as well, in `shifts`.
+    It keeps the tracks of time shifts too: those that reach an SNR of `least`, and enough for a list.
     """
 
     def __init__(self, search: Search, chunk: int, vetoes: dict[str, Vetoes], least: float = np.inf) -> None:
         self.grid, self.width, self.flags = search.grid, search.map_columns, len(search.flags)
         self.chunk, self._vetoes, self.block = chunk, vetoes, block_columns(self.width, self.grid.hop)
         self.tallies: Tallies = defaultdict(Tally)
-        self.shifts: defaultdict[Variant, list[Structs]] = defaultdict(list)
+        self._shifts: defaultdict[Variant, list[Structs]] = defaultdict(list)
         self._whole_trials, self._least, self._lags = search.whole_trials, least, dict[object, int]()
 
     def _places(self, index: Ints) -> Ints:
@@ -60,14 +66,26 @@ class Counter:
         self.add_peaks(
             variant, lagged, tracks["snr"][first], columns[first], lagged.partners[lag, columns[first]]
         )
-        if (loud := tracks["snr"] >= self._least).any():
+        if (loud := tracks["snr"] >= self._floor(variant)).any():
             shifts, columns = np.empty(loud.sum(), SHIFT), columns[loud]
             shifts["track"], shifts["in_i"] = ranked_rows(tracks[loud]), lagged.index_i[columns]
             shifts["in_j"] = lagged.index_j[lagged.partners[lag, columns]]
             shifts["offset"] = (shifts["in_j"] - shifts["in_i"]) * self.grid.hop
-            number = self._lags.setdefault((lagged.chunk_j, lag), len(self._lags))
+            name = lagged.chunk_j, lag, int(lagged.partners[lag, 0])
+            number = self._lags.setdefault(name, len(self._lags))
             shifts["trial"] = number * len(maps) + maps[columns]
-            self.shifts[variant].append(shifts)
+            peaks = self.grid.centres(shifts["in_i"])
+            shifts["before"], shifts["after"] = peaks - tracks["start"][loud], tracks["end"][loud] - peaks
+            shifts["f_low"], shifts["f_high"] = tracks["f_low"][loud], tracks["f_high"][loud]
+            self._shifts[variant].append(shifts)
+
+    def _floor(self, variant: Variant) -> float:
+        return min(self._least, self.tallies[variant].edge_for(LISTED) if variant.is_background else np.inf)
+
+    def shifts(self) -> dict[Variant, Structs]:
+        """Return the rows of `SHIFT` that are kept."""
+        joined = {variant: np.concatenate(parts) for variant, parts in self._shifts.items()}
+        return {of: rows[rows["track"]["snr"] >= self._floor(of)] for of, rows in joined.items()}
 
     def vetoes(self, lagged: Lagged) -> list[tuple[Spans, Spans]]:
         """Return what each category removes in I and in J. Gaussian noise has no vetoes."""
@@ -82,11 +100,16 @@ class Counter:
         categories, flags = range(len(self.vetoes(lagged)) + 1), range(self.flags + 1)
         return [Variant(lagged.noise, flag, category) for category in categories for flag in flags]
 
+    def live(self, lagged: Lagged) -> Bools:
+        """Return [lag, column]: what is paired, and in no short veto of either detector."""
+        in_i, in_j = map(self.grid.taken_by, (lagged.index_i, lagged.index_j), lagged.short_vetoes)
+        return np.asarray((lagged.partners >= 0) & ~in_i & ~in_j[lagged.partners])
+
     def vetoed(self, lagged: Lagged) -> list[Bools]:
         """Return [lag, column] for no category and then each; a veto moves with its own detector."""
         return [np.zeros(lagged.partners.shape, bool)] + [
-            self.grid.overlapping(lagged.index_i, np.array(in_i))
-            | self.grid.overlapping(lagged.index_j, np.array(in_j))[lagged.partners]
+            self.grid.taken_by(lagged.index_i, np.array(in_i))
+            | self.grid.taken_by(lagged.index_j, np.array(in_j))[lagged.partners]
             for in_i, in_j in self.vetoes(lagged)
         ]
 

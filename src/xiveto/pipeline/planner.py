@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
+from xiveto.conditioning.layout import HALO
+from xiveto.events.weeks import week_of
 from xiveto.io.segments import Segments, clip, segments, within
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
-from xiveto.jobs.strain import Stored
+from xiveto.jobs.strain import HALO_COLUMNS, Stored
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.pipeline.chunks import Chunking, PlannedChunk
 from xiveto.pipeline.engine import Engine
@@ -77,10 +79,17 @@ class Share(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The results that a search gathers."""
+    """The results that a search gathers; those of the `background` have the columns that they search."""
 
-    background: list[str]
+    background: dict[str, tuple[int, int]]
     zero_lag: list[str]
+
+    def add(self, path: str, share: Share) -> None:
+        """Add the result of a share."""
+        if share.lags:
+            self.background[path] = share.chunk.window
+        else:
+            self.zero_lag.append(path)
 
 
 @dataclass(frozen=True)
@@ -119,6 +128,12 @@ class Planner(ABC):
         return self.rings.trial.columns if self.rings.trial else self.chunking.form.map_columns
 
     @cached_property
+    def _live_share(self) -> float:
+        """The share of its time that no short veto takes."""
+        coverage = self.scope.coverage
+        return float(abs(coverage.live(self.pair)) / abs(coverage.coincident(self.pair)))
+
+    @cached_property
     def trains(self) -> bool:
         """Whether a ranking is trained, so that time shifts must stay within a fold."""
         return self.terms.trains and self.engine.can_learn(self.rings, self.terms.lags, self.pair)
@@ -146,9 +161,9 @@ class Planner(ABC):
     ) -> GatherJob:
         shape = len(search.flags), len(self.terms.categories) * full, points, search.grid.hop
         width = _ONE_MAP if self.scope.trigger else self.map_columns
-        return kind(
-            tuple(parts.background), tuple(parts.zero_lag), *shape, width, self.terms.candidates, self.pair
-        )
+        weeks = tuple(week_of(sum(window) / 2 * search.grid.hop) for window in parts.background.values())
+        rest = width, self.terms.candidates, self.pair, weeks * (len(set(weeks)) > 1)
+        return kind(tuple(parts.background), tuple(parts.zero_lag), *shape, *rest)
 
     def _planned(
         self,
@@ -160,7 +175,10 @@ class Planner(ABC):
         *,
         full: bool,
     ) -> PlannedSearch:
-        extent = int(self.rings.counted.sum()), self.rings.trial.parts if self.rings.trial else None
+        extent = (
+            round(self.rings.counted.sum() * self._live_share),
+            self.rings.trial.parts if self.rings.trial else None,
+        )
         named = anonymous(flags)[1], self.terms.categories * full
         return PlannedSearch(self.map, direction, search, *extent, *named, flagged, gathered, self.is_main)
 
@@ -181,13 +199,22 @@ class Planner(ABC):
                     self.terms.seed if twin else None,
                 )
             window = self._on_source(chunk) if self.scope.on_source else chunk.window
-            if full and self.terms.lags.zero_lag and window and chunk.ranges & segments([window]):
+            if full and window and (window := self._opened(window)) and chunk.ranges & segments([window]):
                 yield Share(OffSourceChunk(chunk.number, window, chunk.ftmaps, None), gps, ("zerolag",))
 
-    def _unshifted(self, search: AnySearch) -> AnySearch:
-        """Return the search at zero lag, which for a trigger does not depend on its trials."""
+    def _opened(self, window: tuple[int, int]) -> tuple[int, int] | None:
+        """Return the part of some columns for which the box is open."""
+        if not (lags := self.terms.lags).opens(self.scope.on_source):
+            return None
+        stop = min(window[1], self.engine.grid.columns_within(0, min(lags.until, 2**31)).stop)
+        return (window[0], stop) if stop > window[0] else None
+
+    def _unshifted(self, search: AnySearch, chunk: Chunk) -> AnySearch:
+        """Return the search of a chunk at zero lag, which for a trigger does not depend on its trials."""
         if not self.scope.trigger:
-            return search
+            until, hop = self.terms.lags.until, search.grid.hop
+            seen = chunk.window[1] * hop + 2 * max(HALO, HALO_COLUMNS * hop)
+            return replace(search, until=until) if until < seen else search
         (window,) = _whole(self.scope.window_columns(search.grid))
         return replace(search, map_columns=_ONE_MAP, whole_trials=False, only=window)
 

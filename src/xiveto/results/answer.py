@@ -3,18 +3,17 @@
 from typing import Any
 
 from xiveto.config import Config
-from xiveto.events.background import in_any_of
+from xiveto.events.background import STANDS_OUT, in_any_of
 from xiveto.results.assumptions import excluded
 from xiveto.results.reading import SEARCH, Frame, Results, cause_of
 from xiveto.results.text import number, span_of_time
 
-STANDS_OUT = 0.01  # the p, after allowing for all that was searched
 _NAMED = 3  # directions, searches or studies, at most
 
 
 def answer(results: Results) -> str:
     """Return the sentence with which the summary and the report begin."""
-    return f"{_searched(results)}: {_significance(results)}; {_excluded(results)}."
+    return f"{_searched(results)}: {_significance(results)}{_together(results)}; {_excluded(results)}."
 
 
 def _listed(names: list[str]) -> str:
@@ -27,11 +26,14 @@ def _searched(results: Results) -> str:
     real = "" if results.provenance.data.startswith("real") else "simulated "
     data = f"{real}{_listed(list(config.detectors))} data"
     if config.triggers:
-        count, total = results.ranked_triggers.trigger.nunique(), results["triggers"].trigger.nunique()
+        searched = results.ranked_triggers
+        searched = searched[searched.seconds_searched > 0] if config.lags.zero_lag else searched
+        count, total = searched.trigger.nunique(), results["triggers"].trigger.nunique()
         what = f"{data} round " + (f"{count} of {total} triggers" if total > 1 else str(results.lead))
     elif config.on_source:
         what = f"a window of {span_of_time(results['on_source'].seconds_searchable.max())} in {data}"
     else:
+        livetime = livetime[livetime.noise == "zerolag"] if config.lags.zero_lag else livetime
         seconds = (livetime.seconds / livetime.lags.where(livetime.lags > 0)).max()
         what = f"{span_of_time(seconds)} of {data}" if seconds > 0 else data
     verb = "Searched" if config.lags.zero_lag else "Time-shifted"
@@ -59,6 +61,20 @@ def _significance(results: Results) -> str:
         loudest = results.label(unjudged.loc[unjudged.snr.idxmax()])
         return f"{_verdict(results, judged)}, but some have no background, such as {loudest}"
     return _verdict(results, judged)
+
+
+def _together(results: Results) -> str:
+    """Judge a list of triggers as a whole. A single one that stands out has been named already."""
+    tests = results.among("population").sort_values("p_value", kind="stable")
+    if tests.empty:
+        return ""
+    best, among = tests.iloc[0], len(tests)
+    overall = float(in_any_of(best.p_value, among))
+    figures = f"p {'≤' if best.is_bound else '='} {number(best.p_value, '.2g')}"
+    figures += f", or {number(overall, '.2g')} among {among} searches" * (among > 1)
+    if overall > STANDS_OUT:
+        return f"; the list as a whole does not stand out ({figures})"
+    return f"; the best {best.counted} triggers stand out together ({figures})" * bool(best.counted > 1)
 
 
 def _verdict(results: Results, candidates: Frame) -> str:
@@ -92,12 +108,13 @@ def _judged(row: Any, among: str, *, of_trigger: bool) -> str:
     figures += f"; it {label}" * bool(label)
     if row.is_bound:
         return f"{name} is louder than all its time shifts, but more lags are needed to judge it ({figures})"
-    return f"nothing stands out (the best is {name}, with {figures})"
+    return f"nothing stands out{' alone' * bool(of_trigger and among)} (the best is {name}, with {figures})"
 
 
 def main_limits(results: Results) -> Frame:
-    """Return the limits under the main flag."""
+    """Return the limits under the main flag. Where any box is open, those only expected are left out."""
     table = results["limits"]
+    table = table[~table.is_expected.astype(bool)] if results.config.lags.zero_lag else table
     return table[(table.flag == results.main_flag) & (table.distance_90.notna() | table.rate_90.notna())]
 
 

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from xiveto.io.atomic import write_bytes
+from xiveto.io.dates import utc_of
 from xiveto.results import summary
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.figures.figure import Exhibit
-from xiveto.results.latex import limits_table
+from xiveto.results.history import Entry
+from xiveto.results.latex import limits_table, sensitivity_table
 from xiveto.results.reading import Frame, Results
 from xiveto.results.rendering import Picture, picture_of, render
 from xiveto.results.summary import resolved_p
@@ -18,6 +20,7 @@ _SECTIONS = (
     "Triggers",
     "Limits",
     "Candidates",
+    "Sensitivity",
     "Background",
     "Lines",
     "Data quality",
@@ -32,7 +35,7 @@ _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py")
 
 
 def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
-    """Write report.html, each figure as a file too, summary.txt and limits.tex; return the files."""
+    """Write report.html, each figure as a file too, summary.txt and the LaTeX tables; return the files."""
     folder, figures = results.folder, {section: list[Picture]() for section in _SECTIONS}
     (folder / "figures").mkdir(exist_ok=True)
     for exhibit in exhibits:
@@ -51,16 +54,36 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
         lead=results.lead if results.ranked_triggers.trigger.nunique() > 1 else None,
         notes=list(summary.notes(results)),
         sections=[section for section in sections if section["figures"] or section["tables"]],
+        runs=_runs(results.provenance.history),
         config=(folder / "config.yaml").read_text(encoding="utf-8"),
         versions={name: packages[name] for name in _PACKAGES if name in packages},
     )
     write_bytes(folder / "report.html", page.encode())
     write_bytes(folder / "summary.txt", summary.as_text(results).encode())
     write_bytes(folder / "limits.tex", limits_table(results).encode())
+    write_bytes(folder / "sensitivity.tex", sensitivity_table(results).encode())
     return [
-        *(folder / name for name in ("report.html", "summary.txt", "limits.tex")),
+        *(folder / name for name in ("report.html", "summary.txt", "limits.tex", "sensitivity.tex")),
         *folder.glob("figures/[!.]*"),
     ]
+
+
+def _runs(history: list[Entry]) -> Table:
+    def box(entry: Entry) -> str:
+        opening = entry.config["lags"]["zero_lag"]
+        return (
+            f"open until {utc_of(opening['until'])[:19]}"
+            if isinstance(opening, dict)
+            else "open"
+            if opening
+            else "closed"
+        )
+
+    rows = [
+        [entry.date, box(entry), f"{entry.xiveto} {entry.commit}".strip(), entry.command or "–"]
+        for entry in history
+    ]
+    return Table(["UTC", "Box", "xiveto", "Command"], rows)
 
 
 def _interval(low: float, value: float, high: float) -> str:
@@ -96,6 +119,9 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     yield "Triggers", _first("Notes on triggers", noted), table
     if (limits := main_limits(results)).trigger.nunique() > summary.TRIGGERS_SHOWN:
         yield "Limits", _first("Limits, as in limits.tex", limits), summary.limits(results, limits[:_ROWS])
+    rows = results.among("sensitivity").dropna(subset="threshold")
+    title = _first("Where half and nine in ten are found, as in sensitivity.tex", rows)
+    yield "Sensitivity", title, summary.sensitivity(results, rows[:_ROWS])
     if len(listed := results.top_candidates(_CANDIDATES)) > len(results.top_candidates()):
         title = f"The first {len(listed)} candidates; xiveto show makes a page for any of them"
         yield "Candidates", title, summary.candidates(results, listed)

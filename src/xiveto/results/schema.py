@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from xiveto.events.ranking.features import DESCRIBED
+
 _SEARCH = "map direction clustering"
+SHIFT_FEATURES = tuple(name for name in DESCRIBED if name != "log_odds")
 
 TABLES = {
     name: tuple(columns.split())
@@ -11,6 +14,9 @@ TABLES = {
         "background": f"{_SEARCH} noise flag snr p_value p_low p_high maps_reaching pair",
         "thresholds": f"{_SEARCH} noise flag p_value snr snr_low snr_high maps independent_maps pair",
         "loudest": f"{_SEARCH} flag snr time_i time_j pair",
+        "shifts": f"{_SEARCH} flag snr snr_plain time_i time_j lag start end f_low f_high "
+        f"{' '.join(SHIFT_FEATURES)} pair",
+        "ifar": f"{_SEARCH} flag ifar found expected signals found_without expected_without pair",
         "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
         "flagged": "map direction flag detector start end ratio_i ratio_j pair",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
@@ -32,9 +38,16 @@ TABLES = {
         "efficiency_low efficiency_high distance_50 distance_90 map pair hrss hrss_50 hrss_90",
         "triggers": "trigger map clustering flag time start end seconds_searchable seconds_searched snr "
         "p_value p_low p_high is_bound trials p_list note pair label",
+        "population": "map clustering flag triggers counted p_counted p_value is_bound pair",
         "limits": f"trigger study {_SEARCH} flag threshold is_expected injections distance_50 distance_90 "
         "distance_90_low distance_90_high frequency hrss_90 fluence_90 energy_90 energy_distance volume "
         "seconds rate_90 note pair inclination window_share vetoed_share",
+        "sensitivity": f"trigger study {_SEARCH} flag far threshold injections hrss_50 hrss_90 distance_50 "
+        "distance_90 volume pair",
+        "injections": f"trigger study {_SEARCH} flag start end ra dec inclination psi distance hrss "
+        "snr_i snr_j network_snr snr far threshold found missed_by pair",
+        "weeks": f"{_SEARCH} flag week start end seconds seconds_open seconds_shifted far threshold study "
+        "injections distance_50 pair",
         "ranking": f"{_SEARCH} flag far threshold_plain threshold signals snr_50_plain snr_50 pair",
         "tuning": "study flag setting p_value snr gain dead_time signal_loss distance_50 allowed "
         "recommended map pair",
@@ -45,7 +58,19 @@ WITH_TRACKS = {"candidates": ("segment", "track", "snr_plain", "lowered_by"), "e
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
 # The tables that the first release did not write.
-LATER = ("on_source", "lines", "triggers", "limits", "ranking")
+LATER = (
+    "on_source",
+    "lines",
+    "triggers",
+    "limits",
+    "ranking",
+    "shifts",
+    "ifar",
+    "sensitivity",
+    "injections",
+    "weeks",
+    "population",
+)
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
 # The columns that hold names from the config.
@@ -61,6 +86,7 @@ NAMES = (
     "note",
     "label",
     "lowered_by",
+    "missed_by",
 )
 
 

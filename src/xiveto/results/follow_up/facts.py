@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xiveto.io.dates import utc_of
 from xiveto.io.segments import segments, within
 from xiveto.results.archive import Archive
 from xiveto.results.follow_up.subjects import Subject
@@ -30,8 +31,10 @@ def _of_detector(
     detector, later, config = subject.detectors[side], side * subject.shift, results.config
     start, end, peak = (time + later for time in (*subject.span, subject.time))
     yield "GPS time", f"{start:.12g} to {end:.12g}"
+    yield "UTC of its start", utc_of(start)
+    window = archive.places[subject.search.direction].window
     for flag in config.flags:
-        yield f"Flag {flag}", _flagged(subject, results, flag, side, (start, end))
+        yield f"Flag {flag}", _flagged(subject, results, flag, side, (start, end), window)
     low, high = subject.band[0] - _NEAR, subject.band[1] + _NEAR
     lines = results["lines"]
     lines = lines[(lines["map"] == subject.search["map"]) & (lines.detector == detector)]
@@ -41,7 +44,7 @@ def _of_detector(
     if notches := subject.pixels.grid.notches:
         yield "Notches in its band", _listed([(a + b) / 2 for a, b in notches if a < high and b > low])
     before = segments()
-    for category, spans in zip(config.quality, archive.vetoes[detector], strict=True):
+    for category, spans in zip(config.categories, archive.vetoes[detector], strict=True):
         own, before = within(segments(spans) - before, (start, end)), segments(spans)
         at_peak = ", with its peak" if peak in own else ""
         yield f"Category {category}", f"vetoes {span_of_time(float(abs(own)))}{at_peak}" if own else "passes"
@@ -52,7 +55,14 @@ def _listed(frequencies: list[float]) -> str:
     return f"{', '.join(f'{f:g}' for f in frequencies[:_NAMED])} Hz{more}" if frequencies else "none"
 
 
-def _flagged(subject: Subject, results: Results, flag: str, side: int, span: tuple[float, float]) -> str:
+def _flagged(
+    subject: Subject,
+    results: Results,
+    flag: str,
+    side: int,
+    span: tuple[float, float],
+    window: tuple[float, float] | None,
+) -> str:
     """Say how much a flag blames on one detector. A shifted cluster is flagged anew."""
     where = " at zero lag" * bool(subject.shift)
     if subject.shift and subject.cluster:
@@ -60,7 +70,7 @@ def _flagged(subject: Subject, results: Results, flag: str, side: int, span: tup
         blamed = results.config.flags[flag].verdicts(pair, pair.unshifted()[None])[0] & (IN_I, IN_J)[side] > 0
         starts = pair.i.index[blamed] * pair.grid.hop + side * subject.shift
         spans = segments(np.column_stack([starts, starts + pair.grid.segment]))
-    elif not results.config.lags.zero_lag:
+    elif not results.is_open(window, span[0]):
         return "not known: the box is closed"
     else:
         rows = results["flagged"]

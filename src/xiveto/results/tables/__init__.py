@@ -8,12 +8,15 @@ from pathlib import Path
 
 from xiveto._version import FORMAT_VERSION
 from xiveto.events.candidates import Candidate
+from xiveto.events.listing import LISTED
+from xiveto.io.segments import segments, within
 from xiveto.io.tables import writing
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
+from xiveto.results.history import earlier_runs
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
-from xiveto.results.tables import backgrounds, lines, ranking, signals, zero_lag
+from xiveto.results.tables import backgrounds, events, lines, ranking, sensitivity, signals, weeks, zero_lag
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -24,11 +27,11 @@ from xiveto.results.tables.triggers import TriggerList
 def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     """Write all tables, even the empty ones, so that none is left from another config; return the files."""
     config, lost = job.config, lost_time(job.stored)
-    times = [ScopeTime(scope, config.pairs) for scope in job.scopes]
+    times = [ScopeTime(scope, config.pairs, config.lags) for scope in job.scopes]
     windows = "triggers" if config.triggers else "on_source" if config.on_source else None
     for name in job.maps:
         refuse_empty(times, name, windows if config.lags.zero_lag else None)
-    labeller = Labeller(job)
+    labeller, earlier = Labeller(job), earlier_runs(folder)
     paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
     (folder / "segments").mkdir(parents=True, exist_ok=True)
     constant = {"data": config.provenance, "format_version": FORMAT_VERSION}
@@ -40,7 +43,7 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
         }
         for table, cells in itertools.chain(_rows(job, times, labeller, folder), _lost_rows(lost)):
             writers[table](cells)
-    records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], folder)
+    records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], earlier, folder)
     return [*paths.values(), *records, *(folder / "segments").glob("[!.]*")]
 
 
@@ -50,6 +53,7 @@ def _rows(job: TablesJob, times: list[ScopeTime], labeller: Labeller, folder: Pa
         triggers.add_unsearched(scope)
         yield from _ScopeTables(job, scope, time, triggers, labeller).rows(folder)
     yield from triggers.rows()
+    yield from triggers.population_rows()
     for tuning in job.tuning:
         yield from signals.tuning_rows(tuning, job.config)
     for name, planned in job.maps.items():
@@ -103,7 +107,7 @@ class _ScopeTables:
 
     def _search_rows(self, gathered: backgrounds.Gathered) -> Iterator[Row]:
         search, lags = gathered.plan, self._config.lags
-        noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * lags.zero_lag
+        noises = ["timeshift"] + ["gaussian"] * lags.gaussian + ["zerolag"] * self._time.is_open
         own = [
             study
             for study in self._studies
@@ -115,13 +119,35 @@ class _ScopeTables:
         yield from backgrounds.background_rows(gathered, noises, with_livetime=search.is_main and first)
         yield from backgrounds.comparison_rows(gathered, losses)
         yield from ranking.ranking_rows(gathered)
+        yield from events.shift_rows(
+            gathered, max(backgrounds.LOUDEST_LISTED, LISTED // len(self._job.scopes))
+        )
+        yield from () if self._scope.trigger else events.ifar_rows(gathered)
         yield from backgrounds.quality_rows(gathered)
-        for study in (study for study in own if study.plan.direction == search.direction):
-            seconds = self._time.at_zero_lag(search.map, search.search.detectors)
-            yield from Limits(self._config, self._scope, study, gathered, seconds).rows()
+        own = [study for study in own if study.plan.direction == search.direction]
+        for study in own:
+            yield from Limits(self._config, self._scope, study, gathered, self._time).rows()
             if study.outcomes:
                 yield from study.efficiency_rows(gathered)
                 yield from study.track_rows(gathered) if first else ()
+        yield from self._sensitivity_rows(gathered, [s.for_limit for s in own if s.for_limit.outcomes])
+
+    def _sensitivity_rows(
+        self, gathered: backgrounds.Gathered, studies: list[signals.Injections]
+    ) -> Iterator[Row]:
+        config, searched = (
+            self._config,
+            self._time.spans_of(gathered.plan.map, gathered.plan.search.detectors),
+        )
+        searched = within(searched, self._time.window) if self._time.window else searched
+        for study in studies:
+            yield from sensitivity.sensitivity_rows(study, gathered, config)
+            # A study at one time may lie anywhere, and meets the data of another.
+            met = searched if study.plan.study.starts else segments([(0, 2**31)])
+            yield from sensitivity.injection_rows(study, gathered, config.main_flag, met)
+        if not self._time.window:
+            spread = [study for study in studies if study.plan.study.starts]
+            yield from weeks.week_rows(gathered, self._time, spread, config)
 
     def _window_rows(self) -> Iterator[Row]:
         if window := self._time.window:
@@ -133,7 +159,7 @@ class _ScopeTables:
             }
             for item in self._time.found:
                 names, seconds = {"map": item.map, "pair": "".join(item.pair)}, item.seconds_within(window)
-                opened = seconds if self._config.lags.zero_lag else 0
+                opened = seconds if self._time.is_open else 0
                 yield row("on_source", names | shared, seconds_searchable=seconds, seconds_searched=opened)
 
 
