@@ -124,10 +124,10 @@ def test_a_job_that_is_removed_by_hand(local):
 @pytest.mark.usefixtures("gated")
 def test_an_eviction(local):
     with on_condor() as run:
-        condor("condor_vacate_job", job := job_at_work(run))
-        run.until(lambda: ads("condor_q")[0]["NumJobStarts"] == 2)
+        condor("condor_vacate_job", job_at_work(run))
+        run.until(lambda: "Job was evicted" in Path(".snakemake/htcondor/snakemake-rules.log").read_text())
         ends_well(run, local)
-    assert f"004 ({int(job):03}." in Path(".snakemake/htcondor/snakemake-rules.log").read_text()
+    assert "tried again" not in run.said
 
 
 @pytest.mark.usefixtures("gated")
@@ -171,7 +171,9 @@ def test_a_requirement_that_no_node_meets_is_named_and_the_run_waits(local):
         line = run.line_with("HTCondor cannot start")
         assert re.search(r"node\(s\) meets TARGET.EPNFS (=\?=|is) true; the run waits", line)
         run.line_with("2 queued, 0 running, 0 held")
-        Path("/etc/condor/config.d/joined").write_text("EPNFS = True\nSTARTD_ATTRS = $(STARTD_ATTRS) EPNFS\n")
+        Path("/etc/condor/config.d/pool-joined").write_text(
+            "EPNFS = True\nSTARTD_ATTRS = $(STARTD_ATTRS) EPNFS\n"
+        )
         condor("condor_reconfig", "-daemon", "startd")
         ends_well(run, local)
 
