@@ -6,22 +6,26 @@ The names in `__all__`, the command line, the config and the tables are public; 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from xiveto._version import __version__
 from xiveto.errors import InputError
 
 if TYPE_CHECKING:
+    from xiveto._version import __version__
     from xiveto.notebook.analysis import Maps, analyse
     from xiveto.notebook.finished import Run, load
 
 __all__ = ["InputError", "Maps", "Run", "__version__", "analyse", "load"]
-_HOMES = {"Maps": "analysis", "analyse": "analysis", "Run": "finished", "load": "finished"}
+_HOMES = {
+    **dict.fromkeys(("Maps", "analyse"), "notebook.analysis"),
+    **dict.fromkeys(("Run", "load"), "notebook.finished"),
+    "__version__": "_version",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import the notebook interface on first use, so that jobs start without it."""
+    """Import each name on first use, so that jobs start without them."""
     if name not in _HOMES:
         raise AttributeError(f"module 'xiveto' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"xiveto.notebook.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"xiveto.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,10 +1,13 @@
 """A job's stored result: HDF5 that carries a format version and the job's settings."""
 
 import contextlib
+import functools
 import io
 import json
 import os
+import platform
 from collections.abc import Iterator
+from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +20,17 @@ from xiveto.io.atomic import write_bytes
 from xiveto.io.hdf5 import open_hdf5
 
 Group: TypeAlias = Any  # h5py.Group, which has no type hints
+_NUMERICAL = "numpy", "scipy", "numba", "lalsuite", "gwpy", "astropy", "lightgbm"
+
+
+@functools.cache
+def packages() -> str:
+    """Return, as JSON, the versions of Python and of the packages that can change a number."""
+    versions = {"python": platform.python_version()}
+    for name in _NUMERICAL:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return json.dumps(versions)
 
 
 @contextlib.contextmanager
@@ -25,7 +39,7 @@ def creating(path: str | Path, settings: str) -> Iterator[Group]:
     # Built in memory: HDF5 reports a full disk late or not at all, and locks badly on NFS.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, xiveto_version=__version__)
+        file.attrs.update(format_version=FORMAT_VERSION, xiveto_version=__version__, packages=packages())
         file.create_dataset("settings", data=settings, track_times=False)
         yield file
     write_bytes(Path(path), buffer.getbuffer())
