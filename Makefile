@@ -3,7 +3,7 @@ CONFIG ?= config/config.yaml
 BIN := .venv/bin
 CONDOR ?= $(HOME)/.cache/xiveto/condor
 
-.PHONY: run test test-slow reach ranking limits long test-slurm test-condor test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow reach ranking limits long test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -20,6 +20,9 @@ test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
 test-condor: .venv  ## Needs root, debootstrap and iproute2; keeps a Debian with HTCondor in CONDOR=FOLDER
 	tests/support/condor_install.sh "$(CONDOR)"
 	tests/support/condor.sh "$(CONDOR)" $(BIN)/python -m pytest -p no:cacheprovider -m condor tests/workflow/test_condor.py
+
+test-conda: .venv  ## Needs conda, or micromamba to get one with
+	$(BIN)/pytest -m conda
 
 test-install: .venv  ## Installs the wheel, and the git URL, outside the checkout
 	$(BIN)/pytest -m install
@@ -57,9 +60,10 @@ limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 long: .venv  ## The figures of docs/long.md
 	$(BIN)/python benchmarks/long.py
 
-lock: .venv  ## Refresh envs/requirements.txt; it holds hashes and no URLs
+lock: .venv  ## Refresh envs/requirements.txt, which holds hashes and no URLs, and the conda file
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
 		--generate-hashes --no-header --no-annotate --quiet --output-file envs/requirements.txt
+	$(BIN)/python envs/write_environment.py > envs/environment.yaml
 
 # The stamp is written last, so an interrupted install is taken up again.
 .PHONY: .venv
