@@ -1,12 +1,16 @@
 import ast
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from support.making import DETECTORS, noise_strain, write_gwosc
-from support.running import ROOT, on_files, run_here, table, write_config
+from support.running import ROOT, on_files, run_here, table, table_bytes, write_config, xiveto
+
+from xiveto.results.recipe import Recipe
 
 pytestmark = pytest.mark.install
 IMPORT_ALL = "import importlib, sys; [importlib.import_module(name) for name in sys.argv[1:]]"
@@ -59,3 +63,21 @@ def test_the_lowest_versions_that_it_asks_for_run_a_search_and_import_every_modu
     run(python, "-m", "xiveto", "run", write_config(on_files(files)), env=bare)
     here = table(run_here(on_files(files), "here"), "background")
     pd.testing.assert_frame_equal(table(tmp_path / "results", "background"), here, rtol=1e-4)
+
+
+def test_a_run_on_real_strain_is_remade_byte_for_byte_in_a_fresh_environment(data, tmp_path):
+    shutil.copytree(data / "strain/pairs", "owner/strain")
+    files = {name: f"strain/{name[0]}-*" for name in DETECTORS}
+    xiveto("run", write_config(on_files(files, lags={"count": 20}), "owner"), "-d", "owner")
+    shutil.copytree("owner/results", "given", ignore=shutil.ignore_patterns("work"))
+    Path("owner").rename("unreachable")
+    uv, python = [sys.executable, "-m", "uv"], tmp_path / "env/bin/python"
+    run(*uv, "venv", "--python", sys.executable, tmp_path / "env")
+    install = *uv, "pip", "install", "--python", python, "--no-deps"
+    run(*install, "--require-hashes", "--requirements", "given/recipe/requirements.txt")
+    run(*install, ROOT)
+    bare = {"PATH": os.defpath, "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    said = run(python.with_name("xiveto"), "remake", "given", "--data", data / "strain/pairs", env=bare)
+    assert said.endswith("byte for byte.\n")
+    assert table_bytes(Path("remade/results")) == table_bytes(Path("given"))
+    assert Recipe.read(Path("remade/results")).xiveto == Recipe.read(Path("given")).xiveto

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from xiveto._version import __version__
-from xiveto.cli import commands
+from xiveto.cli import commands, reproducing
 from xiveto.errors import InputError
 from xiveto.runner.running import FAILED
 
@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "-d", "--directory", type=Path, default=Path(), metavar="DIR", help="the folder that has results/"
         )
+    reproducing.add_commands(add)
     return parser
 
 
@@ -117,7 +118,9 @@ def _show(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _do(arguments: argparse.Namespace) -> int:
+def _do(arguments: argparse.Namespace, passed: list[str]) -> int:
+    if arguments.command in reproducing.COMMANDS:
+        return reproducing.do(arguments, passed)
     if arguments.command == "init":
         return commands.init(arguments.folder, arguments.kind)
     if arguments.command == "check":
@@ -132,9 +135,13 @@ def _do(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = _parser().parse_args(_config_first(list(sys.argv[1:] if argv is None else argv)))
+    arguments, passed = _parser().parse_known_args(
+        _config_first(list(sys.argv[1:] if argv is None else argv))
+    )
+    if passed and arguments.command not in ("remake", "paper"):
+        _parser().error(f"unrecognized arguments: {' '.join(passed)}")
     try:
-        status = _do(arguments)
+        status = _do(arguments, passed)
         sys.stdout.flush()
     except BrokenPipeError:
         return commands.end_quietly()

@@ -18,7 +18,7 @@ from xiveto.plan.build import build_plan
 from xiveto.runner.launch import LOGS
 from xiveto.runner.records import OWN_COPY, STARTED, digests_of, recalled
 
-_RESULT = re.compile(r"\.?[\w-]+-([0-9a-f]{20})\.(?:h5|log)(\.[0-9a-f]{8}\.partial)?")
+_RESULT = re.compile(r"\.?[\w-]+-([0-9a-f]{20})\.(?:h5|log|tsv)(\.[0-9a-f]{8}\.partial)?")
 _PLAN = re.compile(r"([0-9a-f]{20})(?:\.running)?\.(?:sqlite|json|events)")
 # These are small, and tie the tables and the report in the folder to the work that they came from.
 _KEPT = ("tables", "report")

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, TextIO
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import write_bytes
-from xiveto.io.folders import claim_folder
-from xiveto.runner.launch import only_looks, run_snakemake, workflow_folder
+from xiveto.io.folders import claim_folder, workflow_folder
+from xiveto.runner.launch import is_dry, only_looks, run_snakemake
 from xiveto.runner.progress.estimate import Due
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ def run(config: Path, passed: list[str]) -> int:
     from xiveto.io.receipts import holds
     from xiveto.plan.index import digest_in
     from xiveto.plan.saving import save_plan
+    from xiveto.runner.changes import explain
     from xiveto.runner.records import REPORTED, note_start, recalled, remember
 
     ours = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
@@ -107,6 +108,7 @@ def run(config: Path, passed: list[str]) -> int:
             with claim_folder():
                 note_start(plan, source)
         stored = save_plan(plan)
+        explained = list(explain(plan)) if is_dry(rest) else []
     places.save(_RESULTS)
     last, report = recalled(REPORTED), _RESULTS / "report.html"
     due = {
@@ -121,6 +123,8 @@ def run(config: Path, passed: list[str]) -> int:
             file=sys.stderr,
         )
     status = run_snakemake(stored, source, due, rest, ["xiveto", "run", str(config), *passed])
+    # Last, as Snakemake's list of jobs may be long.
+    print("".join(f"{line}\n" for line in explained), end="", file=sys.stderr)
     # After a dry run, the summary may be that of another config.
     if not status and holds(Path(plan.tables)) and holds(Path(plan.report)):
         if not only_looks(rest):

@@ -1,4 +1,4 @@
-"""The folders that a run writes in: the working folder, which it holds alone, and the caches."""
+"""The folders of a run: the working folder, which it holds alone, the caches, and the workflow's own."""
 
 import contextlib
 import fcntl
@@ -94,3 +94,11 @@ def cache_home(*inside: str) -> Path:
     except (OSError, RuntimeError):
         return Path(".snakemake/cache", *inside).absolute()
     return usual
+
+
+def workflow_folder() -> Path:
+    """Return the folder with the Snakefile: the checkout, or the copy that a wheel carries."""
+    package = Path(__file__).parents[1]
+    checkout = package.parent.parent
+    in_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
+    return checkout if in_checkout else package / "_workflow"

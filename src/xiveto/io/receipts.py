@@ -1,19 +1,16 @@
 """Tie files with fixed names, such as the tables, to the job that wrote them."""
 
-import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
 from xiveto.errors import InputError
 from xiveto.io import store
+from xiveto.io.checksums import sha256_of
 from xiveto.io.sharing import other_uses
 
 
 def _fingerprint(path: Path) -> str | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return sha256_of(path) if path.is_file() else None
 
 
 def _is_shared(receipt: Path) -> bool:

@@ -3,7 +3,6 @@
 Snakemake's own reading of YAML is too loose to plan from: it takes the angle 1:30 for 90, and 010 for 8.
 """
 
-import contextlib
 import difflib
 import sys
 from collections.abc import Mapping
@@ -41,25 +40,24 @@ def given_to(workflow: Any, keys: Mapping[str, Any]) -> Given:
         return Given(load_config(files, overrides), files, len(files) == 1 and not overrides)
     if not keys:
         raise InputError('the module has no config; give it one, as by config: config["search"]')
-    exact = dict(keys)
+    exact, is_whole = dict(keys), keys is workflow.modifier_stack[0].globals["config"]
     for file in files:
-        exact = _read_again(exact, file, keys, workflow.config)
-    if keys is workflow.config:
+        exact = _read_again(exact, file, keys)
+    if is_whole:
         exact = _without_users_keys(exact)
     return Given(validated(exact, [file.parent for file in files]), files)
 
 
-def _read_again(exact: Any, file: Path, keys: Mapping[str, Any], whole: Any) -> Any:
+def _read_again(exact: Any, file: Path, keys: Mapping[str, Any]) -> Any:
     """Put what a file really says in place of each value that is as Snakemake read it there."""
     from snakemake.common.configfile import load_configfile
 
-    # Such as a file of the user's own keys, which is a template.
-    with contextlib.suppress(InputError, OSError):
-        loose, strict = load_configfile(file), read_yaml(file)
-        if whole is not keys:
-            loose, strict = _most_alike(keys, loose, strict)[1:]
-        return _mended(exact, loose, strict)
-    return exact
+    try:
+        return _mended(exact, *_most_alike(keys, load_configfile(file), read_yaml(file))[1:])
+    except InputError as error:
+        # It may be a file of the user's own keys, or a template.
+        print(f"Warning: {error}; Snakemake's reading is used, so put angles in quotes", file=sys.stderr)
+        return exact
 
 
 def _pairs(loose: Any, strict: Any) -> list[tuple[Any, Any]]:

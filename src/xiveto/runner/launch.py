@@ -19,7 +19,7 @@ from typing import Any
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import replacing, write_bytes
-from xiveto.io.folders import cache_home, claim_folder
+from xiveto.io.folders import cache_home, claim_folder, workflow_folder
 from xiveto.runner.progress.estimate import Due, Estimate
 from xiveto.runner.progress.events import LIFELINE, VARIABLE
 from xiveto.runner.running import FAILED, RUNNING
@@ -29,32 +29,14 @@ PLAN_KEY, CONFIG_KEY = "xiveto_plan", "xiveto_config"
 LOGS = "results/logs"
 CLUSTER_PROFILES = ("slurm", "htcondor")
 # With these Snakemake only looks, which it may do beside another run.
-_LOOKING = {
-    "-n",
-    "-np",
-    "--dry-run",
-    "--dryrun",
-    "--dag",
-    "--rulegraph",
-    "--filegraph",
-    "--summary",
-    "-S",
-    "-h",
-    "--help",
-}
+_DRY = {"-n", "-np", "--dry-run", "--dryrun"}
+_LOOKING = _DRY | {"--dag", "--rulegraph", "--filegraph", "--summary", "-S", "-h", "--help", "--lint"}
+_LOOKING |= {"--list-rules", "--list", "-l", "--list-target-rules", "--containerize"}
 _LONGEST_CAUSE = 400  # characters
 _LEAST_ROOM = 2**16  # bytes
 _STOP_SECONDS = 120  # for Snakemake to cancel its jobs, after which it is killed
 # The HTCondor bindings warn, on import, on every machine that has no HTCondor.
 _NO_CONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG"
-
-
-def workflow_folder() -> Path:
-    """Return the folder with the Snakefile: the checkout, or the copy that a wheel carries."""
-    package = Path(__file__).parents[1]
-    checkout = package.parent.parent
-    in_checkout = package.parent.name == "src" and (checkout / "Snakefile").exists()
-    return checkout if in_checkout else package / "_workflow"
 
 
 def _with_profile(arguments: Sequence[str]) -> list[str]:
@@ -71,6 +53,11 @@ def _with_profile(arguments: Sequence[str]) -> list[str]:
             words[n] = str(profiles / word)
     # The local profile would override any other, and give a cluster's jobs this machine's cores.
     return ["--workflow-profile", "none" if "--profile" in words else str(profiles / "default"), *words]
+
+
+def is_dry(arguments: Sequence[str]) -> bool:
+    """Tell whether Snakemake is asked for a dry run."""
+    return bool(_DRY.intersection(arguments))
 
 
 def only_looks(arguments: Sequence[str]) -> bool:

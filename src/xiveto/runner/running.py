@@ -7,16 +7,33 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xiveto.errors import InputError
 from xiveto.io.atomic import sweep
 from xiveto.plan.index import Index, digest_in
 from xiveto.runner.progress.events import Event
 
+if TYPE_CHECKING:
+    from xiveto.jobs.base import Job
+
 FAILED = "xiveto: error: "
 RUNNING = "started; if the job has ended, it was killed, perhaps at a limit on memory or time"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _work_and_checksum(job: "Job", work: Callable[[], None]) -> None:
+    """Do a job, and note the checksums of any strain files while they are still in memory."""
+    from xiveto.io.checksums import Checksums
+    from xiveto.jobs.strain import StrainJob
+
+    work()
+    if isinstance(job, StrainJob) and job.origin.files:
+        checksums = Checksums(Path("results"))
+        for file in job.origin.files:
+            checksums.of(file)
 
 
 def load(index: Index, output: str) -> Callable[[], None]:
@@ -24,7 +41,8 @@ def load(index: Index, output: str) -> Callable[[], None]:
     # Imports make many objects and no garbage; collecting among them slows the start.
     gc.disable()
     try:
-        return index.job(output).work()
+        job = index.job(output)
+        return partial(_work_and_checksum, job, job.work())
     finally:
         gc.freeze()
         gc.enable()

@@ -91,6 +91,7 @@ def _open(workflow: Any, config: Mapping[str, Any], folder: Path) -> Search:
     from xiveto.io.moves import Places
     from xiveto.plan.build import build_plan
     from xiveto.plan.saving import index_path, save_plan
+    from xiveto.runner.changes import explain
     from xiveto.runner.given import given_to
     from xiveto.runner.records import note_start
 
@@ -98,7 +99,7 @@ def _open(workflow: Any, config: Mapping[str, Any], folder: Path) -> Search:
     from_own_copy = own_copy in [file.resolve() for file in given.files]
     if on_node:
         return Search(Index(folder / index_path(given.config)), folder, from_own_copy, on_node)
-    places = Places.of(results := folder / "results")
+    places, here = Places.of(results := folder / "results"), Path.cwd()
     with places.naming_jobs():
         plan = build_plan(given.config)
         with contextlib.chdir(folder):
@@ -106,6 +107,8 @@ def _open(workflow: Any, config: Mapping[str, Any], folder: Path) -> Search:
                 keep_work_while_alive()
                 note_start(plan, given.files[0].resolve() if given.is_one_file else None)
             index = Index(save_plan(plan))
+            for line in explain(plan) if workflow.output_settings.dryrun else ():
+                print(f"{folder.name}: {line}" if folder != here else line, file=sys.stderr)
     places.save(results)
     return Search(index, folder, from_own_copy, on_node)
 

@@ -67,7 +67,7 @@ def examples(
     signals = {distance: some.samples for distance, some in stored.items()}
     if safety and stored:
         distance = min(stored, key=lambda d: abs(np.log(stored[d].outcomes.brightest.mean() / _SHOWN_SNR)))
-        injected, title = _overhead(Injector(safety.study), distance), f"{safety.name} at {distance:g} Mpc"
+        injected, title = overhead(Injector(safety.study), distance), f"{safety.name} at {distance:g} Mpc"
         excerpts.append(excerpt(title, injected.pair, injected.pair.unshifted(), flag))
         pixels[title] = excerpts[-1].snr_xi[injected.inside][:, grid.usable]
     if excerpts:
@@ -106,7 +106,7 @@ def _quietest(pair: Pair, usable: Ints) -> Ints:
     return min(options, key=lambda near: (-len(near), worst[near].max()))
 
 
-def _overhead(injector: Injector, distance: float) -> Realisations:
+def overhead(injector: Injector, distance: float) -> Realisations:
     """Inject from the study's own direction, or else from above the middle of the pair."""
     pointing, time = injector.pointing, injector.study.time
     if pointing is None:

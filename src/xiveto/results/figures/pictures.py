@@ -39,7 +39,8 @@ def _shrunk(values: Floats, *, brightest: bool) -> Floats:
     return values
 
 
-def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: str) -> None:
+def draw_map(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: str) -> None:
+    """Draw one quantity of an excerpt."""
     grid = excerpt.grid
     origin = np.floor(excerpt.index[0] * grid.hop)
     start, end = np.array(grid.livetime_span(range(excerpt.index[0], excerpt.index[-1] + 1))) - origin
@@ -67,8 +68,8 @@ def _draw(axes: Axes, excerpt: Excerpt, values: Floats, quantity: str, title: st
 
 def side_by_side(axes: Sequence[Axes], excerpt: Excerpt) -> None:
     """Draw SNR and SNR_Ξ."""
-    _draw(axes[0], excerpt, excerpt.snr, "SNR", excerpt.title)
-    _draw(axes[1], excerpt, excerpt.snr_xi, SNR_XI, excerpt.title)
+    draw_map(axes[0], excerpt, excerpt.snr, "SNR", excerpt.title)
+    draw_map(axes[1], excerpt, excerpt.snr_xi, SNR_XI, excerpt.title)
 
 
 def maps(excerpts: Sequence[Excerpt]) -> Figure:
@@ -86,7 +87,7 @@ def tracks(excerpt: Excerpt, found: Mapping[str, Pixels]) -> Figure:
     for panel, (title, pixels) in zip(axes[2:], found.items(), strict=True):
         values = np.full(excerpt.snr.shape, np.nan)
         values[pixels.column, pixels.bin] = excerpt.snr[pixels.column, pixels.bin]
-        _draw(panel, excerpt, values, "SNR", title)
+        draw_map(panel, excerpt, values, "SNR", title)
     return figure
 
 

@@ -1,6 +1,6 @@
 """A simulated population of glitches: blips, broadband bursts and scattered light."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -80,15 +80,20 @@ class Glitches(Settings):
     index: Positive = 1
     kinds: Annotated[tuple[Kind, ...], Field(min_length=1)] = ("blip", "burst", "scattering")
 
-    def add_to(self, strain: Strain, curve: NoiseCurve, seed: int, detector: str) -> None:
-        """Add the glitches that reach into a stretch of strain."""
-        first, last = strain.start - SPAN, strain.end + SPAN
+    def between(
+        self, first: float, last: float, seed: int, detector: str
+    ) -> Iterator[tuple[float, np.random.Generator]]:
+        """Yield each glitch's GPS time, and the stream from which the rest of it is drawn."""
         for block in range(int(first // _BLOCK), int(last // _BLOCK) + 1):
             times = stream("glitch times", seed, detector, block)
             for n, fraction in enumerate(times.random(times.poisson(self.rate * _BLOCK))):
                 time = (block + fraction) * _BLOCK
                 if first < time < last:
-                    rng = stream("glitch", seed, detector, block, n)
-                    kind = sorted(self.kinds)[rng.integers(len(self.kinds))]
-                    snr = min(_LOUDEST, self.snr_min * (1 + rng.pareto(self.index)))
-                    strain.add(glitch(kind, time, snr, round(strain.rate), curve, rng))
+                    yield time, stream("glitch", seed, detector, block, n)
+
+    def add_to(self, strain: Strain, curve: NoiseCurve, seed: int, detector: str) -> None:
+        """Add the glitches that reach into a stretch of strain."""
+        for time, rng in self.between(strain.start - SPAN, strain.end + SPAN, seed, detector):
+            kind = sorted(self.kinds)[rng.integers(len(self.kinds))]
+            snr = min(_LOUDEST, self.snr_min * (1 + rng.pareto(self.index)))
+            strain.add(glitch(kind, time, snr, round(strain.rate), curve, rng))
