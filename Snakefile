@@ -19,3 +19,9 @@ rule all:
         SEARCH.lost_work(),
     message:
         "all: the tables and the report"
+
+
+# Snakemake cannot measure a job that the warm process forks. Its log has its time and memory.
+if WARM in os.environ:
+    for each in workflow.rules:
+        each._benchmark = None

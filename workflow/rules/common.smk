@@ -1,11 +1,13 @@
 # The plan names every job. A result's path holds a digest of all that decides it.
 
 import gc
+import os
 
 from snakemake.settings.types import DeploymentMethod
 
 from xiveto.results.schema import TABLES
 from xiveto.runner import launch
+from xiveto.runner.handover import ADDRESS as WARM
 from xiveto.runner.queues import watch_queues
 from xiveto.runner.scheduling import Requests
 from xiveto.runner.snakefile import export_to_jobs, open_search
@@ -46,3 +48,7 @@ def result(stage, label):
 
 def log_of(path):
     return path.replace("results/work", launch.LOGS).removesuffix(".h5") + ".log"
+
+
+def benchmark_of(path):
+    return log_of(path).removesuffix(".log") + ".tsv"

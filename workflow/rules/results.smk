@@ -22,6 +22,8 @@ use rule job as tables with:
         result=PLAN.header.tables,
     log:
         log_of(PLAN.header.tables),
+    benchmark:
+        benchmark_of(PLAN.header.tables)
     resources:
         **TABLES_JOB.resources(),
     params:
@@ -46,6 +48,8 @@ use rule job as report with:
         result=PLAN.header.report,
     log:
         log_of(PLAN.header.report),
+    benchmark:
+        benchmark_of(PLAN.header.report)
     resources:
         **REPORT_JOB.resources(),
     params:

@@ -41,6 +41,8 @@ use rule job as fetch with:
         result=FETCH,
     log:
         log_of(FETCH),
+    benchmark:
+        benchmark_of(FETCH)
     localrule: True
     resources:
         downloads=1,
@@ -52,6 +54,8 @@ use rule job as ftmap with:
         result=FTMAP,
     log:
         log_of(FTMAP),
+    benchmark:
+        benchmark_of(FTMAP)
     group:
         JOBS.group
 
@@ -62,6 +66,8 @@ use rule job as flag with:
         result=FLAG,
     log:
         log_of(FLAG),
+    benchmark:
+        benchmark_of(FLAG)
     group:
         JOBS.group
 
@@ -72,6 +78,8 @@ use rule job as cluster with:
         result=CLUSTER,
     log:
         log_of(CLUSTER),
+    benchmark:
+        benchmark_of(CLUSTER)
     group:
         JOBS.group
 
@@ -82,6 +90,8 @@ use rule job as whiten with:
         result=WHITEN,
     log:
         log_of(WHITEN),
+    benchmark:
+        benchmark_of(WHITEN)
     group:
         JOBS.group
 
@@ -92,6 +102,8 @@ use rule job as tracks with:
         result=TRACKS,
     log:
         log_of(TRACKS),
+    benchmark:
+        benchmark_of(TRACKS)
     group:
         JOBS.group
 
@@ -102,6 +114,8 @@ use rule job as examples with:
         result=EXAMPLES,
     log:
         log_of(EXAMPLES),
+    benchmark:
+        benchmark_of(EXAMPLES)
     group:
         JOBS.group
 
@@ -112,6 +126,8 @@ use rule job as train with:
         result=TRAIN,
     log:
         log_of(TRAIN),
+    benchmark:
+        benchmark_of(TRAIN)
 
 
 use rule job as rank with:
@@ -120,6 +136,8 @@ use rule job as rank with:
         result=RANK,
     log:
         log_of(RANK),
+    benchmark:
+        benchmark_of(RANK)
 
 
 use rule job as gate with:
@@ -128,6 +146,8 @@ use rule job as gate with:
         result=GATE,
     log:
         log_of(GATE),
+    benchmark:
+        benchmark_of(GATE)
     group:
         JOBS.group
 
@@ -138,6 +158,8 @@ use rule job as lines with:
         result=LINES,
     log:
         log_of(LINES),
+    benchmark:
+        benchmark_of(LINES)
 
 
 use rule job as sweep with:
@@ -146,6 +168,8 @@ use rule job as sweep with:
         result=SWEEP,
     log:
         log_of(SWEEP),
+    benchmark:
+        benchmark_of(SWEEP)
 
 
 use rule job as gather with:
@@ -154,6 +178,8 @@ use rule job as gather with:
         result=GATHER,
     log:
         log_of(GATHER),
+    benchmark:
+        benchmark_of(GATHER)
 
 
 use rule job as inject with:
@@ -162,6 +188,8 @@ use rule job as inject with:
         result=INJECT,
     log:
         log_of(INJECT),
+    benchmark:
+        benchmark_of(INJECT)
     group:
         JOBS.group
 
@@ -172,3 +200,5 @@ use rule job as false_glitch with:
         result=FALSE_GLITCH,
     log:
         log_of(FALSE_GLITCH),
+    benchmark:
+        benchmark_of(FALSE_GLITCH)
