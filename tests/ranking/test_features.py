@@ -73,6 +73,15 @@ def test_a_hum_is_near_the_mains_and_a_sweep_across_them_is_not():
     assert search(with_signal(sweep(lambda t: 0 * t + 180, 30), 15))[0]["features"]["from_mains"] < 1
 
 
+def test_a_hum_holds_all_of_a_tone_at_the_mains_and_little_of_a_sweep_across_them():
+    def hum(frequency):
+        return search(with_signal(sweep(frequency, 20), 25))[0]["features"]["hum"]
+
+    assert hum(lambda t: 0 * t + 180) > 0.8
+    assert hum(lambda t: 140 + 4 * t) < 0.2
+    assert hum(lambda t: 0 * t + 170) == 0
+
+
 def test_activity_is_nothing_in_gaussian_noise_whatever_its_gaps_and_notches():
     noise = replace(FLAT, grid=replace(FLAT.grid, notches=((100, 140),)))
     activity = activity_of(

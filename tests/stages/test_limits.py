@@ -101,7 +101,7 @@ def test_a_closed_box_shows_nothing_of_zero_lag_and_opening_it_reruns_nothing_el
 
 @pytest.mark.xdist_group("tracks")
 def test_the_rate_limit_of_an_untriggered_search_comes_from_all_its_time():
-    study = {"waveform": CHIRP, "directions": 12, "inclination": "random", "psi": "random", "p_value": 0.1}
+    study = {"waveform": CHIRP, "directions": 36, "inclination": "random", "psi": "random", "p_value": 0.1}
     config = simulated(
         500,
         maps={"m": {"segment": [0.25, 0.5], "band": [100, 250]}},
@@ -111,10 +111,10 @@ def test_the_rate_limit_of_an_untriggered_search_comes_from_all_its_time():
         batch={"chunk": 240},
     )
     jobs = jobs_of(plan_of(config), "inject")
-    assert sorted(n for job in jobs for n in job.numbers()) == list(range(12))
+    assert len({(job.study.draw, n) for job in jobs for n in job.numbers()}) == 36
     assert len({job.study.noise for job in jobs}) > 1
     limit = limit_of(config)
-    assert sum(end - start for job in jobs for start, end in job.study.starts) == pytest.approx(
+    assert sum(end - start for start, end in {span for job in jobs for span in job.study.starts}) == pytest.approx(
         limit.seconds, rel=0.01
     )
     assert limit.rate_90 * limit.volume * limit.seconds / 86400 / 365.25 == pytest.approx(2.302585, rel=1e-5)

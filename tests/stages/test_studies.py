@@ -117,9 +117,12 @@ class TestOneRun:
             "cut",
             "efficiency",
             "histograms",
+            "ifar",
+            "injections",
             "maps",
             "reconstruction",
             "safety",
+            "shifts",
             "tuning",
         }
         assert len(pictures) == len(list((results / "figures").iterdir()))

@@ -9,6 +9,7 @@ import numpy as np
 
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.transforms import white_blocks
+from xiveto.events.ranking.features import mains_in
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Floats
 
@@ -22,7 +23,8 @@ _CELL = 0.02  # of its frequency
 class Activity(NamedTuple):
     """Running sums of the pixels' excess, in its standard deviations, up to some `times` and `frequencies`.
 
-    `columns` and `bins` count those that have data, in the same way.
+    `columns` and `bins` count those that have data, in the same way. `hum` sums the plain excess power at
+    each harmonic of the `mains`.
     """
 
     times: Floats
@@ -30,6 +32,8 @@ class Activity(NamedTuple):
     excess: Floats
     columns: Floats
     bins: Floats
+    mains: Floats
+    hum: Floats
 
 
 def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
@@ -44,8 +48,13 @@ def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
         clear &= (high - low < _NARROW) | (hertz < low - _SPILL) | (hertz > high + _SPILL)
     firsts = np.unique(np.log(hertz + 1) // _CELL, return_index=True)[1]
     excess, rows = np.zeros((len(times) + 1, len(firsts) + 1)), np.flatnonzero(sound)
+    harmonics = np.searchsorted(hertz, mains_in(band))
+    harmonics = harmonics[clear[harmonics]]
+    hum = np.zeros((len(times) + 1, len(harmonics)))
     for some, values in white_blocks(white, grid, index[rows]):
-        scores = (np.log1p(values.real**2 + values.imag**2) - _MEAN) * (clear / _SCATTER).astype(np.float32)
+        power = values.real**2 + values.imag**2
+        hum[rows[some] + 1] = power[:, harmonics] - 1
+        scores = (np.log1p(power) - _MEAN) * (clear / _SCATTER).astype(np.float32)
         excess[rows[some] + 1, 1:] = np.add.reduceat(scores, firsts, axis=1)
     edges = np.append(firsts, len(hertz))
     return Activity(
@@ -54,4 +63,6 @@ def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
         excess.cumsum(axis=0).cumsum(axis=1),
         np.append(0.0, np.cumsum(sound)),
         np.append(0.0, np.cumsum(clear))[edges],
+        hertz[harmonics],
+        hum.cumsum(axis=0),
     )

@@ -27,6 +27,9 @@ DESCRIBED = {
     "frequency": Feature("frequency"),
     # How far it strays from a harmonic of the mains, in Hz. Detectors hum there in tune, and so agree.
     "from_mains": Feature("mains", 1),
+    # The most excess power that a detector has in those harmonics, within its pieces, over the greatest L.
+    # A wide band, or a track that strays, may owe all its power to a hum.
+    "hum": Feature("mains", -1),
     # N, and the number of tracks that the row stands for.
     "amplitudes": Feature("size"),
     "tracks": Feature("size"),
@@ -60,6 +63,12 @@ CAUSES = {
     "coherence": "the detectors agree on it less than they do on a signal",
     "activity": "a detector has more power round it than the track explains",
 }
+
+
+def mains_in(band: tuple[float, float]) -> Floats:
+    """Return the harmonics of the mains that lie in a band, in Hz."""
+    harmonics = np.unique(np.concatenate([np.arange(mains, band[1] - 1, mains) for mains in _MAINS]))
+    return np.asarray(harmonics[harmonics >= band[0]])
 
 
 def from_mains(frequencies: Floats, bandwidths: Floats) -> Floats:

@@ -60,8 +60,8 @@ def injections(rows: Frame, marked: Any = None) -> Exhibit:
     legend(by_detector, loc="upper left")
     caption = (
         f"The injections that reach an SNR of {first.threshold:.1f} with the flag {first.flag}, and those "
-        f"that do not. Each source is drawn at all its distances, and an SNR under {_FAINTEST:g} as {_FAINTEST:g}. "
-        "xiveto show --missed says why one was missed."
+        f"that do not. Each source is drawn at all its distances, and an SNR under {_FAINTEST:g} "
+        f"as {_FAINTEST:g}. xiveto show --missed says why one was missed."
     )
     return Exhibit("Sensitivity", ("injections", *key), caption, figure)
 

@@ -14,6 +14,8 @@ from xiveto.science.support.jit import kernel, lean_kernel
 _SHAPE = np.dtype([(name, np.float64) for name in ("start", "end", "low", "high", "frequency")])
 _ROUND = 5.0, 0.1  # Hz, or the share of its frequency, that count as close round a track
 _BESIDE = 1.6  # a ratio of frequencies beyond that
+_TUNED = 0.5  # Hz from a harmonic of the mains
+_BY_CHANCE, _FAINT = 2.0, 10.0  # standard deviations of the power there; the least L that it is set against
 _CLEAR, _ENDS = 2.0, 0.5  # Hz and seconds that a track smears into
 
 
@@ -32,11 +34,30 @@ def _shapes(pieces: Structs, boxes: Structs, paths: Structs) -> Structs:
 
 
 @lean_kernel
+def _columns(times: Floats, span: tuple[float, float]) -> tuple[int, int]:
+    first = min(max(round((span[0] - times[0]) / (times[1] - times[0])), 0), len(times) - 1)
+    return first, min(max(round((span[1] - times[0]) / (times[1] - times[0])), first), len(times) - 1)
+
+
+@lean_kernel
+def _hum(activity: Activity, span: tuple[float, float], low: float, high: float) -> complex:
+    """Return a box's excess power at the mains, and as the imaginary part its number of such pixels."""
+    (first, stop), total = _columns(activity.times, span), 0j
+    for n in range(
+        np.searchsorted(activity.mains, low - _TUNED), np.searchsorted(activity.mains, high + _TUNED)
+    ):
+        total += complex(activity.hum[stop, n] - activity.hum[first, n], stop - first)
+    return total
+
+
+@lean_kernel
 def _summed(activity: Activity, span: tuple[float, float], low: float, high: float) -> complex:
     """Return a box's excess, and as the imaginary part its number of pixels."""
-    times, excess, last = activity.times, activity.excess, len(activity.frequencies) - 1
-    first = min(max(round((span[0] - times[0]) / (times[1] - times[0])), 0), len(times) - 1)
-    stop = min(max(round((span[1] - times[0]) / (times[1] - times[0])), first), len(times) - 1)
+    (first, stop), excess, last = (
+        _columns(activity.times, span),
+        activity.excess,
+        len(activity.frequencies) - 1,
+    )
     bottom = min(int(np.searchsorted(activity.frequencies, low)), last)
     top = min(max(int(np.searchsorted(activity.frequencies, high)), bottom), last)
     total = excess[stop, top] - excess[first, top] - excess[stop, bottom] + excess[first, bottom]
@@ -47,11 +68,11 @@ def _summed(activity: Activity, span: tuple[float, float], low: float, high: flo
 @kernel
 def _surroundings(
     boxes: Structs, paths: Structs, offsets: Floats, activity: Activity
-) -> tuple[Floats, Floats]:
-    """Return the excess close round each track, and that above and below it."""
-    within, beside = np.zeros(len(paths)), np.zeros(len(paths))
+) -> tuple[Floats, Floats, Floats]:
+    """Return the excess close round each track, that above and below it, and its power at the mains."""
+    within, beside, hums = np.zeros(len(paths)), np.zeros(len(paths)), np.zeros(len(paths))
     for k in range(len(paths)):
-        near = far = 0j
+        near = far = hum = 0j
         for n in range(paths[k].first, paths[k].stop):
             box, later = boxes[n], offsets[k]
             span = (
@@ -61,11 +82,13 @@ def _surroundings(
             middle = (box.low + box.high) / 2
             reach = max(_ROUND[0], _ROUND[1] * middle)
             low, high = min(box.low, middle - reach), max(box.high, middle + reach)
+            hum += _hum(activity, span, box.low, box.high)
             near += _summed(activity, span, low, high)
             far += _summed(activity, span, low / _BESIDE, box.low - _CLEAR - 0.02 * middle)
             far += _summed(activity, span, box.high + _CLEAR, high * _BESIDE)
         within[k], beside[k] = near.real / math.sqrt(near.imag + 1), far.real / math.sqrt(far.imag + 1)
-    return within, beside
+        hums[k] = max(hum.real - _BY_CHANCE * math.sqrt(hum.imag), 0)
+    return within, beside, hums
 
 
 def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> None:
@@ -81,7 +104,7 @@ def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> N
     features["from_mains"] = from_mains(features["frequency"], features["bandwidth"])
     features["taken"] = ranks["unchecked"] - ranks["log_odds"]
     features["tracks"] = np.bincount(groups.leader)[heads]
-    within, beside = np.swapaxes(
+    within, beside, hums = np.swapaxes(
         [
             _surroundings(groups.boxes, paths, ranks["offset"] * side, activity)
             for side, activity in enumerate(activities)
@@ -92,6 +115,7 @@ def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> N
     for name, values in (("within", within), ("beside", beside)):
         features[f"{name}_most"], features[f"{name}_least"] = values.max(axis=0), values.min(axis=0)
     features["within_range"] = np.ptp(within, axis=0)
+    features["hum"] = hums.max(axis=0) / np.maximum(ranks["loudest"], _FAINT)
     rows["features"] = features
     rows["start"], rows["end"], rows["f_low"], rows["f_high"] = (
         shapes[n] for n in ("start", "end", "low", "high")
