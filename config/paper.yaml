@@ -1,5 +1,5 @@
 # The studies of Prestegard et al., on three days of simulated initial LIGO noise with simulated
-# glitches. docs/validation.md sets the results beside the paper's.
+# glitches. `xiveto paper` runs them, and draws the paper's nine figures.
 detectors: [H1, L1]
 
 data:

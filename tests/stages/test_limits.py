@@ -114,9 +114,9 @@ def test_the_rate_limit_of_an_untriggered_search_comes_from_all_its_time():
     assert len({(job.study.draw, n) for job in jobs for n in job.numbers()}) == 36
     assert len({job.study.noise for job in jobs}) > 1
     limit = limit_of(config)
-    assert sum(end - start for start, end in {span for job in jobs for span in job.study.starts}) == pytest.approx(
-        limit.seconds, rel=0.01
-    )
+    assert sum(
+        end - start for start, end in {span for job in jobs for span in job.study.starts}
+    ) == pytest.approx(limit.seconds, rel=0.01)
     assert limit.rate_90 * limit.volume * limit.seconds / 86400 / 365.25 == pytest.approx(2.302585, rel=1e-5)
     assert 1 < limit.volume / (4 * np.pi / 3 * limit.distance_50**3) < 3
 

@@ -18,7 +18,9 @@ def fields_of(path):
                 values = np.asarray(item[()])
                 if values.dtype.names:
                     tracks = values["track"] if "track" in values.dtype.names else values
-                    yield from _columns(name, values[tracks["snr"] > _SURE] if "snr" in tracks.dtype.names else values)
+                    yield from _columns(
+                        name, values[tracks["snr"] > _SURE] if "snr" in tracks.dtype.names else values
+                    )
                 elif name.startswith("loudest/"):
                     yield name, values[values > _SURE]
                 elif "variants" not in name:

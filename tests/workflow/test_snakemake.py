@@ -87,8 +87,10 @@ def test_a_module_without_a_prefix_plans_its_config_and_keeps_a_rule_on_top_curr
         ("config: config", "config: config\n    replace_prefix: {'results/': 'out/'}", "use prefix"),
         (
             "rule mine",
-            f"module b:\n    snakefile: '{ROOT}/Snakefile'\n    config: {{'a': 1}}\n"
-            "use rule * from b as b_*\nrule mine",
+            (
+                f"module b:\n    snakefile: '{ROOT}/Snakefile'\n    config: {{'a': 1}}\n"
+                "use rule * from b as b_*\nrule mine"
+            ),
             "give each module its own prefix",
         ),
     ],

@@ -21,6 +21,7 @@ from xiveto.science.support.arrays import Floats, Ints
 from xiveto.stored.injections import read_study
 
 _SHOWN = 20  # columns on each side of a glitch
+_BRIGHT = 8  # the SNR of a pixel on a loud track
 _NOISE_SECONDS = 2200
 _NEAR = 40  # columns round a flagged one, whose PSD it may have raised
 
@@ -68,9 +69,14 @@ def three_maps(run: PaperRun) -> Drawn:
     ]
     flagged = [f"{np.count_nonzero(row.flagged)} of {len(row.flagged)} columns are flagged" for row in rows]
     median = float(np.median(abs(_snr_xi(pair, np.array([at])))))
+    on_track = float(np.median(abs(rows[2].snr_xi[rows[2].snr > _BRIGHT])))
     claims = [
         Claim("Glitch", "Its column has |SNR_Ξ| near 1", f"The median there is {median:.2f}; {flagged[0]}"),
-        Claim("Signal", "It is loud in SNR, but makes no such column", flagged[2].capitalize()),
+        Claim(
+            "Signal",
+            "Its track has SNR_Ξ near 0",
+            f"The median of |SNR_Ξ| there is {on_track:.2f}; {flagged[2]}",
+        ),
     ]
     caption = "SNR and SNR_Ξ. The top two rows are time-shifted. Triangles mark flagged columns."
     return Drawn("A glitch, noise and a signal", caption, relative_time(pictures.maps(rows)), claims)
@@ -100,9 +106,9 @@ def histograms(run: PaperRun) -> Drawn:
         for a, b in zip(shares[::2], shares[1::2], strict=True)
     ]
     claims = [
-        Claim("Noise", "Few pixels lie in the windows", here[0]),
+        Claim("Noise", "Time shifts are nearly Gaussian", here[0]),
         Claim("Glitches", "Pixels pile up at ±1", here[1]),
-        Claim("Signals", "They stay like noise", here[2]),
+        Claim("Signals", "Loud ones pile up at 0, not at ±1", here[2]),
     ]
     caption = "The SNR_Ξ of pixels. The shaded windows are those that the flag counts."
     return Drawn("The distribution of SNR_Ξ", caption, pictures.histograms(samples, run.flag), claims)
@@ -156,9 +162,11 @@ def cut_plane(run: PaperRun) -> Drawn:
     rate = run.rows("false_glitches", map=MAIN_MAP, flag=FLAG).iloc[0]
     bounds = f"{number(rate.per_day_low)} to {number(rate.per_day_high)}"
     claims = [
-        Claim("Time shifts, upper right", "Their glitches lie there", _beyond(run, noise["Time shifts"])),
-        Claim("Gaussian noise, upper right", "It stays out", _beyond(run, noise["Gaussian"])),
-        Claim("Signals, upper right", "Only the nearest reach it", _beyond(run, *signals.values())),
+        Claim(
+            "Time shifts, upper right", "The cut takes their glitch tail", _beyond(run, noise["Time shifts"])
+        ),
+        Claim("Gaussian noise, upper right", "It is seldom flagged", _beyond(run, noise["Gaussian"])),
+        Claim("Signals, upper right", "The cut keeps most of them", _beyond(run, *signals.values())),
         Claim(
             "False glitches a day",
             "At most about 0.001",
