@@ -90,7 +90,7 @@ def test_the_schema_takes_short_forms_and_marks_faults(change, fits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "trigger"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("trigger", "flag")])
 def test_each_kind_of_config_runs_as_it_is_and_sets_a_limit(kind):
     assert main(["init", "new", "--kind", kind]) == 0
     assert "the 90% limits exclude" in xiveto("run", "config.yaml", folder="new").stdout

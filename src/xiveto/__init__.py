@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from xiveto._version import __version__
     from xiveto.notebook.analysis import Maps, analyse
     from xiveto.notebook.finished import Run, load
+    from xiveto.notebook.flagging import flag_glitches
 
-__all__ = ["InputError", "Maps", "Run", "__version__", "analyse", "load"]
+__all__ = ["InputError", "Maps", "Run", "__version__", "analyse", "flag_glitches", "load"]
 _HOMES = {
     **dict.fromkeys(("Maps", "analyse"), "notebook.analysis"),
     **dict.fromkeys(("Run", "load"), "notebook.finished"),
+    "flag_glitches": "notebook.flagging",
     "__version__": "_version",
 }
 

@@ -54,7 +54,11 @@ def assert_same_tables(released, results, rtol, but=()):
             *(t[before.columns].filter(regex="^(start|end|time)") for t in (now, before)), check_exact=True
         )
     for path in released.glob("segments/*.txt"):
-        assert (results / "segments" / path.name).read_bytes() == path.read_bytes()
+        # The first line is a comment, which now says what made the list.
+        now, before = (
+            file.read_bytes().partition(b"\n")[2] for file in (results / "segments" / path.name, path)
+        )
+        assert now == before
 
 
 def assert_same_signals(released, results):
@@ -77,7 +81,14 @@ def test_every_released_name_is_still_there(release):
 def test_the_papers_jobs_keep_their_paths_and_those_of_corrected_engines_do_not(config):
     released = set(config.with_suffix(".txt").read_text(encoding="utf-8").split())
     planned = plan_of(config.read_text(encoding="utf-8")).jobs.by_path
-    kinds = {(type(job).__name__, Path(path).name in released) for path, (job, _, _) in planned.items()}
+    jobs = {path: job for path, (job, _, _) in planned.items()}
+    # A grid's zero lag lost glitches from its lists, so that and what follows from it are corrected too.
+    corrected = {path for path, job in jobs.items() if getattr(job, "most_pointings", False)}
+    for path, job in jobs.items():
+        corrected |= {path} if corrected & set(job.inputs()) else set()
+    assert not {Path(path).name for path in corrected} & released
+    jobs = {path: job for path, job in jobs.items() if path not in corrected}
+    kinds = {(type(job).__name__, Path(path).name in released) for path, job in jobs.items()}
     assert {kind for kind, kept in kinds if kept} == {kind for kind, _ in kinds} & PAPERS
     assert not {kind for kind, kept in kinds if not kept} & PAPERS
 

@@ -6,6 +6,7 @@ FLAG = result("flag", "{pair}-{gps}-{kind}")
 CLUSTER = result("cluster", "{pair}-{gps}-{kind}")
 WHITEN = result("whiten", "{detector}-{gps}")
 TRACKS = result("tracks", "{pair}-{gps}-{kind}")
+GLITCHES = result("glitches", "{pair}-{gps}")
 EXAMPLES = result("examples", "{pair}-{gps}")
 TRAIN = result("train", "{pair}")
 RANK = result("rank", "{pair}")
@@ -104,6 +105,18 @@ use rule job as tracks with:
         log_of(TRACKS),
     benchmark:
         benchmark_of(TRACKS)
+    group:
+        JOBS.group
+
+
+use rule job as glitches with:
+    """For the flag alone, find and judge bursts in whitened strain: a job for each pair, map and chunk."""
+    output:
+        result=GLITCHES,
+    log:
+        log_of(GLITCHES),
+    benchmark:
+        benchmark_of(GLITCHES)
     group:
         JOBS.group
 

@@ -10,7 +10,7 @@ from xiveto.cli import commands, reproducing
 from xiveto.errors import InputError
 from xiveto.runner.running import FAILED
 
-KINDS = "paper", "trigger", "all-sky"
+KINDS = "paper", "trigger", "all-sky", "flag"
 _NAMES = "map", "direction", "clustering", "pair", "flag", "study"
 
 
@@ -27,7 +27,8 @@ def _parser() -> argparse.ArgumentParser:
         "--kind",
         choices=KINDS,
         default="paper",
-        help="the paper's study of the flag (the default), the follow-up of a trigger, or an observing run",
+        help="the paper's study of the flag (the default), the follow-up of a trigger, an observing run, "
+        "or the flag alone",
     )
     check = add("check", help="validate a config; print what was understood, and what it costs")
     check.add_argument("config", type=Path, metavar="CONFIG")

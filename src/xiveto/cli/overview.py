@@ -94,6 +94,9 @@ def _of_triggers(config: Config, prospects: list[Prospect]) -> Iterator[str]:
 def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
     analysed = round(float(abs(prospect.analysable)), 4)
     yield f"  {prospect.map}: {analysed:.15g} s can be analysed, in {len(prospect.rings.columns)} chunk(s)"
+    if config.is_flag_alone:
+        yield "    the flag runs alone, so no direction, lag or study is used"
+        return
     yield from _segments(config, prospect.map)
     if window := config.on_source:
         yield (

@@ -52,6 +52,7 @@ _SHORT_FORMS: dict[str, Callable[[Schema], Schema]] = {
     "_as_entries": lambda schema: _either(schema, schema["items"]),
     "_as_notches": lambda schema: _either(schema, schema["items"]),
     "_method_is_name": _entry_may_be_blank,
+    "_no_clustering": _or({"const": "none"}),
     "_expand": _waveform,
     "_aligned": _or(_NUMBER),
     "_random": _or({"const": "random"}),

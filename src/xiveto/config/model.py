@@ -6,8 +6,18 @@ import operator
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    field_serializer,
+    model_validator,
+)
 
+from xiveto.conditioning.layout import are_long
 from xiveto.engines import ENGINES
 from xiveto.io.values import Detector, File, Name, Span
 from xiveto.pipeline.chunks import Form
@@ -23,6 +33,16 @@ from xiveto.sections.triggers import Trigger, TriggerColumns, TriggerDefaults
 from xiveto.sources import AnySource
 
 NO_FLAG = "none"
+_OF_A_SEARCH = [
+    "directions",
+    "safety",
+    "reconstructions",
+    "tuning",
+    "candidates",
+    "calibration_error",
+    "false_glitches",
+    "seed",
+]
 Item = TypeVar("Item")
 # Sorted, so that the order in the file changes nothing.
 _ByName = AfterValidator(lambda named: dict(sorted(named.items())))
@@ -47,6 +67,16 @@ def _method_is_name(named: Any) -> Any:
     }
 
 
+def _is_none(given: Any) -> bool:
+    return isinstance(given, str) and given.lower() == "none"
+
+
+def _no_clustering(given: Any) -> Any:
+    if given == {}:
+        raise ValueError("is empty; name a method, or write none for the flag alone")
+    return {} if _is_none(given) else given
+
+
 def _files_by_default(data: Any) -> Any:
     return {"source": "files"} | data if isinstance(data, dict) and "files" in data else data
 
@@ -63,9 +93,9 @@ class Config(Settings):
     trigger_defaults: TriggerDefaults = TriggerDefaults()
     lags: Lags = Lags()
     flags: Annotated[Named[FlagMethod], BeforeValidator(_method_is_name)] = {"xi": Xi()}
-    clustering: Annotated[Named[ClusteringMethod], Field(min_length=1), BeforeValidator(_method_is_name)] = {
-        "density": Method.kinds["density"]()
-    }
+    clustering: Annotated[
+        Named[ClusteringMethod], BeforeValidator(_method_is_name), BeforeValidator(_no_clustering)
+    ] = {"density": Method.kinds["density"]()}
     quality: Annotated[dict[Literal["cat1", "cat2", "cat3", "cat4"], Category], _ByName] = {}
     on_source: Span | None = None
     candidates: Annotated[Count, Field(le=100_000)] = 1000
@@ -105,10 +135,37 @@ class Config(Settings):
                 studies[name] = defaults | study
         return given | {"safety": studies}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_a_search(cls, given: Any) -> Any:
+        """For the flag alone, drop what only a search uses, and look at every resolution by default."""
+        if not (isinstance(given, dict) and _is_none(given.get("clustering"))):
+            return given
+        for key in ("triggers", "on_source"):
+            if given.get(key):
+                raise BadKeyError(
+                    key, "the flag alone looks at all the data; give the times as data.segments"
+                )
+        if isinstance(lags := given.get("lags"), dict) and lags.get("zero_lag", True) is not True:
+            raise BadKeyError("lags.zero_lag", "the flag alone looks at the unshifted data; remove it")
+        kept = {key: value for key, value in given.items() if key not in _OF_A_SEARCH}
+        if isinstance(maps := given.get("maps"), dict):
+            kept["maps"] = {
+                name: {"segment": "auto"} | some if isinstance(some, dict) else some
+                for name, some in maps.items()
+            }
+        return kept | {"lags": {"count": 0}}
+
+    @field_serializer("clustering", mode="wrap")
+    def _clustering_as_written(self, named: Any, dump: SerializerFunctionWrapHandler) -> Any:
+        return dump(named) if named else "none"
+
     @model_validator(mode="after")
     def _triggers_or_directions(self) -> Self:
+        if self.is_flag_alone and not self.flags:
+            raise BadKeyError("flags", "is empty, so with clustering: none nothing would run; name a flag")
         if not self.triggers:
-            if not self.directions:
+            if not (self.directions or self.is_flag_alone):
                 raise BadKeyError("directions", "is missing; add it, or triggers")
             for key in ("start", "end") if self.data.source != "files" else ():
                 if getattr(self.data, key) is None:
@@ -139,6 +196,8 @@ class Config(Settings):
                 self.clustering.clear()
             self.clustering["tracks"] = Tracks()
         for name, settings in self.maps.items():
+            if self.is_flag_alone and are_long(settings.resolutions):
+                raise BadKeyError(f"maps.{name}.segment", "glitches need short segments; write auto")
             if not (engines := self.engines_of(name)):
                 raise BadKeyError(
                     f"maps.{name}.segment", "several resolutions need the clustering method tracks; add it"
@@ -205,9 +264,12 @@ class Config(Settings):
                 raise BadKeyError(f"{key}.{error.key}", str(error)) from None
 
     def engines_of(self, name: str, *, notched: bool = False) -> list[Engine]:
-        """Return the engines of an entry of `maps`, main one first. Only `notched` grids read any file."""
+        """Return the engines of an entry of `maps`, main one first. Only `notched` grids read any file.
+
+        The flag alone reads the whitened strain of `tracks`, so a later search finds that stored.
+        """
         found: list[Engine] = []
-        for kind, method in itertools.product(ENGINES, self.clustering.values()):
+        for kind, method in itertools.product(ENGINES, self.clustering.values() or [Tracks()]):
             if isinstance(method, kind.methods) and not any(engine.runs(method) for engine in found):
                 grid = kind.form_of(self.maps[name]).grid(notched=notched)
                 found += [kind(method, grid)] if kind.takes(grid) else []
@@ -239,6 +301,11 @@ class Config(Settings):
     def has_tracks(self) -> bool:
         """Whether any engine yields tracks."""
         return not all(engine.is_pointed for engine in self.engines)
+
+    @property
+    def is_flag_alone(self) -> bool:
+        """Whether there is no search."""
+        return not self.clustering
 
     @property
     def main_flag(self) -> str:

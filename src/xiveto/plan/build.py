@@ -14,6 +14,7 @@ from xiveto.pipeline.jobs import Cost, Jobs, anonymous
 from xiveto.pipeline.planner import Planner
 from xiveto.pipeline.scopes import Coverage, Scope
 from xiveto.pipeline.signals import checked_signal
+from xiveto.plan.glitches import plan_glitches
 from xiveto.plan.notes import config_notes
 from xiveto.plan.outlook import Outlook, look_ahead
 from xiveto.plan.prospects import more_lags, too_few
@@ -97,7 +98,9 @@ def plan_jobs(outlook: Outlook) -> Plan:
         files={name: inventory.files for name, inventory in coverage.inventories.items()},
         vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
         notes=[*config_notes(outlook), *signal_notes(outlook)],
-        maps={name: _planned_map(outlook, name, some[0].engine, jobs) for name, some in forms.items()},
+        maps={
+            name: _planned_map(outlook, name, some[0].engine, planners, jobs) for name, some in forms.items()
+        },
         scopes=scopes,
         tuning=tuning,
     )
@@ -173,11 +176,15 @@ def _stored_map(scope: Scope, forms: list[Chunking], planners: list[Planner]) ->
     return StoredMap([_stored_form(chunking, planners) for chunking in forms], lost)
 
 
-def _planned_map(outlook: Outlook, name: str, engine: Engine, jobs: Jobs) -> PlannedMap:
+def _planned_map(
+    outlook: Outlook, name: str, engine: Engine, planners: list[Planner], jobs: Jobs
+) -> PlannedMap:
     config = outlook.config
     days = config.false_glitches.days * bool(config.flags)
     false_glitches = engine.false_glitch_jobs(config.terms, days, jobs, f"map {name}")
-    return PlannedMap(engine.grid, _advice_on_lags(outlook, name), anonymous(config.flags)[1], false_glitches)
+    glitches = [plan_glitches(planner) for planner in _on_map(planners, name) if config.is_flag_alone]
+    advice = _advice_on_lags(outlook, name)
+    return PlannedMap(engine.grid, advice, anonymous(config.flags)[1], false_glitches, glitches)
 
 
 def _advice_on_lags(outlook: Outlook, name: str) -> str:

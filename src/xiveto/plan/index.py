@@ -70,7 +70,8 @@ class Index:
 
     def job(self, path: str) -> "Job":
         """Return the job that makes a result."""
-        import xiveto.plan.record  # noqa: F401 - which brings every kind of job
+        import xiveto.jobs.glitches
+        import xiveto.plan.record  # noqa: F401 - which brings every other kind of job
         from xiveto.jobs.base import Job
 
         kind, identity = self._row("kind, identity", digest_in(path))

@@ -151,5 +151,5 @@ def _idle_settings(config: Config) -> Iterator[str]:
         yield from idle("psi", direction.inclination is None and "no inclination is given")
         yield from idle("tolerance", direction.is_point and "a point needs no grid")
         yield from idle("tolerance", not (gridded or direction.is_point) and "tracks needs no grid")
-    if config.categories and no_lags:
+    if config.categories and no_lags and not config.is_flag_alone:
         yield "quality only labels the candidates, as lags.count is 0."

@@ -79,6 +79,14 @@ def _joined(parts: Iterable[dict[str, list[Item]]]) -> dict[str, list[Item]]:
 
 
 @dataclass(frozen=True)
+class PlannedGlitches:
+    """The `results` of the flag alone, for one pair."""
+
+    detectors: tuple[str, str]
+    results: list[str]
+
+
+@dataclass(frozen=True)
 class PlannedMap:
     """What an entry of `maps` has once in a run."""
 
@@ -86,6 +94,7 @@ class PlannedMap:
     advice_on_lags: str
     flags: dict[str, int]
     false_glitches: list[str]
+    glitches: list[PlannedGlitches] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -186,6 +195,7 @@ class TablesJob(Job):
             *(path for search in searches for path in (*search.gathered.values(), *search.zero_lag_flags)),
             *(path for s in studies for paths in (*s.results, *s.for_limit) for path in paths),
             *(path for some in self.maps.values() for path in some.false_glitches),
+            *(path for some in self.maps.values() for pair in some.glitches for path in pair.results),
             *self.ftmaps(),
         ]
 

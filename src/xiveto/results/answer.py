@@ -2,18 +2,43 @@
 
 from typing import Any
 
+import numpy as np
+
 from xiveto.config import Config
 from xiveto.events.background import STANDS_OUT, in_any_of
 from xiveto.results.assumptions import excluded
 from xiveto.results.reading import SEARCH, Frame, Results, cause_of
-from xiveto.results.text import number, span_of_time
+from xiveto.results.text import number, percent, span_of_time
 
 _NAMED = 3  # directions, searches or studies, at most
 
 
 def answer(results: Results) -> str:
     """Return the sentence with which the summary and the report begin."""
+    if results.config.is_flag_alone:
+        return _flagged(results)
     return f"{_searched(results)}: {_significance(results)}{_together(results)}; {_excluded(results)}."
+
+
+def _flagged(results: Results) -> str:
+    """Say what the flag alone found, in the first map."""
+    name, settings = next(iter(results.config.maps.items()))
+    lists, glitches = (results.among(table, {"map": name}) for table in ("lists", "glitches"))
+    found = [
+        f"{(count := np.sum(glitches.detector == row.detector))} glitch(es) in {row.detector} "
+        f"({number(3600 * count / row.seconds)} an hour)"
+        for row in lists[lists.seconds > 0].itertuples()
+    ]
+    real, taken, seconds = (
+        results.provenance.data.startswith("real"),
+        lists.seconds_in_any.max(),
+        lists.seconds.max(),
+    )
+    return (
+        f"The flag {results.main_flag} looked at {span_of_time(seconds)} of {'simulated ' * (not real)}data "
+        f"in {settings.band[0]:g}–{settings.band[1]:g} Hz: it found {_listed(found)}; "
+        f"their lists remove {span_of_time(taken)}, or {percent(taken / seconds)}."
+    )
 
 
 def _listed(names: list[str]) -> str:

@@ -6,7 +6,7 @@ from typing import cast
 from xiveto.engines import engine_for
 from xiveto.plan.record import ReportJob
 from xiveto.results.archive import Archive
-from xiveto.results.figures import curves, events, limits, sensitivity
+from xiveto.results.figures import curves, events, glitches, limits, sensitivity
 from xiveto.results.figures.examples import examples, reconstruction
 from xiveto.results.figures.figure import Exhibit, use_style
 from xiveto.results.figures.lines import lines
@@ -21,6 +21,7 @@ def exhibits(job: ReportJob, results: Results) -> Iterator[Exhibit]:
     use_style()
     plan, config = job.tables, results.config
     flag, scopes = config.flags.get(results.main_flag), {s.trigger.name: s for s in plan.scopes if s.trigger}
+    yield from glitches.glitches(results, plan.stored)
     yield from limits.ranked_p_values(results)
     yield from limits.strain_limits(results, plan.stored)
     archive = Archive.of(plan)

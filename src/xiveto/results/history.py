@@ -45,7 +45,7 @@ def _entry(folder: Path, config: dict[str, Any], date: dt.datetime, **made_by: s
     )
     return Entry(
         date=f"{date:%Y-%m-%d %H:%M:%S}",
-        opened=bool(config["lags"]["zero_lag"]),
+        opened=bool(config["lags"]["zero_lag"]) and config["clustering"] != "none",
         config=config,
         candidates=json.loads(best[_COLUMNS.split()].to_json(orient="records")),
         **made_by,

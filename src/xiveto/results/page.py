@@ -17,6 +17,7 @@ from xiveto.results.summary import resolved_p
 from xiveto.results.text import Table, number, percent, tabulate
 
 _SECTIONS = (
+    "Glitches",
     "Triggers",
     "Limits",
     "Candidates",
@@ -70,14 +71,9 @@ def write_report(results: Results, exhibits: Iterable[Exhibit]) -> list[Path]:
 
 def _runs(history: list[Entry]) -> Table:
     def box(entry: Entry) -> str:
-        opening = entry.config["lags"]["zero_lag"]
-        return (
-            f"open until {utc_of(opening['until'])[:19]}"
-            if isinstance(opening, dict)
-            else "open"
-            if opening
-            else "closed"
-        )
+        if isinstance(opening := entry.config["lags"]["zero_lag"], dict):
+            return f"open until {utc_of(opening['until'])[:19]}"
+        return "open" if entry.opened else "closed"
 
     rows = [
         [entry.date, box(entry), f"{entry.xiveto} {entry.commit}".strip(), entry.command or "–"]

@@ -117,6 +117,8 @@ class Results:
 
     def searches(self, wanted: Mapping[str, str]) -> Frame:
         """Return a row for each search that has the `wanted` names, which must exist."""
+        if self.config.is_flag_alone:
+            raise InputError("this run has the flag alone, and no search to look at; see tables/glitches.csv")
         table = self["comparison"]
         for column, value in wanted.items():
             if value not in (choices := list(table[column].unique())):

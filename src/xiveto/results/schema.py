@@ -19,6 +19,8 @@ TABLES = {
         "ifar": f"{_SEARCH} flag ifar found expected signals found_without expected_without pair",
         "livetime": "map direction noise flag seconds seconds_flagged maps lags pair",
         "flagged": "map direction flag detector start end ratio_i ratio_j pair",
+        "lists": "map direction flag detector file seconds seconds_flagged seconds_in_any pair",
+        "glitches": "map flag detector time start end seconds frequency f_low f_high segment snr vetoed_by",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
         "p_search time pixels pointing ra dec delay vetoed_by event pair delay_error label",
         "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure label",
@@ -70,6 +72,8 @@ LATER = (
     "injections",
     "weeks",
     "population",
+    "lists",
+    "glitches",
 )
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"

@@ -48,10 +48,46 @@ def headline(results: Results) -> Table:
             "Gain": lambda r: number(r.gain, ".2f"),
             "Loudest shift": lambda r: number(r.loudest, ".1f"),
             "Time kept": lambda r: "–" if math.isnan(r.dead_time) else f"{100 * (1 - r.dead_time):.2f}%",
+            "Its lists remove": lambda r: _removed(results, r),
             "Worst signal loss": lambda r: percent(r.signal_loss),
         },
     )
+    table = table if len(results["lists"]) else table.without("Its lists remove")
     return table if results.config.lags.gaussian else table.without("In Gaussian")
+
+
+def _removed(results: Results, search: Any) -> str:
+    own = results.among("lists", {name: search[name] for name in ("map", "direction", "pair", "flag")})
+    return _share(own.seconds_in_any.iloc[0], own.seconds.iloc[0]) if len(own) else "–"
+
+
+def _share(seconds: float, total: float) -> str:
+    return f"{span_of_time(seconds)} ({percent(seconds / total)})" if total else "–"
+
+
+def flagged_time(results: Results) -> Table:
+    """Return what the flag alone has found, and how much of that the categories cover, in succession."""
+    categories = results.config.categories
+
+    def own(row: Any) -> Frame:
+        return results.among("glitches", {name: row[name] for name in ("map", "flag", "detector")})
+
+    def covered(count: int, row: Any) -> str:
+        return percent(own(row).vetoed_by.isin(categories[:count]).mean())
+
+    columns: dict[str, Callable[[Any], str]] = {
+        "Map": lambda r: r["map"],
+        "Flag": lambda r: r.flag,
+        "Detector": lambda r: r.detector,
+        "Time flagged": lambda r: _share(r.seconds_flagged, r.seconds),
+        "Glitches": lambda r: f"{len(own(r)):,}",
+        "An hour": lambda r: number(3600 * len(own(r)) / r.seconds if r.seconds else math.nan),
+        "Loudest SNR": lambda r: number(float(own(r).snr.max()), ".0f"),
+    }
+    columns |= {
+        f"Covered up to {name}": functools.partial(covered, n) for n, name in enumerate(categories, 1)
+    }
+    return tabulate(results["lists"], columns | {"List": lambda r: r.file})
 
 
 def ranking_gains(results: Results) -> Table:
@@ -189,6 +225,8 @@ def notes(results: Results) -> Iterator[str]:
 
 def leading_tables(results: Results) -> dict[str, Table]:
     """Return the tables that follow the answer, by title."""
+    if results.config.is_flag_alone:
+        return {"What each flag takes": flagged_time(results)}
     kind = "90% limits" if results.config.lags.zero_lag else "Expected 90% limits"
     first = ", for the first triggers" * (results.ranked_triggers.trigger.nunique() > TRIGGERS_SHOWN)
     lead = f", for {results.lead}" if results.lead else ""

@@ -6,7 +6,7 @@ from typing import Any
 
 from xiveto.plan.index import Entry, Index, digest_in
 
-GROUPED = ("ftmap", "flag", "cluster", "whiten", "tracks", "examples", "gate", "inject")
+GROUPED = ("ftmap", "flag", "cluster", "whiten", "tracks", "glitches", "examples", "gate", "inject")
 GROUP_SIZES = (64, 16, 4)  # the cluster profiles list the same in group-components
 _GROUP_SECONDS = 600
 _START_SECONDS = 2

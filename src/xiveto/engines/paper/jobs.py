@@ -7,7 +7,7 @@ from pydantic import Field
 
 from xiveto.engines.paper.kernels.density import Density
 from xiveto.engines.paper.kernels.seedless import Seedless
-from xiveto.jobs.base import INLINE, LABEL_ONLY, Job, stored_as
+from xiveto.jobs.base import INLINE, LABEL_ONLY, OPTIONAL, Job, stored_as
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
 from xiveto.jobs.strain import StrainJob
 from xiveto.science.paper.grid import Grid
@@ -29,7 +29,7 @@ class FtmapJob(_Own, StrainJob):
 
 @dataclass(frozen=True)
 class FlagJob(_Own):
-    """Flag a chunk at zero lag."""
+    """Flag a chunk at zero lag. A grid lists the columns that are flagged at `most_pointings`."""
 
     stage = "flag"
 
@@ -37,6 +37,7 @@ class FlagJob(_Own):
     noises: tuple[Noise, ...]
     chunk: Chunk
     gps: float = field(default=0, kw_only=True, metadata=LABEL_ONLY)  # the start of the whole chunk
+    most_pointings: bool = field(default=False, kw_only=True, metadata=OPTIONAL)
 
     def label(self) -> str:
         kind = "lags" if isinstance(self, ShiftedFlagJob) else "zerolag"

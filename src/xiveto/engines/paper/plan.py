@@ -129,6 +129,7 @@ class PaperPlanner(Planner):
             share.noises,
             Chunk(chunk.number, chunk.window, chunk.ftmaps),
             gps=gps,
+            most_pointings=not search.direction.is_point,
         )
 
 

@@ -16,7 +16,17 @@ from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.history import earlier_runs
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
-from xiveto.results.tables import backgrounds, events, lines, ranking, sensitivity, signals, weeks, zero_lag
+from xiveto.results.tables import (
+    backgrounds,
+    events,
+    glitches,
+    lines,
+    ranking,
+    sensitivity,
+    signals,
+    weeks,
+    zero_lag,
+)
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -57,6 +67,7 @@ def _rows(job: TablesJob, times: list[ScopeTime], labeller: Labeller, folder: Pa
     for tuning in job.tuning:
         yield from signals.tuning_rows(tuning, job.config)
     for name, planned in job.maps.items():
+        yield from glitches.glitch_rows(job, name, times[0], folder / "segments") if planned.glitches else ()
         yield from signals.false_glitch_rows(name, planned)
         yield from lines.line_rows(name, form) if (form := job.stored[name].with_lines) else ()
 
@@ -90,7 +101,7 @@ class _ScopeTables:
                     [s for s in of_pairs if clustering in s.gathered], clustering
                 )
         for search in (search for search in self._scope.searches if search.is_main):
-            yield from zero_lag.flagged_rows(search, folder / "segments", self._config.provenance)
+            yield from zero_lag.flagged_rows(search, folder / "segments", self._config)
         yield from self._window_rows()
 
     def _clustering_rows(self, of_pairs: list[PlannedSearch], clustering: str) -> Iterator[Row]:

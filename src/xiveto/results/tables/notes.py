@@ -56,7 +56,7 @@ def _lags(job: TablesJob, found: list[Searched]) -> Iterator[str]:
     asked, with_time = job.config.lags.count, {(item.map, item.pair) for item in found if item.spans}
     # Every direction and clustering has the same lags.
     searches = {(plan.map, plan.search.detectors): plan for plan in job.scopes[0].searches if plan.is_main}
-    for name, planned in job.maps.items():
+    for name, planned in job.maps.items() if searches else ():
         lags = min(
             Gathered(plan, next(iter(plan.gathered)), job.config).background("timeshift", NO_FLAG).lags
             for key, plan in searches.items()

@@ -1,22 +1,20 @@
 """The tables of the unshifted data: candidates, flagged columns, and the flag as segment lists."""
 
 import itertools
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from xiveto.config import Config
 from xiveto.events.candidates import Candidate, Description, events
-from xiveto.io.names import slug
 from xiveto.io.segments import Segments, segments
-from xiveto.io.segments.ligolw import write_xml
-from xiveto.io.segments.plain import write_segwizard
 from xiveto.jobs.base import Spans
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
+from xiveto.results.tables.lists import Listed, description, list_rows
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Ints
@@ -100,7 +98,7 @@ def _spans(grid: Grid, index: Ints) -> Segments:
     )
 
 
-def flagged_rows(plan: PlannedSearch, folder: Path, data: str) -> Iterator[Row]:
+def flagged_rows(plan: PlannedSearch, folder: Path, config: Config) -> Iterator[Row]:
     """Yield a row for each flagged column, and write each flag's segment lists."""
     grid, sides = plan.search.grid, dict(zip((IN_I, IN_J), plan.search.detectors, strict=True))
     for flag, place in plan.flags.items() if plan.zero_lag_flags else ():
@@ -124,8 +122,7 @@ def flagged_rows(plan: PlannedSearch, folder: Path, data: str) -> Iterator[Row]:
                     ratio_i=chunk.ratio_i[n],
                     ratio_j=chunk.ratio_j[n],
                 )
-        name, comment = slug(*names.values()), f"xiveto glitch flag, from {data} data"
-        for detector, spans in active.items():
-            write_segwizard(folder / f"{name}_{detector}.txt", spans, comment)
-        lists = {detector: (known, spans) for detector, spans in active.items()}
-        write_xml(folder / f"{name}.xml", "XIVETO_" + re.sub(r"[^A-Z0-9]", "_", flag.upper()), lists, comment)
+        comment = f"{description(config.flags[flag], grid)}; for one search; from {config.provenance} data"
+        yield from list_rows(
+            folder, names, {name: Listed(known, spans) for name, spans in active.items()}, comment
+        )

@@ -26,6 +26,7 @@ _STAGES = {
     "cluster": "Find clusters",
     "tracks": "Find tracks",
     "sweep": "Find long tracks",
+    "glitches": "Find glitches",
     "examples": "Hide examples",
     "train": "Train the ranking",
     "rank": "Rank tracks",

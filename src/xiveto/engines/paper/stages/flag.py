@@ -35,12 +35,14 @@ def _store_verdicts(file: store.Group, batch: LagBatch) -> Iterator[Ints]:
 def _flagged_columns(file: store.Group, job: FlagJob) -> FlaggedColumns:
     batch, (first, stop) = zero_lag(job), job.chunk.window
     i, j, shape = batch.data.i, batch.data.j, (len(job.search.flags), len(batch.data.i.index))
-    blamed, always = np.zeros(shape, np.int8), np.ones(shape, bool)
-    for verdicts in _store_verdicts(file, batch) if always.size else ():
+    blamed, votes = np.zeros(shape, np.int8), np.zeros(shape, np.int64)
+    for verdicts in _store_verdicts(file, batch) if votes.size else ():
         blamed |= verdicts[:, 0]
-        always &= verdicts[:, 0] > 0
+        votes += verdicts[:, 0] > 0
+    # Towards a place where its detector is nearly deaf, any glitch passes.
+    by_most = 2 * votes >= len(batch.data.pointings)
     own = (i.index >= first) & (i.index < stop)
-    listed = own & always.any(axis=0)
+    listed = own & by_most.any(axis=0)
     return FlaggedColumns(
-        i.index[own], i.index[listed], (blamed * always)[:, listed], i.ratio[listed], j.ratio[listed]
+        i.index[own], i.index[listed], (blamed * by_most)[:, listed], i.ratio[listed], j.ratio[listed]
     )
