@@ -3,7 +3,7 @@ CONFIG ?= config/config.yaml
 BIN := .venv/bin
 CONDOR ?= $(HOME)/.cache/xiveto/condor
 
-.PHONY: run test test-slow reach ranking limits long test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow reach ranking limits long flag observing-run test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -59,6 +59,12 @@ limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 
 long: .venv  ## The figures of docs/long.md
 	$(BIN)/python benchmarks/long.py
+
+flag: .venv  ## The figures of docs/flag.md; two parts need XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/flag_alone.py
+
+observing-run: .venv  ## Those of an observing run in docs/validation.md; needs XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/observing_run.py
 
 lock: .venv  ## Refresh envs/requirements.txt, which holds hashes and no URLs, and the conda file
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \

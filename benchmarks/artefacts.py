@@ -210,7 +210,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (rough, gaussian, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--seed", type=int, default=2029)
+    parser.add_argument("--seed", type=int, default=2031)
     parser.add_argument("--count", type=int, default=60, help="signals of each family")
     parser.add_argument("--chunks", type=int, default=6, help="of 4092 s, that are shifted")
     parser.add_argument("--lags", type=int, default=125)

@@ -85,7 +85,7 @@ def signals() -> None:
 
 
 def mergers() -> None:
-    """Real stretches round mergers: which are flagged within half a second, and how much other time is."""
+    """Real stretches round mergers: what is flagged within 1.5 s before each, and how much time in all."""
     known = flagged = count = 0
     for path in sorted(Path(os.environ["XIVETO_TEST_DATA"]).glob("strain/[ipoGt]*/H-H1*")):
         if not (other := Path(str(path).replace("H-H1", "L-L1"))).exists():

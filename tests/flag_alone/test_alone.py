@@ -62,7 +62,7 @@ def test_the_summary_gives_what_the_files_hold_and_gwpy_reads_them(finished):
     plain = SegmentList.read(str(finished / "segments/m_xi_H1.txt"), format="segwizard")
     assert segments(flag.active) == segments(plain) == listed(finished, "H1")
     assert float(abs(flag.known)) == pytest.approx(893, abs=3)
-    for text in (flag.description, (finished / "segments/m_xi_H1.txt").read_text("utf-8")):
+    for text in ((finished / "segments" / name).read_text("utf-8") for name in ("m_xi.xml", "m_xi_H1.txt")):
         assert all(part in text for part in ("band 24 to 400 Hz", "fraction 0.027", xiveto.__version__))
     assert {path.name.split("_")[0] for path in finished.glob("figures/*")} >= {"glitches", "loudest"}
 

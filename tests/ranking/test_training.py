@@ -22,6 +22,7 @@ def rows_of(kind, rng, log_odds, frequencies):
     for name in FEATURES.names:
         rows["track"]["features"][name] = rng.standard_normal(len(rows))
     rows["track"]["features"]["log_odds"], rows["track"]["features"]["frequency"] = log_odds, frequencies
+    rows["track"]["features"]["quietest"], rows["track"]["features"]["hum"] = 1000, 0
     rows["track"]["snr"], rows["track"]["time"] = np.sqrt(2 * log_odds), rng.uniform(0, 8 * BLOCK, len(rows))
     return rows
 
@@ -111,6 +112,15 @@ def test_a_loud_signal_of_a_kind_that_only_artefacts_had_is_not_lost():
     assert FLOOR <= ranked[1] < 20
     assert (ranked >= log_odds - 30.001).all()
     assert ranking.snr(tracks)[2] > np.sort(ranking.snr(noise(1)["track"]))[-2]
+
+
+def test_the_bound_is_only_for_what_both_detectors_bear_out_and_is_no_hum(ranking):
+    tracks = rows_of(SHIFT, np.random.default_rng(7), np.full(3, 140.0), np.full(3, 35))["track"]
+    tracks["features"]["quietest"][1], tracks["features"]["hum"][2] = 2, 1
+    shared, one_sided, hum = ranking.snr(tracks) ** 2 / 2
+    assert one_sided < 25 < hum < 70
+    assert shared > 130
+    assert ranking.models[0].causes(tracks["features"])[1] == "balance"
 
 
 def test_training_is_seeded_and_its_model_is_plain_data(ranking):

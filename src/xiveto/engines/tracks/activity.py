@@ -23,8 +23,8 @@ _CELL = 0.02  # of its frequency
 class Activity(NamedTuple):
     """Running sums of the pixels' excess, in its standard deviations, up to some `times` and `frequencies`.
 
-    `columns` and `bins` count those that have data, in the same way. `hum` sums the plain excess power at
-    each harmonic of the `mains`.
+    `columns` and `bins` count those that have data, in the same way. `power` sums the plain excess power
+    in the same cells, and `hum` that at each harmonic of the `mains`.
     """
 
     times: Floats
@@ -32,6 +32,7 @@ class Activity(NamedTuple):
     excess: Floats
     columns: Floats
     bins: Floats
+    power: Floats
     mains: Floats
     hum: Floats
 
@@ -50,10 +51,11 @@ def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
     excess, rows = np.zeros((len(times) + 1, len(firsts) + 1)), np.flatnonzero(sound)
     harmonics = np.searchsorted(hertz, mains_in(band))
     harmonics = harmonics[clear[harmonics]]
-    hum = np.zeros((len(times) + 1, len(harmonics)))
+    plain, hum = np.zeros_like(excess), np.zeros((len(times) + 1, len(harmonics)))
     for some, values in white_blocks(white, grid, index[rows]):
         power = values.real**2 + values.imag**2
         hum[rows[some] + 1] = power[:, harmonics] - 1
+        plain[rows[some] + 1, 1:] = np.add.reduceat((power - 1) * clear, firsts, axis=1)
         scores = (np.log1p(power) - _MEAN) * (clear / _SCATTER).astype(np.float32)
         excess[rows[some] + 1, 1:] = np.add.reduceat(scores, firsts, axis=1)
     edges = np.append(firsts, len(hertz))
@@ -63,6 +65,7 @@ def activity_of(recording: Recording, band: tuple[float, float]) -> Activity:
         excess.cumsum(axis=0).cumsum(axis=1),
         np.append(0.0, np.cumsum(sound)),
         np.append(0.0, np.cumsum(clear))[edges],
+        plain.cumsum(axis=0).cumsum(axis=1),
         hertz[harmonics],
         hum.cumsum(axis=0),
     )

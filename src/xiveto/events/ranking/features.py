@@ -27,7 +27,7 @@ DESCRIBED = {
     "frequency": Feature("frequency"),
     # How far it strays from a harmonic of the mains, in Hz. Detectors hum there in tune, and so agree.
     "from_mains": Feature("mains", 1),
-    # The most excess power that a detector has in those harmonics, within its pieces, over the greatest L.
+    # The greatest share of a detector's excess power round it that lies in those harmonics.
     # A wide band, or a track that strays, may owe all its power to a hum.
     "hum": Feature("mains", -1),
     # N, and the number of tracks that the row stands for.

@@ -2,12 +2,13 @@
 
 Boosted trees T give the log-likelihood ratio of a generic signal to a time shift with the same features x:
 
-    log-odds = max[ `SLOPE` · plain + T(x) − zero + w · (1 − `SLOPE`) · max(plain − knee, 0),  plain − bound ]
+    log-odds = max[ `SLOPE` · p + T(x) − zero + w · (1 − `SLOPE`) · max(p − knee, 0),  p − bound ]
 
-Trees are flat beyond the loudest shifts that they have seen, at about the knee. There a track as clean as a
-typical signal has w = 1, and rises as it would against Gaussian noise. One that is like an artefact has
-w = 0, and rises slowly. The bound saves a loud signal of a kind that the trees never saw: noise hardly ever
-makes plain log-odds great. A track below `least` keeps its plain SNR, and one above it stays above it.
+p is the plain log-odds, as far as the quietest detector bears them out. Trees are flat beyond the loudest
+shifts that they have seen, at about the knee. There a track as clean as a typical signal has w = 1, and rises
+as it would against Gaussian noise. One that is like an artefact has w = 0, and rises slowly. The bound saves
+a loud signal of a kind that the trees never saw: noise hardly ever makes p great, but for two hums, which
+have no bound. A track below `least` keeps its plain SNR, and one above it stays above it.
 """
 
 import functools
@@ -25,6 +26,10 @@ from xiveto.science.support.arrays import Floats, Structs
 SLOPE = 0.35
 # The most that a model can take, by plain log-odds. Time shifts of bad days seldom pass 55.
 _PLAIN, _BOUND = (75.0, 150.0), (30.0, 0.0)
+# A signal's plain log-odds seldom pass the first of these, plus the second times the quietest detector's L.
+# A very loud artefact's do, as it has many tracks to choose from that match the other's noise.
+_ALONE, _SHARED = 19.0, 3.0
+_HUMMING = 0.7  # the share of its power at the mains
 _DOUBTFUL = 1.5  # how far T lies below a typical signal's where w is 0
 _RANKED_DOWN = 2.0  # the loss in log-odds from which a cause is named
 
@@ -43,6 +48,11 @@ def library() -> Any:
 @functools.lru_cache(maxsize=16)
 def _booster(trees: str) -> Any:
     return library().Booster(model_str=trees)
+
+
+def borne_out(features: Structs) -> Floats:
+    """Return p."""
+    return np.asarray(np.minimum(features["log_odds"], _ALONE + _SHARED * features["quietest"]), float)
 
 
 def predicted(trees: str, features: Structs, **options: bool) -> Floats:
@@ -73,14 +83,16 @@ class Model(NamedTuple):
 
     def log_odds(self, features: Structs) -> Floats:
         """Return those of rows of `FEATURES`."""
-        plain, summed = features["log_odds"].astype(float), predicted(self.trees, features, raw_score=True)
+        plain, summed = borne_out(features), predicted(self.trees, features, raw_score=True)
         clean = np.clip(1 + (summed - self.typical) / _DOUBTFUL, 0, 1)
         trained = SLOPE * plain + summed - self.zero + clean * (1 - SLOPE) * np.maximum(plain - self.knee, 0)
-        return np.asarray(np.maximum(trained, plain - np.interp(plain, _PLAIN, _BOUND)))
+        least = np.where(features["hum"] > _HUMMING, -np.inf, plain - np.interp(plain, _PLAIN, _BOUND))
+        return np.asarray(np.maximum(trained, least))
 
     def causes(self, features: Structs) -> list[str]:
         """Name what most sets each track below a typical signal, if it has lost much."""
         losses = np.array([self.usual[name] - some for name, some in shares_of(self.trees, features).items()])
+        losses[list(CAUSES).index("balance")] += SLOPE * (features["log_odds"] - borne_out(features))
         lost = np.minimum(losses.sum(axis=0), features["log_odds"] - self.log_odds(features))
         return list(np.where(lost > _RANKED_DOWN, np.array(list(CAUSES))[losses.argmax(axis=0)], ""))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from xiveto.events.ranking.features import DESCRIBED
 from xiveto.events.ranking.folds import FOLDS, Folds
-from xiveto.events.ranking.statistic import SLOPE, Model, Ranking, library, predicted, shares_of
+from xiveto.events.ranking.statistic import SLOPE, Model, Ranking, borne_out, library, predicted, shares_of
 from xiveto.science.support.arrays import Bools, Floats, Structs
 
 # Small, slow trees: a few artefacts make all of a tail, however many lags repeat them.
@@ -90,14 +90,14 @@ def _model(shifts: Weighted, signals: Weighted, floor: float, seed: int) -> Mode
     noise, signal = (np.bincount(strata, weights * some) + 1 for some in (~is_signal, is_signal))
     scale = np.maximum(1, noise / (_OUTNUMBERED * signal))[strata]
     weights = np.where(is_signal, weights, weights / scale)
-    prior = SLOPE * features["log_odds"] + np.log(scale)
+    prior = SLOPE * borne_out(features) + np.log(scale)
     prior += brentq(lambda shift: weights @ (expit(prior + shift) - is_signal), -prior.max() - 50, 50)
     columns = np.column_stack([features[name] for name in DESCRIBED])
     data = library().Dataset(
         columns, is_signal, weight=weights, init_score=prior, feature_name=list(DESCRIBED)
     )
     trees = library().train(_SETTINGS | {"seed": seed}, data, _TREES).model_to_string()
-    scores = SLOPE * shifts.features["log_odds"] + predicted(trees, shifts.features, raw_score=True)
+    scores = SLOPE * borne_out(shifts.features) + predicted(trees, shifts.features, raw_score=True)
     rare = np.quantile(scores, 1 - np.exp(-_ALIGNED), weights=shifts.weights, method="inverted_cdf")
     usual = {cause: float(np.median(some)) for cause, some in shares_of(trees, signals.features).items()}
     beyond = signals.features["log_odds"] - floor

@@ -15,7 +15,8 @@ _SHAPE = np.dtype([(name, np.float64) for name in ("start", "end", "low", "high"
 _ROUND = 5.0, 0.1  # Hz, or the share of its frequency, that count as close round a track
 _BESIDE = 1.6  # a ratio of frequencies beyond that
 _TUNED = 0.5  # Hz from a harmonic of the mains
-_BY_CHANCE, _FAINT = 2.0, 10.0  # standard deviations of the power there; the least L that it is set against
+_BY_CHANCE = 2.0  # standard deviations of the power there
+_IN_ITS_BIN, _FAINT = 2 / 3, 100.0  # of a tone's power, with a Hann window; the least power that counts
 _CLEAR, _ENDS = 2.0, 0.5  # Hz and seconds that a track smears into
 
 
@@ -51,13 +52,11 @@ def _hum(activity: Activity, span: tuple[float, float], low: float, high: float)
 
 
 @lean_kernel
-def _summed(activity: Activity, span: tuple[float, float], low: float, high: float) -> complex:
+def _summed(
+    activity: Activity, excess: Floats, span: tuple[float, float], low: float, high: float
+) -> complex:
     """Return a box's excess, and as the imaginary part its number of pixels."""
-    (first, stop), excess, last = (
-        _columns(activity.times, span),
-        activity.excess,
-        len(activity.frequencies) - 1,
-    )
+    (first, stop), last = _columns(activity.times, span), len(activity.frequencies) - 1
     bottom = min(int(np.searchsorted(activity.frequencies, low)), last)
     top = min(max(int(np.searchsorted(activity.frequencies, high)), bottom), last)
     total = excess[stop, top] - excess[first, top] - excess[stop, bottom] + excess[first, bottom]
@@ -69,10 +68,10 @@ def _summed(activity: Activity, span: tuple[float, float], low: float, high: flo
 def _surroundings(
     boxes: Structs, paths: Structs, offsets: Floats, activity: Activity
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the excess close round each track, that above and below it, and its power at the mains."""
+    """Return the excess close round each track, that above and below it, and a hum's share of it."""
     within, beside, hums = np.zeros(len(paths)), np.zeros(len(paths)), np.zeros(len(paths))
     for k in range(len(paths)):
-        near = far = hum = 0j
+        near = far = hum = power = 0j
         for n in range(paths[k].first, paths[k].stop):
             box, later = boxes[n], offsets[k]
             span = (
@@ -83,11 +82,13 @@ def _surroundings(
             reach = max(_ROUND[0], _ROUND[1] * middle)
             low, high = min(box.low, middle - reach), max(box.high, middle + reach)
             hum += _hum(activity, span, box.low, box.high)
-            near += _summed(activity, span, low, high)
-            far += _summed(activity, span, low / _BESIDE, box.low - _CLEAR - 0.02 * middle)
-            far += _summed(activity, span, box.high + _CLEAR, high * _BESIDE)
+            power += _summed(activity, activity.power, span, low, high)
+            near += _summed(activity, activity.excess, span, low, high)
+            far += _summed(activity, activity.excess, span, low / _BESIDE, box.low - _CLEAR - 0.02 * middle)
+            far += _summed(activity, activity.excess, span, box.high + _CLEAR, high * _BESIDE)
         within[k], beside[k] = near.real / math.sqrt(near.imag + 1), far.real / math.sqrt(far.imag + 1)
-        hums[k] = max(hum.real - _BY_CHANCE * math.sqrt(hum.imag), 0)
+        humming = max(hum.real - _BY_CHANCE * math.sqrt(hum.imag), 0) / _IN_ITS_BIN
+        hums[k] = humming / max(power.real, humming, _FAINT)
     return within, beside, hums
 
 
@@ -115,7 +116,7 @@ def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> N
     for name, values in (("within", within), ("beside", beside)):
         features[f"{name}_most"], features[f"{name}_least"] = values.max(axis=0), values.min(axis=0)
     features["within_range"] = np.ptp(within, axis=0)
-    features["hum"] = hums.max(axis=0) / np.maximum(ranks["loudest"], _FAINT)
+    features["hum"] = hums.max(axis=0)
     rows["features"] = features
     rows["start"], rows["end"], rows["f_low"], rows["f_high"] = (
         shapes[n] for n in ("start", "end", "low", "high")
