@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.running import jobs_of, plan_of, run_here, simulated, table, table_bytes
+from scipy import signal
+from support.making import write_gwosc
+from support.running import jobs_of, on_files, plan_of, run_here, simulated, table, table_bytes
 
 import xiveto
 from xiveto.cli import main
 from xiveto.events.weeks import WEEK
 from xiveto.pipeline.drawing import draws_of
 from xiveto.science.detectors.strain import Strain
-from xiveto.science.simulation.noise import design_curve
+from xiveto.science.simulation.noise import GaussianStrain, design_curve
 from xiveto.science.simulation.projection import Source, add_signal
 from xiveto.sections.studies import Safety
 
@@ -155,6 +157,29 @@ def test_a_missed_injection_has_a_page_that_says_why(whole, capsys):
 def test_a_bad_study_is_refused(change, message):
     with pytest.raises(xiveto.InputError, match=message):
         plan_of(search(**change))
+
+
+def test_one_bad_chunk_does_not_end_a_study_nor_improve_it(tmp_path):
+    def files(detector):
+        noise = GaussianStrain(design_curve("aligo"), 512, 0, detector)
+        good, other, empty, filtered = (noise.read(start, start + 120) for start in STARTS)
+        empty.samples[:] = np.nan
+        filtered.samples[:] = signal.sosfiltfilt(
+            signal.butter(8, 110, "high", fs=512, output="sos"), filtered.samples
+        )
+        return [write_gwosc(tmp_path, detector, strain) for strain in (good, other, empty, filtered)]
+
+    config = search(every=None, directions=16, far=1e-3, distances=[5, 3000], realisations=1)
+    del config["data"]
+    config["maps"]["m"]["band"] = [40, 200]
+    config["lags"] = {"count": 8, "gaussian": False, "zero_lag": False}
+    results = run_here(on_files({name: files(name) for name in ("H1", "L1")}, **config), report=True)
+    limit, near = table(results, "limits", flag="xi").iloc[0], table(results, "injections", distance=5)
+    assert limit.injections == len(near) == 12
+    assert "4 of its 16 draws count as missed" in limit.note
+    assert near.found.sum() <= 8
+    assert near.found.any()
+    assert np.isnan(limit.distance_90)
 
 
 def test_a_candidates_page_gives_utc_and_each_detectors_snr():

@@ -123,6 +123,14 @@ def test_injections_lose_what_the_vetoes_take(kind):
     assert whole > 0
 
 
+@pytest.mark.parametrize("kind", MAPS)
+def test_a_minutes_silence_in_both_detectors_is_no_fault_and_no_candidate(kind):
+    results = run_here(search(kind, data={"vetoes": [START + 200, START + 260]}), report=True)
+    assert seconds(results) == pytest.approx(640 - 60, abs=12)
+    assert not (table(results, "candidates").p_value < 0.003).any()
+    assert not table(results, "flagged", flag="xi").start.between(START + 190, START + 270).any()
+
+
 def test_a_long_veto_is_a_gap_and_a_veto_reruns_only_its_own_chunks():
     def plan(vetoes):
         return plan_of(search("density", 4000, batch={"chunk": 480}, data={"vetoes": {"H1": vetoes}}))

@@ -23,12 +23,12 @@ def run(job: InjectJob) -> None:
             note = note_on_filters(job.study, engine.filtered(job.study))
             found = engine.inject(job)
         except FilteredError as error:
-            put_fault(file, str(error))
+            put_fault(file, str(error), "missed" if job.study.draw else None)
             return
         except NoRoomError as error:
-            if not job.optional:
+            if not (job.optional or job.study.draw):
                 raise InputError(f"safety: {error}; set the study's time, or noise: gaussian") from None
-            put_fault(file, str(error))
+            put_fault(file, str(error), "left out" if job.study.draw else None)
             return
         put_note(file, note)
         put_sources(file, np.repeat(listed_sources(job, engine.start_spread), job.realisations))

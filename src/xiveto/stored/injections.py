@@ -1,9 +1,8 @@
 """The stored outcomes of injections."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -58,9 +57,11 @@ def put_range(file: store.Group, found: Mapping[float, AtDistance]) -> None:
         put_injections(file.create_group(str(n)), *some)
 
 
-def put_fault(file: store.Group, fault: str) -> None:
-    """Store why nothing could be injected."""
+def put_fault(file: store.Group, fault: str, counted: Literal["missed", "left out"] | None) -> None:
+    """Store why nothing could be injected. That ends the study, unless the job's sources are `counted`."""
     store.put_json(file, "fault", fault)
+    if counted:
+        store.put_json(file, "counted", counted)
 
 
 def put_snrs(file: store.Group, snrs: Floats) -> None:
@@ -79,36 +80,67 @@ def put_note(file: store.Group, note: str) -> None:
         store.put_json(file, "note", note)
 
 
+class _Part(NamedTuple):
+    """What one job has made: injections by the place of their distance."""
+
+    at: dict[int, AtDistance]
+    sources: Structs
+    snrs: Floats | None
+
+    def as_missed(self) -> "_Part":
+        """Return as many, of which none was found, nor has a known source."""
+        at = {}
+        for place, (outcomes, _) in self.at.items():
+            lost = {
+                name: np.zeros_like(getattr(outcomes, name))
+                for name in ("recovered", "unchecked", "tracks")
+                if hasattr(outcomes, name)
+            }
+            at[place] = AtDistance(replace(outcomes, **lost), CutPoints.empty())
+        return _Part(at, np.full(len(self.sources), np.nan, SOURCE), self.snrs)
+
+
+def _part(file: store.Group, place: int) -> _Part:
+    if "distances" in file:
+        at = {n: _read(file[str(n)]) for n in range(len(file["distances"]))}
+    else:
+        at = {place: _read(file)}
+    count = len(at[min(at)].outcomes)
+    sources = file["sources"][()] if "sources" in file else np.full(count, np.nan, SOURCE)
+    return _Part(at, sources, file["snrs_at_1"][()] if "snrs_at_1" in file else None)
+
+
 def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str]]) -> StoredStudy:
     """Join a study's results, which go by distance; those of its own range are all in one list."""
-    parts: dict[int, list[AtDistance]] = defaultdict(list)
-    note, snrs, sources, listed = "", [], [np.empty(0, SOURCE)], [*(distances or ()), UNHEARD]
+    parts, note, listed = list[_Part](), "", [*(distances or ()), UNHEARD]
     for n, paths in enumerate(results):
+        own, fault, missed = [], "", 0
         for path in paths:
             with store.opening(path) as file:
                 if "fault" in file:
-                    return StoredStudy({}, np.empty(0, SOURCE), store.get_json(file, "fault"))
-                note = store.get_json(file, "note") if "note" in file else note
-                snrs += [file["snrs_at_1"][()]] if "snrs_at_1" in file else []
-                if not n:
-                    count = len(file.get("0", file)["direction"])
-                    sources.append(
-                        file["sources"][()] if "sources" in file else np.full(count, np.nan, SOURCE)
-                    )
-                if "distances" not in file:
-                    parts[n].append(_read(file))
+                    fault = store.get_json(file, "fault")
+                    if "counted" not in file:
+                        return StoredStudy({}, np.empty(0, SOURCE), fault)
+                    missed += store.get_json(file, "counted") == "missed"
                     continue
-                listed = file["distances"][()].tolist()
-                for place in range(len(file["distances"])):
-                    parts[place].append(_read(file[str(place)]))
-    at = {distance: _joined(parts[n]) for n, distance in enumerate(listed) if n in parts}
+                note = store.get_json(file, "note") if "note" in file else note
+                listed = file["distances"][()].tolist() if "distances" in file else listed
+                own.append(_part(file, n))
+        if not own:
+            return StoredStudy({}, np.empty(0, SOURCE), fault)
+        parts += own + [own[0].as_missed()] * missed
+        note = (
+            f"{missed} of its {len(paths)} draws count as missed, as a filter has taken their band"
+            if missed
+            else note
+        )
+    places = sorted({place for part in parts for place in part.at})
+    at = {listed[n]: _joined([part.at[n] for part in parts if n in part.at]) for n in places}
     unheard = at.pop(UNHEARD, None) if distances else at.get(listed[-1])
+    sources = np.concatenate([np.empty(0, SOURCE), *(part.sources for part in parts if 0 in part.at)])
+    snrs = [part.snrs for part in parts if part.snrs is not None]
     return StoredStudy(
-        at,
-        np.concatenate(sources),
-        note,
-        unheard.outcomes if unheard else None,
-        np.concatenate(snrs) if snrs else None,
+        at, sources, note, unheard.outcomes if unheard else None, np.concatenate(snrs) if snrs else None
     )
 
 

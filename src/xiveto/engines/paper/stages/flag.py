@@ -42,6 +42,8 @@ def _flagged_columns(file: store.Group, job: FlagJob) -> FlaggedColumns:
     # Towards a place where its detector is nearly deaf, any glitch passes.
     by_most = 2 * votes >= len(batch.data.pointings)
     own = (i.index >= first) & (i.index < stop)
+    for vetoed in batch.data.short_vetoes:
+        own &= ~job.search.grid.taken_by(i.index, vetoed)
     listed = own & by_most.any(axis=0)
     return FlaggedColumns(
         i.index[own], i.index[listed], (blamed * by_most)[:, listed], i.ratio[listed], j.ratio[listed]

@@ -121,6 +121,7 @@ class _Finder:
         verdicts = np.where(sides, IN_J, IN_I) * (flags == np.arange(len(self.gates))[:, None])
         order = np.argsort(gates.centres, kind="stable")
         ratio_i, ratio_j = (np.where(sides == side, gates.ratio, np.nan)[order] for side in (0, 1))
+        live = self.counter.live(self._lagged("zerolag", np.arange(len(self.index))))[0]
         return FlaggedColumns(
-            self.index, gates.index[order], verdicts[:, order], ratio_i, ratio_j, gates.segment[order]
+            self.index[live], gates.index[order], verdicts[:, order], ratio_i, ratio_j, gates.segment[order]
         )
