@@ -16,7 +16,9 @@ def _source_digest() -> str:
 
     package, digest = Path(__file__).parent, hashlib.sha256()
     for path in sorted(path for pattern in ("*.py", "*.html") for path in package.rglob(pattern)):
-        digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
+        # A wheel carries the workflow's files here, and a checkout does not.
+        if not (name := path.relative_to(package).as_posix()).startswith("_workflow/"):
+            digest.update(name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:10]
 
 
