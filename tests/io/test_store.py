@@ -41,3 +41,10 @@ def test_only_a_damaged_result_is_called_so(tmp_path):
     for name, words in (("absent", "is gone"), ("folder", "Is a directory"), ("cut", "is damaged")):
         with pytest.raises(InputError, match=words), store.opening(f"{name}.h5"):
             pass
+
+
+def test_damage_that_only_a_read_finds_names_the_file():
+    with store.creating("a.h5", "{}") as file:
+        file.create_dataset("values", data=range(99), compression=1).id.write_direct_chunk((0,), b"not gzip")
+    with pytest.raises(InputError, match=r"^a\.h5: .* damaged"), store.opening("a.h5") as file:
+        file["values"][()]

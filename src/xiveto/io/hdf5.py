@@ -1,6 +1,7 @@
 """Open an HDF5 file for reading, whoever else has it open."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,5 +17,5 @@ def open_hdf5(path: str | Path) -> Iterator[Any]:
             file = h5py.File(path, "r", locking=False)
         except OSError:
             # HDF5 refuses a file that this process holds with other flags, but cannot tell a stream's file.
-            file = h5py.File(stack.enter_context(Path(path).open("rb")), "r")
+            file = h5py.File(stack.enter_context(open(os.fspath(path), "rb")), "r")  # noqa: PTH123 - errors keep the name as given
         yield stack.enter_context(file)

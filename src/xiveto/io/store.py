@@ -4,7 +4,6 @@ import contextlib
 import functools
 import io
 import json
-import os
 import platform
 from collections.abc import Iterator
 from importlib import metadata
@@ -48,23 +47,22 @@ def creating(path: str | Path, settings: str) -> Iterator[Group]:
 @contextlib.contextmanager
 def opening(path: str | Path) -> Iterator[Group]:
     """Yield a stored result."""
-    with contextlib.ExitStack() as stack:
-        try:
-            file = stack.enter_context(open_hdf5(path))
-        except FileNotFoundError:
-            raise InputError(f"{path}: this stored work is gone; run the config again") from None
-        except OSError as error:
-            # What HDF5 says of a file's content has no number.
-            cause = os.strerror(error.errno) if error.errno else None
-            raise InputError(
-                f"{path}: {cause or 'this stored result is damaged; delete it and run again'}"
-            ) from None
-        version = file.attrs.get("format_version")
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"{path}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
-            )
-        yield file
+    try:
+        with open_hdf5(path) as file:
+            version = file.attrs.get("format_version")
+            if version != FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
+                )
+            yield file
+    except OSError as error:
+        # What HDF5 says of a file's content has no number. Any other fault may be another file's.
+        if not error.errno:
+            raise InputError(f"{path}: this stored result is damaged; delete it and run again") from None
+        if error.filename != str(path):
+            raise
+        gone = isinstance(error, FileNotFoundError) and "this stored work is gone; run the config again"
+        raise InputError(f"{path}: {gone or error.strerror}") from None
 
 
 def put(group: Group, **arrays: Any) -> None:
