@@ -7,6 +7,7 @@ if [ $$ != 1 ]; then
 fi
 root=$1 python=$(realpath --no-symlinks "$2")
 shift 2
+umask 022
 ip link set lo up
 # Each daemon would try for a minute to resolve any other name.
 hostname localhost
@@ -19,11 +20,18 @@ for folder in tmp run etc/condor/config.d var/{lib,log,spool}/condor; do
 done
 chmod 755 "$root/root"
 # The checkout, the environment and its Python are seen at their own paths, and cannot be written.
+show() {
+  if [ -d "$1" ]; then mkdir -p "$root$1"; else touch "$root$1"; fi
+  mount --bind -o ro "$1" "$root$1"
+}
+# The checkout's own folder may be closed to other users.
+mkdir -p "$root$PWD"
+mount -t tmpfs -o mode=755 tmpfs "$root$PWD"
+for entry in "$PWD"/*; do show "$entry"; done
 while read -r folder; do
   [ "$folder" != /usr ] || { echo "needs a Python that is not the system's, as from pyenv or uv" >&2 && exit 1; }
-  mkdir -p "$root$folder"
-  mount --bind -o ro "$folder" "$root$folder"
-done < <(pwd && "$python" -c 'import sys; print(sys.prefix, sys.base_prefix, sep="\n")')
+  show "$folder"
+done < <("$python" -c 'import sys; print(sys.prefix, sys.base_prefix, sep="\n")')
 
 mkdir "$root/run/gate"
 cp "$(dirname "$0")/gate.py" "$root/run/gate/sitecustomize.py"

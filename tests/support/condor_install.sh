@@ -2,6 +2,7 @@
 # Put Debian 13 with HTCondor in a folder, once: Debian 12 has no such package. Needs root and debootstrap.
 # usage: condor_install.sh FOLDER
 set -euo pipefail
+umask 022
 root=$1
 [ -e "$root/installed" ] && exit
 if [ -e "$root" ] && [ ! -e "$root/unfinished" ]; then

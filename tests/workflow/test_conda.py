@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 import yaml
 from support.running import ROOT, run_here, simulated, snakemake, table_bytes, write_config, xiveto
@@ -42,6 +43,8 @@ def test_a_search_in_it_gives_the_tables_of_a_plain_run(tmp_path):
     variables = {"CONDA_CHANNELS": "conda-forge", "PATH": f"{Path(conda).parent}:{os.environ['PATH']}"}
     options = {"env": os.environ | variables}
     config = write_config(CONFIG)
+    dockerfile = snakemake("--containerize", "--configfile", config, check=True, **options).stdout
+    assert f"numpy=={np.__version__}" in dockerfile
     snakemake("--sdm", "conda", "--conda-create-envs-only", "--configfile", config, check=True, **options)
     (packages,) = tmp_path.glob(".snakemake/conda/*/lib/python3.11/site-packages")
     (packages / "sitecustomize.py").write_text(TELL)

@@ -1,6 +1,9 @@
 """The real SLURM plugin, with stand-ins for SLURM's commands."""
 
+import contextlib
 import os
+import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -76,3 +79,25 @@ def test_a_waiting_run_is_left_alone_by_a_second_and_ended_by_sigterm(slurm):
     assert run.returncode == 143
     assert (slurm / "cancelled").read_text() == "1\n"
     assert not list(Path(".snakemake/locks").glob("*"))
+
+
+def test_a_terminal_shows_the_queue_below_the_bars(slurm):
+    (slurm / "fates").write_text("waits\n")
+    (ours, theirs), shown = pty.openpty(), b""
+    command, environment = (
+        [sys.executable, "-m", "xiveto", *RUN],
+        os.environ | {"TERM": "xterm", "COLUMNS": "99"},
+    )
+    with subprocess.Popen(command, stderr=theirs, env=environment) as run, os.fdopen(ours, "rb", 0) as screen:
+        os.close(theirs)
+        try:
+            while b" held" not in shown and len(shown) < 10**6:
+                shown += screen.read(4096)
+        finally:
+            run.terminate()
+            with contextlib.suppress(OSError):
+                while screen.read(4096):
+                    pass
+    assert re.search(
+        r"Draw the report .*\nOn the cluster: 1 queued, 0 running, 0 held", shown.decode(errors="ignore")
+    )
