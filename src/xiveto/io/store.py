@@ -51,9 +51,8 @@ def opening(path: str | Path) -> Iterator[Group]:
         with open_hdf5(path) as file:
             version = file.attrs.get("format_version")
             if version != FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: format version {version}, but this xiveto reads {FORMAT_VERSION}; upgrade xiveto"
-                )
+                ours = f"this xiveto reads {FORMAT_VERSION}"
+                raise InputError(f"{path}: format version {version}, but {ours}; upgrade xiveto")
             yield file
     except OSError as error:
         # What HDF5 says of a file's content has no number. Any other fault may be another file's.

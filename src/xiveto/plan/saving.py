@@ -7,12 +7,13 @@ from pathlib import Path
 
 from xiveto.config import Config
 from xiveto.io.atomic import write_bytes
+from xiveto.io.folders import STATE
 from xiveto.io.receipts import revoke_if_changed
-from xiveto.jobs.base import WORK, digest
+from xiveto.jobs.base import RESULTS, WORK, digest
 from xiveto.plan.build import Plan
 from xiveto.plan.index import Entry, Header, write_index
 
-COMMAND = Path(WORK, "command.txt")  # the one that planned last, for the history of runs
+COMMAND = Path(RESULTS, STATE, "command.txt")  # the one that planned last, for the history of runs
 
 
 def index_path(config: Config) -> Path:
