@@ -32,7 +32,7 @@ def _written(receipt: Path) -> dict[str, str | None]:
     try:
         with store.opening(receipt) as file:
             return dict(store.get_json(file, "written"))
-    except InputError:
+    except (InputError, KeyError):  # the first release did not list its files
         return {}
 
 
