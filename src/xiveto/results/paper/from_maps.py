@@ -69,13 +69,13 @@ def three_maps(run: PaperRun) -> Drawn:
     ]
     flagged = [f"{np.count_nonzero(row.flagged)} of {len(row.flagged)} columns are flagged" for row in rows]
     median = float(np.median(abs(_snr_xi(pair, np.array([at])))))
-    on_track = float(np.median(abs(rows[2].snr_xi[rows[2].snr > _BRIGHT])))
+    on_track = rows[2].snr_xi[rows[2].snr > _BRIGHT]
     claims = [
         Claim("Glitch", "Its column has |SNR_Ξ| near 1", f"The median there is {median:.2f}; {flagged[0]}"),
         Claim(
             "Signal",
             "Its track has SNR_Ξ near 0",
-            f"The median of |SNR_Ξ| there is {on_track:.2f}; {flagged[2]}",
+            f"Its mean there is {on_track.mean():.2f}, with a spread of {on_track.std():.2f}; {flagged[2]}",
         ),
     ]
     caption = "SNR and SNR_Ξ. The top two rows are time-shifted. Triangles mark flagged columns."
