@@ -82,7 +82,7 @@ def test_the_papers_jobs_keep_their_paths_and_those_of_corrected_engines_do_not(
     released = set(config.with_suffix(".txt").read_text(encoding="utf-8").split())
     planned = plan_of(config.read_text(encoding="utf-8")).jobs.by_path
     jobs = {path: job for path, (job, _, _) in planned.items()}
-    # A grid's zero lag lost glitches from its lists, so that and what follows from it are corrected too.
+    # A wide grid's zero lag lost glitches from its lists, so that and what follows from it are corrected too.
     corrected = {path for path, job in jobs.items() if getattr(job, "most_pointings", False)}
     for path, job in jobs.items():
         corrected |= {path} if corrected & set(job.inputs()) else set()

@@ -9,7 +9,7 @@ from xiveto.science.support.arrays import Floats, Ints
 
 
 class FlaggedColumns(NamedTuple):
-    """A chunk at zero lag: the columns `analysed`, and those `listed` by any flag at most pointings.
+    """A chunk at zero lag: the columns `analysed`, and those `listed` by any flag at enough pointings.
 
     The rest is for the listed ones; `verdicts` are [flag, column]. With several resolutions, each has its
     own of the `segments`.

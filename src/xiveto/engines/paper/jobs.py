@@ -29,7 +29,7 @@ class FtmapJob(_Own, StrainJob):
 
 @dataclass(frozen=True)
 class FlagJob(_Own):
-    """Flag a chunk at zero lag. A grid lists the columns that are flagged at `most_pointings`."""
+    """Flag a chunk at zero lag. A wide grid lists what is flagged at `most_pointings`, and others at all."""
 
     stage = "flag"
 

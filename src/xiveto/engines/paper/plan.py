@@ -26,6 +26,7 @@ _LEAST_LAGS = 32  # in a job of a many-pointed grid
 # Seconds a pixel: to load or simulate, and whiten, both detectors; to point them; to flag one lag.
 _LOADING, _POINTING, _FLAGGING = 50e-9, 8e-9, 1e-10
 _LAGS_A_POINTING = 32  # after which a grid is pointed anew
+_NARROW = 10  # degrees; within such a cone the detectors' response hardly changes
 _BYTES = 64  # a pixel, at a job's peak
 
 
@@ -129,7 +130,7 @@ class PaperPlanner(Planner):
             share.noises,
             Chunk(chunk.number, chunk.window, chunk.ftmaps),
             gps=gps,
-            most_pointings=not search.direction.is_point,
+            most_pointings=search.direction.ra is None or search.direction.radius > _NARROW,
         )
 
 

@@ -40,7 +40,7 @@ def _flagged_columns(file: store.Group, job: FlagJob) -> FlaggedColumns:
         blamed |= verdicts[:, 0]
         votes += verdicts[:, 0] > 0
     # Towards a place where its detector is nearly deaf, any glitch passes.
-    by_most = 2 * votes >= len(batch.data.pointings)
+    by_most = votes >= len(batch.data.pointings) / (2 if job.most_pointings else 1)
     own = (i.index >= first) & (i.index < stop)
     for vetoed in batch.data.short_vetoes:
         own &= ~job.search.grid.taken_by(i.index, vetoed)
