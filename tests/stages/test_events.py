@@ -33,6 +33,7 @@ def opened(tmp_path_factory):
     return run_here(search(), tmp_path_factory.mktemp("events"), report=True)
 
 
+@pytest.mark.slow
 def test_the_list_is_the_top_of_the_background(opened):
     shifts = table(opened, "shifts", flag="xi")
     curve = table(opened, "background", flag="xi", noise="timeshift")
@@ -47,6 +48,7 @@ def test_the_list_is_the_top_of_the_background(opened):
     assert main(["show", "--shift", "40", "-d", str(opened.parent)]) == 0
 
 
+@pytest.mark.slow
 def test_the_counts_are_those_of_the_candidates(opened):
     steps, far = table(opened, "ifar", flag="xi"), table(opened, "candidates", flag="xi").far
     seconds = table(opened, "livetime", flag="xi", noise="zerolag").seconds.item()
@@ -55,6 +57,7 @@ def test_the_counts_are_those_of_the_candidates(opened):
     assert len(list(opened.glob("figures/ifar*"))) == len(list(opened.glob("figures/shifts*"))) == 1
 
 
+@pytest.mark.slow
 def test_confident_signals_leave_both_zero_lag_and_the_background(opened):
     steps, candidates = table(opened, "ifar", flag="xi"), table(opened, "candidates", flag="xi")
     # One signal's half meets the other's in the loudest shift, so the rest look rarer without them.

@@ -84,9 +84,8 @@ def test_batches_change_nothing_and_more_lags_or_a_new_direction_read_no_strain(
     config = long(quality={"cat2": {"veto": [[START + 500, START + 501]]}}, lags={"count": 5})
     first = run_here(config, "a")
     assert table_bytes(first) == table_bytes(run_here(config | {"batch": {"lags": 2}}, "b"))
-    assert table(first, "quality", category="cat2", flag="none").seconds_vetoed[0] == pytest.approx(
-        5 * 2 * 64, abs=5
-    )
+    # A second of each detector, in each of five lags.
+    assert table(first, "quality", category="cat2", flag="none").seconds_vetoed[0] == 5 * 2
     changed = plan_of(config | {"lags": {"count": 30}, "directions": {"e": {"sky": "all"}}}, "a")
     assert all(
         (first.parent / job.path).exists() for stage in ("gate", "lines") for job in jobs_of(changed, stage)

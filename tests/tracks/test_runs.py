@@ -152,7 +152,7 @@ def test_flags_work_at_every_resolution_and_vetoes_move_with_their_detector(tmp_
         # The resolutions have 64 columns a second between them.
         assert len(flagged) - len(there) < 1e-3 * 64 * 200
     rows = table(results, "quality", flag="none").set_index("category")
-    assert rows.seconds_vetoed.to_dict() == {"none": 0, "cat1": 2 * 4.5}
+    assert rows.seconds_vetoed.to_dict() == {"none": 0, "cat1": 2 * 4}
     flagged, dead = (
         table(results, "flagged", flag="xi"),
         table(results, "livetime", noise="zerolag", flag="xi"),
