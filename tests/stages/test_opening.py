@@ -3,17 +3,12 @@
 import pandas as pd
 import pytest
 from support.making import START
-from support.running import plan_of, run_here, simulated, table, triggered
+from support.running import MAPS, plan_of, run_here, simulated, table, triggered
 
 import xiveto
 from xiveto.cli import main
 
 pytestmark = pytest.mark.xdist_group("tracks")
-MAPS = {
-    "density": {"segment": 1, "band": [40, 120]},
-    "tracks": {"segment": [0.25, 1, 4], "band": [40, 120]},
-    "long": {"segment": [8, 32], "band": [40, 120]},
-}
 CHIRP = {"model": "linear-chirp", "f_start": 60, "f_end": 62, "duration": 100}
 UNTIL = START + 330
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.making import START, write_gwosc
-from support.running import jobs_of, on_files, plan_of, run_here, simulated, table, write_config
+from support.running import MAPS, jobs_of, on_files, plan_of, run_here, simulated, table, write_config
 
 from xiveto.conditioning.whitening import noise_of
 from xiveto.config import load_config
@@ -15,11 +15,6 @@ from xiveto.science.paper.spectra import filtered_spectra
 from xiveto.science.simulation.noise import GaussianStrain, design_curve
 
 pytestmark = pytest.mark.xdist_group("tracks")
-MAPS = {
-    "density": {"segment": 1, "band": [40, 120]},
-    "tracks": {"segment": [0.25, 1, 4], "band": [40, 120]},
-    "long": {"segment": [8, 32], "band": [40, 120]},
-}
 CHIRP = {"model": "linear-chirp", "f_start": 60, "f_end": 90, "duration": 6}
 SHORT = [[START + 40 + 37 * n, START + 42 + 37 * n] for n in range(15)]
 

@@ -16,6 +16,12 @@ from xiveto.plan.index import Index
 from xiveto.plan.saving import save_plan
 
 ROOT = Path(__file__).parents[2]
+# A small map for each engine.
+MAPS = {
+    "density": {"segment": 1, "band": [40, 120]},
+    "tracks": {"segment": [0.25, 1, 4], "band": [40, 120]},
+    "long": {"segment": [8, 32], "band": [40, 120]},
+}
 
 
 def simulated(seconds=400, **sections):
