@@ -35,7 +35,7 @@ def noise(seed, seconds=16384, segment=64.0, low=80, bins=256, gap=(0, 0)):
         np.ones((len(index), bins // BLOCK), np.float32),
     )
     empty = Layer(segment, round(low * segment), index, pixels, weights)
-    return [empty.gaussian(np.random.default_rng([seed, side])) for side in (0, 1)]
+    return [empty.gaussian((seed, side)) for side in (0, 1)]
 
 
 def paired(layers, region=WHERE, detectors=PAIR):

@@ -1,7 +1,7 @@
 """The resolutions of a search for tracks, and the columns in which it counts its time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from xiveto.science.support.arrays import Bools, Floats, Ints, in_ranges
 AUTO = tuple(2.0**n for n in range(-4, 5))  # seconds; their chirplets last from 1/4 s to 64 s
 WHITENING = 4.0  # seconds, the segment in which strain is whitened
 HALO = 512.0  # seconds of its neighbours that a chunk sees at zero lag: one of them has any 1000 s whole
+IN_CHUNKS = 1000.0  # seconds of the longest signal that a search in chunks has whole
+OUTLASTS = 200.0  # seconds from which the search for long signals lists a track
 CONTEXT = 3600.0  # seconds that tell lines from signals, where the data have so many
 MARGIN = 6.0  # seconds of noise, at least, on each side of an injection
 _LEAST_BINS = 4
@@ -41,11 +43,13 @@ def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[flo
 class TrackGrid(Grid):
     """Columns of one second, which count livetime, lags and trials, for maps at several `resolutions`.
 
-    These columns need no neighbours. The flags' P′ has `flag_neighbours`, at each resolution.
+    These columns need no neighbours. The flags' P′ has `flag_neighbours`, at each resolution. The grid that
+    `follows` the long signals of a map with `longest` is a second one, beside that of `auto`.
     """
 
     resolutions: tuple[float, ...]
     flag_neighbours: int
+    follows: bool = field(default=False, metadata={"optional": True})  # in a path only if set
 
     @classmethod
     def of(cls, grid: Grid, resolutions: tuple[float, ...]) -> "TrackGrid":
@@ -56,6 +60,11 @@ class TrackGrid(Grid):
     def segments(self) -> tuple[float, ...]:
         """Its resolutions."""
         return self.resolutions
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it is for signals that outlast a chunk."""
+        return self.follows or are_long(self.resolutions)
 
     @property
     def whitening(self) -> Grid:

@@ -10,6 +10,7 @@ from xiveto.science.support.arrays import Floats, Structs, in_ranges, share_with
 
 KNOTS = 24
 SURE = 30.0  # log-odds that noise hardly ever reaches
+SAG = 1 / 16  # of its rise, by which a curve whose slope changes by half leaves a straight line
 _ALL_VETOED = 0.999  # of a track's length; GPS times are rounded
 # A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
 # peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
@@ -46,3 +47,16 @@ def knots(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
     along = np.concatenate([[0], np.cumsum(steps)])
     even = np.linspace(0, along[-1], KNOTS)
     return np.interp(even, along, times), np.interp(even, along, frequencies)
+
+
+def corners(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    """Return the `KNOTS` points of a smooth line that draw it best: each where the others miss it most."""
+    if len(times) <= KNOTS:
+        own = np.arange(len(times), dtype=float)
+        places = np.sort(np.r_[own, np.linspace(0.5, len(times) - 1.5, KNOTS - len(times))])
+        return np.interp(places, own, times), np.interp(places, own, frequencies)
+    kept = np.isin(range(len(times)), [0, len(times) - 1])
+    for _ in range(KNOTS - 2):
+        misses = np.abs(np.interp(times, times[kept], frequencies[kept]) - frequencies)
+        kept[np.where(kept, -1, misses).argmax()] = True
+    return times[kept], frequencies[kept]

@@ -50,7 +50,9 @@ def track_again(box: AnyBox, grid: TrackGrid, snr: float) -> AnyBox:
     sweep = Sweep(0, (in_i.first, in_i.stop), chunks, (in_i.path, in_j.path))
     index = counted_columns(chunks, sweep.window)
     share = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1)
-    ((tracks,),) = search(read_pairings(sweep, pixels.flag, grid, response), np.array([share]))
+    ((tracks,),) = search(
+        read_pairings(sweep, pixels.flag, grid, response), np.array([share]), follows=grid.follows
+    )
     return replace(box, ring=Ring(span, share)).round_track(tracks, snr)
 
 

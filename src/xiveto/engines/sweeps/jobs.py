@@ -29,6 +29,7 @@ class LinesJob(Job):
     """Find one detector's lines in a `window` of columns; its `chunks` may begin with time `before` that."""
 
     stage, home = "lines", _HOME
+    revision = 2
 
     detector: str
     grid: TrackGrid

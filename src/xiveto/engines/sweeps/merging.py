@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from xiveto.engines.sweeps.ranking import Track
-from xiveto.events.tracks import SURE, TRACK, knots, snr_of
-from xiveto.science.support.arrays import Floats, Structs
+from xiveto.events.tracks import SAG, SURE, TRACK, corners, knots, snr_of
+from xiveto.science.support.arrays import Bools, Floats, Structs
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
+_MOSTLY = 0.6  # of a track
 _NEAR = 4  # bins, of the shorter segment
 _STUB = 0.2  # of a track; so little beyond a glaring signal is noise, or the smear of a longer segment
-_SAG = 1 / 16  # of its rise, for a curve whose slope changes by half
 _GLARING, _NEAR_GLARING = 4.0, 1.0  # the mean x from which a track has sidelobes, and their reach in Hz
 
 
@@ -30,6 +30,36 @@ def merged(tracks: Iterable[Track], veto: int = 0) -> list[Track]:
     return heads
 
 
+def with_followed(linked: list[Track], followed: list[Track]) -> list[Track]:
+    """Return all of them, but for linked tracks that lie on followed ones, which take their odds."""
+    followed, others = list(followed), []
+    for track in linked:
+        on = np.reshape([_on(one, track) for one in followed], (-1, len(track.times)))
+        if on.any(axis=0).mean() < _MOSTLY:
+            others.append(track)
+        else:
+            one = followed[n := int(on.sum(axis=1).argmax())]
+            odds = np.maximum(one.log_odds, track.log_odds)
+            followed[n] = one._replace(log_odds=odds, unchecked=max(one.unchecked, track.unchecked))
+    return followed + others
+
+
+def _on(one: Track, other: Track) -> Bools:
+    """Tell which points of the other track lie on one."""
+    slack = np.ptp(one.times) * SAG
+    during = (other.times > one.times[0] - slack) & (other.times < one.times[-1] + slack)
+    apart = np.abs(np.interp(other.times, one.times, one.frequencies) - other.frequencies)
+    return np.asarray(during & (apart < _NEAR / min(one.segment, other.segment) + _sag(one, other.times)))
+
+
+def _merely_cross(better: Track, other: Track, veto: int) -> bool:
+    """Tell whether two followed tracks are signals of their own, though they touch."""
+    if not (better.is_followed and other.is_followed and other.log_odds[veto] >= _LIKELY):
+        return False
+    during = np.sum((other.times > better.times[0]) & (other.times < better.times[-1]))
+    return bool(_on(better, other).sum() < _MOSTLY * during)
+
+
 def _joined(tracks: list[Track], veto: int) -> list[Track]:
     heads, boxes, sure = list[Track](), np.empty((len(tracks), 4)), 0
     for track in tracks:
@@ -41,7 +71,7 @@ def _joined(tracks: list[Track], veto: int) -> list[Track]:
         near[:sure] = True
         for n in np.flatnonzero(near):
             leads = n < sure and track.log_odds[veto] >= _LIKELY and _leads_to(heads[n], track)
-            if leads or _touch(heads[n], track):
+            if leads or (_touch(heads[n], track) and not _merely_cross(heads[n], track, veto)):
                 heads[n] = _with_ends(heads[n], track) if leads or track.log_odds[veto] >= SURE else heads[n]
                 break
         else:
@@ -65,7 +95,7 @@ def _touch(better: Track, other: Track) -> bool:
 def _sag(track: Track, times: Floats) -> Floats:
     """Return how far the signal may be from a track's line, which is straight over any gap."""
     steps = np.searchsorted(track.times, times).clip(1, len(track.times) - 1) - 1
-    return np.asarray(_SAG * np.abs(np.diff(track.frequencies))[steps])
+    return np.asarray(SAG * np.abs(np.diff(track.frequencies))[steps])
 
 
 def _leads_to(one: Track, other: Track) -> bool:
@@ -100,16 +130,20 @@ def _with_ends(better: Track, worse: Track) -> Track:
     return track._replace(log_odds=better.log_odds, times=times, frequencies=frequencies)
 
 
-def table_of(tracks: list[Track], position: tuple[float, float], veto: int) -> Structs:
-    """Return a row for each track, from a source at this right ascension and declination."""
+def table_of(tracks: list[Track], position: tuple[float, float], veto: int, head_start: float = 0) -> Structs:
+    """Return a row for each track, from a source at this `position`; all log-odds get a `head_start`."""
     signals = np.zeros(len(tracks), TRACK)
     signals["ra"], signals["dec"] = position
     for signal, track in zip(signals, tracks, strict=True):
-        signal["snr"], signal["unchecked"] = snr_of(np.array([track.log_odds[veto], track.unchecked]))
+        signal["snr"], signal["unchecked"] = snr_of(
+            np.array([track.log_odds[veto], track.unchecked]) + head_start
+        )
         signal["start"], signal["end"] = track.times[[0, -1]] + np.array([-1, 1]) * track.segment / 4
         signal["f_low"] = track.frequencies.min() - 0.5 / track.segment
         signal["f_high"] = track.frequencies.max() + 0.5 / track.segment
         signal["time"], signal["delay"], signal["delay_error"] = track.middle, track.delay, track.delay_error
         signal["segment"], signal["pixels"] = track.segment, track.columns
-        signal["times"], signal["frequencies"] = knots(track.times, track.frequencies)
+        signal["times"], signal["frequencies"] = (corners if track.is_followed else knots)(
+            track.times, track.frequencies
+        )
     return signals

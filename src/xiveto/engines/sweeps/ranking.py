@@ -34,7 +34,8 @@ class Track(NamedTuple):
     """A line through `times` and `frequencies`. Its `log_odds` are for no veto, and then for each.
 
     It is `unchecked` without the test for artefacts, and half of its weight lies before its `middle`.
-    The searched region gives the `delay` then, and its error. `power` is its mean x.
+    The searched region gives the `delay` then, and its error. `power` is its mean x. One that
+    `is_followed` was added up in phase.
     """
 
     log_odds: Floats
@@ -47,6 +48,7 @@ class Track(NamedTuple):
     segment: float
     columns: int
     power: float
+    is_followed: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from xiveto.conditioning.layout import TrackGrid
 from xiveto.engines.sweeps.jobs import Sweep
 from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, padded_bins
 from xiveto.engines.sweeps.kernels.lines import Survey
-from xiveto.engines.sweeps.kernels.pairing import Pairing
+from xiveto.engines.sweeps.kernels.pairing import Pairing, in_step
 from xiveto.engines.sweeps.kernels.response import AntennaResponse
 from xiveto.io import store
 from xiveto.science.paper.grid import Grid
@@ -108,11 +108,12 @@ def long_grids(grid: TrackGrid) -> list[Grid]:
 def read_pairings(
     sweep: Sweep, flag: int, grid: TrackGrid, response: AntennaResponse, seen: tuple[int, int] | None = None
 ) -> Iterator[Pairing]:
-    """Read a sweep a resolution at a time, or else the columns that it has `seen`."""
+    """Read a sweep a resolution at a time, longest first, or else the columns that it has `seen`."""
     own, span = (grid.livetime_span(range(*columns)) for columns in (sweep.window, seen or sweep.window))
 
     def read(layer: Grid) -> Pairing:
         i, j = read_layers(sweep.chunks, flag, layer, span)
         return Pairing(i, j, read_surveys(sweep, layer.segment), response, own)
 
-    return map(read, long_grids(grid))
+    pairings = map(read, reversed(long_grids(grid)))
+    return in_step(pairings) if grid.follows else pairings

@@ -142,3 +142,8 @@ def pair_response(
         return np.conj(g_a) * g_b / (plus**2 + cross**2)
 
     return Response(j[2] - i[2], efficiency(i, i).real.copy(), efficiency(j, j).real.copy(), efficiency(i, j))
+
+
+def mains_of(detector: str) -> float:
+    """Return the frequency of the mains at a detector's site, in Hz."""
+    return 60.0 if detector[0] in "HLK" else 50.0

@@ -1,6 +1,9 @@
 """One detector's long columns at one resolution: pixels of unit variance, and what each is worth."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -8,7 +11,8 @@ from xiveto.conditioning.gating import Gated
 from xiveto.conditioning.transforms import white_blocks
 from xiveto.conditioning.whitening import Noise
 from xiveto.science.paper.grid import Grid
-from xiveto.science.simulation.noise import gaussian_spectra
+from xiveto.science.simulation.noise import fast_size
+from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
 
 BLOCK = 32  # bins that share a weight
@@ -18,7 +22,7 @@ _LEAST_FILL = 0.3  # of a column's window that has data
 _LEVEL_BLOCKS = 15  # over which the level is measured
 _CLIP = 5.0  # times the level; more power counts no further towards it
 _EDGE, _NOTCH_EDGE = 0.5, 0.25  # Hz in which whitening fades out
-_COLUMNS_AT_ONCE = 256
+_SAMPLES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Layer:
         """The number of bins, which fill whole blocks."""
         return int(self.pixels.shape[2])
 
-    @property
+    @cached_property
     def centres(self) -> Floats:
         """The GPS times of the columns."""
         return np.asarray((self.index + 1) * self.segment / 2)
@@ -53,13 +57,33 @@ class Layer:
         """Return some pixels."""
         return np.asarray((self.pixels[rows, 0, bins] + 1j * self.pixels[rows, 1, bins]) / UNITS)
 
-    def gaussian(self, rng: np.random.Generator) -> "Layer":
-        """Return Gaussian noise in the same columns, with the same weights."""
-        grid = Grid(self.segment, (self.low_bin / self.segment, (self.low_bin + self.bins) / self.segment))
-        pixels, flat = np.empty_like(self.pixels), np.ones(self.bins)
-        for first in range(0, len(pixels), _COLUMNS_AT_ONCE):
-            rows = pixels[first : first + _COLUMNS_AT_ONCE]
-            rows[:] = as_bytes(gaussian_spectra(rng, flat, len(rows), grid))
+    def gaussian(self, seed: object, band: tuple[float, float] | None = None) -> "Layer":
+        """Return Gaussian noise in the same columns, with the same weights.
+
+        Layers with one `seed` and one `band`, which must hold their bins, show one series of noise.
+        """
+        from scipy import fft
+
+        low, high = band or self.frequencies(np.array([0, self.bins]))
+        # Mixing down by a multiple of 2/segment changes no column's phase.
+        step = 4 if self.segment % 0.5 == 0 else 2 / self.segment
+        origin = step * math.floor(low / step)
+        half = round(step * fast_size(math.ceil((high - origin) / step) + 1) * self.segment / 2)
+        window = np.sin(np.pi * np.arange(2 * half) / (2 * half)) ** 2
+        window = (window / np.sqrt(2 * np.sum(window**2))).astype(np.float32)
+
+        @lru_cache(maxsize=4)
+        def white(number: int) -> Complexes:
+            return stream(seed, number).standard_normal(2 * _SAMPLES_AT_ONCE, np.float32).view(np.complex64)
+
+        pixels, first = np.empty_like(self.pixels), self.low_bin - round(origin * self.segment)
+        numbers, starts = np.divmod(self.index * half, _SAMPLES_AT_ONCE)
+        for number in np.unique(numbers).tolist():
+            rows = slice(*np.searchsorted(numbers, [number, number + 1]))
+            more = math.ceil(2 * half / _SAMPLES_AT_ONCE)
+            series = np.concatenate([white(number + n) for n in range(more + 1)])
+            segments = np.lib.stride_tricks.sliding_window_view(series, 2 * half)[starts[rows]]
+            pixels[rows] = as_bytes(fft.fft(segments * window)[:, first : first + self.bins])
         return replace(self, pixels=pixels)
 
 
@@ -72,6 +96,12 @@ def as_bytes(values: Complexes) -> Ints:
 def padded_bins(grid: Grid) -> int:
     """Count a grid's bins, up to a whole block."""
     return -(-len(grid.bins) // BLOCK) * BLOCK
+
+
+def band_of(grids: Iterable[Grid]) -> tuple[float, float]:
+    """Return the band that holds the padded bins of some grids."""
+    edges = np.array([(grid.bins[0] + np.array([0, padded_bins(grid)])) / grid.segment for grid in grids])
+    return float(edges.min()), float(edges.max())
 
 
 def blocks_round(grid: Grid, band: tuple[float, float], margin: int) -> slice:

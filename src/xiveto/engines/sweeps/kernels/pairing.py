@@ -8,7 +8,8 @@ The g and the delay τ follow the Earth's turn. In J a frequency is lower by f·
 away. A spread σ of delays in the region leaves exp(−(2πfσ)²/2) of the last term.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from xiveto.engines.sweeps.kernels.response import AntennaResponse, Geometry
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints
 
 OVERLAP = 1.06  # times the variance of a sum of independent columns
-_LEAST_SHIFT = 3  # columns, so that no two of a pair overlap
+_LEAST_SHIFT = 3  # blocks, so that no two columns of a pair overlap
 _TIMES = 192  # at which the typical weight is judged
 
 
@@ -42,15 +43,31 @@ class Weights(NamedTuple):
         return np.array([self.in_i**2, self.in_j**2, 2 * (self.cross.real**2 + self.cross.imag**2)])
 
 
+def shifted_rows(centres: Floats, blocks: Floats, rows: Ints, shift: float) -> Ints:
+    """Move some rows by a `shift` of this share of a ring of `blocks`, which start at these GPS times.
+
+    Every resolution that has the same blocks then pairs the same times.
+    """
+    count = len(blocks)
+    steps = min(max(round(shift * count), _LEAST_SHIFT), count - _LEAST_SHIFT) if shift else 0
+    own = (np.searchsorted(blocks, centres[rows], "right") - 1).clip(0)
+    first, moved = (np.searchsorted(centres, blocks[some]) for some in (own, (own + steps) % count))
+    return np.asarray((rows + moved - first) % len(centres))
+
+
 @dataclass(frozen=True)
 class Pairing:
-    """Two layers of the same columns. Weights are scaled so that x has unit variance over the GPS `span`."""
+    """Two layers of the same columns. Weights are scaled so that x has unit variance over the GPS `span`.
+
+    A shift moves whole `blocks`, or else single columns.
+    """
 
     i: Layer
     j: Layer
     surveys: tuple[Survey, Survey]
     response: AntennaResponse
     span: tuple[float, float]
+    blocks: Floats | None = None
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -77,9 +94,8 @@ class Pairing:
 
     def partners(self, rows: Ints, shift: float) -> Ints:
         """Return the rows of J for some of I, at a `shift` of this share of the ring of columns."""
-        count = len(self.i.index)
-        steps = min(max(round(shift * count), _LEAST_SHIFT), count - _LEAST_SHIFT) if shift else 0
-        return np.asarray((rows + steps) % count)
+        centres = self.i.centres
+        return shifted_rows(centres, centres if self.blocks is None else self.blocks, rows, shift)
 
     def weights(self, rows: Ints, partners: Ints, blocks: Ints) -> Weights:
         """Return the weights of some pairs of columns in some blocks; the three are broadcast together."""
@@ -94,3 +110,12 @@ class Pairing:
         phase = (turning * geometry.delay + np.pi * above).astype(np.float32)
         size = np.sqrt(in_i * in_j) * np.exp(-0.5 * np.square(turning * geometry.spread, dtype=np.float32))
         return Weights(in_i, in_j, size * (np.cos(phase) + np.complex64(1j) * np.sin(phase)), above)
+
+
+def in_step(pairings: Iterable[Pairing]) -> Iterator[Pairing]:
+    """Yield pairings, longest first, that a shift moves alike: by the longest columns that make a ring."""
+    blocks = None
+    for pairing in pairings:
+        if blocks is None and len(pairing.i.index) > 2 * _LEAST_SHIFT:
+            blocks = pairing.i.centres - pairing.i.segment / 4
+        yield replace(pairing, blocks=blocks)

@@ -65,7 +65,7 @@ class StackSlide:
         if level:
             for n, part in enumerate(slice(k, k + length // 4) for k in range(0, length, length // 4)):
                 yield from self._of_length(level - 1, 4 * number + n, places[part], variances[:, part], given)
-            _join(self._sums[level - 1], sums)
+            join(self._sums[level - 1], sums)
         else:
             _shortest(places, given, self._terms, self._fours, sums)
         yield Pieces(length, number, sums, variances.sum(axis=1))
@@ -80,8 +80,8 @@ def _shortest(places: Ints, given: tuple[Floats, ...], terms: Ints, fours: Ints,
                 terms[n] = 0
             else:
                 _weigh(place, given, terms[n])
-        _join(terms, fours[four])
-    _join(fours, out)
+        join(terms, fours[four])
+    join(fours, out)
 
 
 @lean_kernel
@@ -111,7 +111,7 @@ def _weigh(place: int, given: tuple[Floats, ...], out: Ints) -> None:
 
 
 @lean_kernel
-def _join(parts: Ints, out: Ints) -> None:
+def join(parts: Ints, out: Ints) -> None:
     """Add four pieces end to end, between the bins that are nearest to the longer piece's line."""
     length, shorter, bins = out.shape[1] // 2, parts.shape[2] // 2, out.shape[2] - 2 * PAD
     for term in range(3):

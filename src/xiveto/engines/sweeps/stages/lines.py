@@ -8,6 +8,7 @@ from xiveto.engines.sweeps.kernels.layers import bins_outside
 from xiveto.engines.sweeps.kernels.lines import survey_of
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, put_survey, read_layers
 from xiveto.io import store
+from xiveto.science.detectors.geometry import mains_of
 from xiveto.stored.ftmaps import put_columns, read_asd
 from xiveto.stored.whitened import put_whitened
 
@@ -22,7 +23,9 @@ def run(job: LinesJob) -> None:
                 for columns in (job.window, job.before)
                 if columns
             )
-            survey = survey_of(layer, bins_outside(grid, []), *before)
+            survey = survey_of(
+                layer, bins_outside(grid, []), next(iter(before), None), mains=mains_of(job.detector)
+            )
             put_survey(file, grid.segment, survey)
             lines += [
                 line

@@ -11,10 +11,11 @@ import numpy as np
 
 from xiveto.conditioning.gating import Gates
 from xiveto.engines.sweeps.jobs import SweepJob
+from xiveto.engines.sweeps.kernels.layers import band_of
 from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
-from xiveto.engines.sweeps.stored import counted_columns, read_gates, read_pairings
+from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_gates, read_pairings
 from xiveto.events.tracks import outside
 from xiveto.io import store
 from xiveto.io.segments import as_array, segments
@@ -22,7 +23,6 @@ from xiveto.jobs.search import Noise, Vetoes
 from xiveto.pipeline.counting import Counter, Lagged
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.lags import Shifts, scattered
-from xiveto.science.simulation.seeds import stream
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
 from xiveto.stored.ftmaps import read_vetoed
@@ -63,12 +63,13 @@ class _Finder:
     def _tracks(self, noise: Noise, flag: int, shifts: Floats) -> list[list[Structs]]:
         pairings = read_pairings(self.job.sweep, flag, self.grid, self.response, self.job.seen)
         vetoes = list(zip(*self.vetoes, strict=True)) if noise == "timeshift" else []
-        return search(map(self._gaussian, pairings) if noise == "gaussian" else pairings, shifts, vetoes)
+        pairings = map(self._gaussian, pairings) if noise == "gaussian" else pairings
+        return search(pairings, shifts, vetoes, follows=self.grid.follows)
 
     def _gaussian(self, pairing: Pairing) -> Pairing:
-        job, band = self.job, self.grid.band
+        job, band = self.job, band_of(long_grids(self.grid))
         i, j = (
-            layer.gaussian(stream("gaussian columns", job.seed, name, layer.segment, band, job.sweep.window))
+            layer.gaussian(("gaussian columns", job.seed, name, band, job.sweep.window), band)
             for layer, name in zip((pairing.i, pairing.j), job.search.detectors, strict=True)
         )
         return replace(pairing, i=i, j=j)
