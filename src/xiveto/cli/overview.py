@@ -78,17 +78,23 @@ def _listing(listing: Listing) -> str:
     )
 
 
-def _segments(config: Config, name: str) -> Iterator[str]:
-    if (settings := config.maps[name]).is_list:
-        yield f"    segments of {', '.join(f'{segment:g}' for segment in settings.resolutions)} s"
+def _segments(config: Config, prospect: Prospect) -> Iterator[str]:
+    def listed(some: Prospect) -> str:
+        return f"{', '.join(f'{segment:g}' for segment in some.engine.grid.segments)} s"
+
+    if config.maps[prospect.map].is_list:
+        yield f"    segments of {listed(prospect)}"
+    if prospect.long:
+        yield f"    for long signals, segments of {listed(prospect.long)}"
 
 
 def _of_triggers(config: Config, prospects: list[Prospect]) -> Iterator[str]:
     seconds = sum(prospect.seconds_within(prospect.scope.on_source or (0, 0)) for prospect in prospects)
     yield f"  {prospects[0].map}: {seconds:.10g} s on source can be searched, for {len(prospects)} trigger(s)"
-    yield from _segments(config, prospects[0].map)
+    yield from _segments(config, prospects[0])
     trials = sorted(prospect.background_maps(config.lags) for prospect in prospects)
-    yield f"    off-source trials for each: {trials[0]} to {trials[-1]}, median {trials[len(trials) // 2]}"
+    kind = "off-source trials" if prospects[0].rings.trial else "background maps"
+    yield f"    {kind} for each: {trials[0]} to {trials[-1]}, median {trials[len(trials) // 2]}"
 
 
 def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
@@ -97,7 +103,7 @@ def _prospect(config: Config, prospect: Prospect) -> Iterator[str]:
     if config.is_flag_alone:
         yield "    the flag runs alone, so no direction, lag or study is used"
         return
-    yield from _segments(config, prospect.map)
+    yield from _segments(config, prospect)
     if window := config.on_source:
         yield (
             f"    on source: {prospect.seconds_within(window):.10g} of {window[1] - window[0]:.10g} s can be "
@@ -166,7 +172,7 @@ def _short_of_trials(outlook: Outlook, name: str) -> Iterator[str]:
     typical = sorted(prospects, key=lambda prospect: prospect.background_maps(config.lags))[
         len(prospects) // 2
     ]
-    needed = STANDS_OUT / len(prospects) / (typical.rings.trial.parts if typical.rings.trial else 1)
+    needed = STANDS_OUT / len(prospects) / typical.rings.parts
     if (trials := typical.background_maps(config.lags)) * needed < 1:
         yield (
             f"{name}: with {trials} trials, none of {searched} trigger(s) can stand out "

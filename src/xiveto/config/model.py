@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
@@ -238,15 +239,13 @@ class Config(Settings):
             _refer(f"tuning.{name}.safety", tuning.safety, self.safety, needed=True)
             _refer(f"tuning.{name}.clustering", tuning.clustering, self.clustering, needed=True)
             method = self.clustering[tuning.clustering or next(iter(self.clustering))]
-            engine = next(
-                (e for e in self.engines_of(self.map_of(self.safety[tuning.safety])) if e.runs(method)), None
-            )
-            if not engine:
+            engines = [e for e in self.engines_of(self.map_of(self.safety[tuning.safety])) if e.runs(method)]
+            if not engines:
                 raise BadKeyError(
                     f"tuning.{name}.clustering", "the study's map has several resolutions; use tracks"
                 )
-            if engine.untunable:
-                raise BadKeyError(f"tuning.{name}.safety", engine.untunable)
+            if why := engines[-1].untunable:
+                raise BadKeyError(f"tuning.{name}.safety", why)
         return self
 
     @model_validator(mode="after")
@@ -263,22 +262,27 @@ class Config(Settings):
             except BadKeyError as error:
                 raise BadKeyError(f"{key}.{error.key}", str(error)) from None
 
-    def engines_of(self, name: str, *, notched: bool = False) -> list[Engine]:
+    def engines_of(self, name: str, *, notched: bool = False, seconds: float = math.inf) -> list[Engine]:
         """Return the engines of an entry of `maps`, main one first. Only `notched` grids read any file.
 
-        The flag alone reads the whitened strain of `tracks`, so a later search finds that stored.
+        The flag alone reads the whitened strain of `tracks`, so a later search finds that stored. No
+        signal is sought that is longer than the `seconds` of data.
         """
         found: list[Engine] = []
         for kind, method in itertools.product(ENGINES, self.clustering.values() or [Tracks()]):
             if isinstance(method, kind.methods) and not any(engine.runs(method) for engine in found):
                 grid = kind.form_of(self.maps[name]).grid(notched=notched)
                 found += [kind(method, grid)] if kind.takes(grid) else []
+        longest = min(self.maps[name].longest or 0, seconds)
+        for kind, engine in itertools.product(ENGINES, found if self.clustering else ()):
+            if isinstance(engine.method, kind.methods) and (long := kind.extending(engine.grid, longest)):
+                found.append(kind(engine.method, long))
         return found
 
-    def forms_of(self, name: str) -> list[Form]:
-        """Return an entry of `maps` as each of its engines searches it."""
+    def forms_of(self, name: str, seconds: float = math.inf) -> list[Form]:
+        """Return an entry of `maps` as each of its engines searches so many seconds."""
         forms = []
-        for engine in self.engines_of(name, notched=True):
+        for engine in self.engines_of(name, notched=True, seconds=seconds):
             columns = engine.form_of(self.maps[name]).columns
             chunk = engine.chunk_columns(self.batch.chunk, columns, of_trigger=bool(self.triggers))
             forms.append(Form(name, engine, columns, chunk))

@@ -37,7 +37,7 @@ class Window(NamedTuple):
     def p_values(self, count: int, rng: np.random.Generator) -> Floats:
         """Return its own p, and then so many that noise might have given it."""
         # A trial's p is the share of all that are as loud, so each is as likely as the step up to it.
-        drawn = self.trials[np.searchsorted(self.trials, rng.random((self.parts, count)).min(axis=0))]
+        drawn = self.trials[np.searchsorted(self.trials, 1 - (1 - rng.random(count)) ** (1 / self.parts))]
         return in_any_of(np.r_[self.p_value, drawn], self.parts)
 
 

@@ -72,6 +72,15 @@ class Tally:
             np.add.at(counts.reshape(-1), groups % GROUPS * len(EDGES) + bins, 1)
         self.keep_loudest(peaks[peaks.snr >= (self.loudest.snr[-1] if len(self.loudest) == LOUDEST else 0)])
 
+    def chunks_for(self, groups: Ints) -> Ints:
+        """Return a group of chunks for each of some groups of blocks, in proportion to the chunks' maps."""
+        maps = np.cumsum(self.trials[BY_CHUNK])
+        return np.asarray(np.searchsorted(maps, (groups + 0.5) / GROUPS * maps[-1]))
+
+    def add_anywhere(self, peaks: Peaks, block: int) -> None:
+        """Count clusters that belong to no one chunk."""
+        self.add_clusters(peaks, block, self.chunks_for(peaks.in_i // block % GROUPS))
+
     def add(self, other: "Tally") -> None:
         """Take in the maps of another."""
         self.counts += other.counts

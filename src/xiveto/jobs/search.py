@@ -133,3 +133,32 @@ class GatherJob(Job):
 
     def inputs(self) -> list[str]:
         return [*self.background, *self.zerolag]
+
+
+@dataclass(frozen=True)
+class JoinJob(Job):
+    """Make one search of what was gathered for `short` signals and for `long` ones, with so many `flags`.
+
+    Each of the two has `kept` so many candidates. A trained ranking `lifts` the long ones.
+    """
+
+    stage = "gather"
+
+    short: str
+    long: str
+    flags: int
+    hop: float
+    map_columns: int
+    candidates: int
+    kept: int
+    lifts: bool
+    detectors: tuple[str, ...] = field(default=(), metadata=LABEL_ONLY)
+
+    def label(self) -> str:
+        return "".join(self.detectors)
+
+    def covers(self) -> str:
+        return f"{'-'.join(self.detectors)}, short and long signals"
+
+    def inputs(self) -> list[str]:
+        return [self.short, self.long]

@@ -87,6 +87,16 @@ class Engine(ABC):
     def takes(cls, grid: Grid) -> bool:
         """Tell whether it searches the grid of such a form."""
 
+    @classmethod
+    def extending(cls, grid: Grid, longest: float) -> Grid | None:
+        """Return the grid on which it seeks what is too long for another engine's, up to so many seconds."""
+        return None
+
+    @property
+    def extends(self) -> bool:
+        """Whether it has such a grid. Its tracks then join those of the engine with the same method."""
+        return False
+
     def runs(self, method: Method) -> bool:
         """Tell whether its jobs serve an entry of `clustering`."""
         return method.searched() == self.method
@@ -136,7 +146,7 @@ class Engine(ABC):
 
     def view_of(self, scope: Scope) -> Scope:
         """Return a scope with the time that it needs of it."""
-        return scope
+        return scope.round_window()
 
     def rings(
         self, scope: Scope, columns: Segments, tiling: Tiling, map_columns: int, shifts: Shifts

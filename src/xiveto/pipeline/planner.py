@@ -160,7 +160,7 @@ class Planner(ABC):
         self, kind: type[GatherJob], search: Search, parts: Parts, points: int, *, full: bool
     ) -> GatherJob:
         shape = len(search.flags), len(self.terms.categories) * full, points, search.grid.hop
-        width = _ONE_MAP if self.scope.trigger else self.map_columns
+        width = _ONE_MAP if self.scope.has_trials else self.map_columns
         weeks = tuple(week_of(sum(window) / 2 * search.grid.hop) for window in parts.background.values())
         rest = width, self.terms.candidates, self.pair, weeks * (len(set(weeks)) > 1)
         return kind(tuple(parts.background), tuple(parts.zero_lag), *shape, *rest)
@@ -177,7 +177,7 @@ class Planner(ABC):
     ) -> PlannedSearch:
         extent = (
             round(self.rings.counted.sum() * self._live_share),
-            self.rings.trial.parts if self.rings.trial else None,
+            self.rings.parts if self.scope.trigger else None,
         )
         named = anonymous(flags)[1], self.terms.categories * full
         return PlannedSearch(self.map, direction, search, *extent, *named, flagged, gathered, self.is_main)
@@ -211,7 +211,7 @@ class Planner(ABC):
 
     def _unshifted(self, search: AnySearch, chunk: Chunk) -> AnySearch:
         """Return the search of a chunk at zero lag, which for a trigger does not depend on its trials."""
-        if not self.scope.trigger:
+        if not self.scope.has_trials:
             until, hop = self.terms.lags.until, search.grid.hop
             seen = chunk.window[1] * hop + 2 * max(HALO, HALO_COLUMNS * hop)
             return replace(search, until=until) if until < seen else search

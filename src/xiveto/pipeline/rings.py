@@ -31,6 +31,11 @@ class Rings(NamedTuple):
         """The columns of each ring's trials."""
         return self.trials * self.trial.columns if self.trial and self.laid else self.columns
 
+    @property
+    def parts(self) -> int:
+        """The maps that a trigger's window counts as."""
+        return self.trial.parts if self.trial else int(self.trials.sum())
+
     def lags_that_fit(self, shifts: Shifts, count: int, *, lent: bool, in_folds: bool) -> Ints:
         """Return how many of some lags each has: its own, and any that are `lent`, if need be `in_folds`."""
         own, offered = (
@@ -51,7 +56,7 @@ def rings_of_chunks(
     chunks = np.array(
         [n for span in touched(segments(columns).shift(-origin), width) for n in range(*map(int, span))]
     )
-    if not scope.trigger:
+    if not scope.has_trials:
         trials = _count_in(touched(off_source, map_columns), chunks, width // map_columns)
         folds = Folds.of_chunks(width * grid.hop).at((chunks + 0.5) * width * grid.hop)
         return Rings(_count_in(off_source, chunks, width), trials, folds=folds)

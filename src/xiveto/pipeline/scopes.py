@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xiveto.io.segments import Segments, segments, within
@@ -72,17 +72,39 @@ class Tiling(NamedTuple):
 
 @dataclass(frozen=True)
 class Scope:
-    """What is searched for one `trigger`, or for none. The GPS time `left_out` gives no background."""
+    """What is searched for one `trigger`, or for none. The GPS time `left_out` gives no background.
+
+    One that `shifts_window` has its window for a background, and not the time round it.
+    """
 
     trigger: Target | None
     directions: Mapping[str, Direction]
     on_source: tuple[float, float] | None
     left_out: Segments
     coverage: Coverage
+    shifts_window: bool = False
+
+    @property
+    def has_trials(self) -> bool:
+        """Whether its maps are as long as a trigger's window, and not fixed in GPS time."""
+        return bool(self.trigger) and not self.shifts_window
+
+    def shifting_window(self) -> "Scope":
+        """Return it with any window as its own background."""
+        if not self.on_source:
+            return self
+        return replace(self, left_out=segments([(0, 2**31)]) - segments([self.on_source]), shifts_window=True)
+
+    def round_window(self) -> "Scope":
+        """Return it without the data that a window which is its own background does not need."""
+        if not (self.on_source and self.shifts_window):
+            return self
+        span = math.floor(self.on_source[0]) - _OFF_SOURCE, math.ceil(self.on_source[1]) + _OFF_SOURCE
+        return replace(self, coverage=self.coverage.within(span))
 
     def tiling(self, grid: Grid, most: int) -> Tiling:
         """Return chunks that are fixed in GPS time, or a trigger's own, which no other trigger changes."""
-        if not self.trigger:
+        if not self.trigger or self.shifts_window:
             return Tiling(0, most)
         columns = grid.columns_touching(*span_of(self.trigger))
         return Tiling(columns.start, math.ceil(len(columns) / math.ceil(len(columns) / most)))

@@ -152,7 +152,7 @@ class TrackPlanner(Planner):
     def _search(self, direction: str, flags: Mapping[str, FlagMethod]) -> TrackSearch:
         engine, what = (
             self.engine,
-            (self.scope.directions[direction], anonymous(flags)[0], bool(self.scope.trigger)),
+            (self.scope.directions[direction], anonymous(flags)[0], self.scope.has_trials),
         )
         return TrackSearch(
             self.pair, engine.grid, self.map_columns, *what, method=engine.method, revision=engine.revision

@@ -1,5 +1,6 @@
 """Plan a whole run. Every fault that headers and lists can show is found here, before any job."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,9 +10,8 @@ from xiveto.errors import InputError
 from xiveto.io.segments import as_array, segments
 from xiveto.jobs.strain import AddedSignal, StoredChunk
 from xiveto.pipeline.chunks import Chunking, plan_map
-from xiveto.pipeline.engine import Engine
 from xiveto.pipeline.jobs import Cost, Jobs, anonymous
-from xiveto.pipeline.planner import Planner
+from xiveto.pipeline.planner import PlannedSearch, Planner
 from xiveto.pipeline.scopes import Coverage, Scope
 from xiveto.pipeline.signals import checked_signal
 from xiveto.plan.glitches import plan_glitches
@@ -20,6 +20,7 @@ from xiveto.plan.outlook import Outlook, look_ahead
 from xiveto.plan.prospects import more_lags, too_few
 from xiveto.plan.record import (
     PlannedMap,
+    PlannedSafety,
     PlannedScope,
     PlannedTrigger,
     ReportJob,
@@ -27,9 +28,10 @@ from xiveto.plan.record import (
     StoredMap,
     TablesJob,
 )
+from xiveto.plan.schedule import extension_of, plan_joined, schedules
 from xiveto.plan.scopes import why_unsearched
 from xiveto.plan.signals import signal_notes
-from xiveto.plan.studies import plan_reconstruction, plan_safety, plan_tuning
+from xiveto.plan.studies import outlasts_chunks, plan_reconstruction, plan_safety, plan_tuning
 from xiveto.science.simulation.projection import Source
 from xiveto.sections.cluster import Cluster
 
@@ -63,20 +65,18 @@ def build_plan(config: Config) -> Plan:
 def plan_jobs(outlook: Outlook) -> Plan:
     """Plan every job of a config whose data have been looked at."""
     config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
-    injections, forms = _injections(config, coverage), {name: config.forms_of(name) for name in config.maps}
-    scopes, planners, terms = [], list[Planner](), config.terms
+    injections, terms = _injections(config, coverage), config.terms
+    by_map = {name: schedules(config, name, outlook.scopes) for name in config.maps}
+    lags = {(id(p.scope), p.map, p.pair): p.scheduled(config.lags) for p in outlook.prospects}
+    scopes, planners = [], list[Planner]()
     for scope in outlook.scopes:
-        cut = {
-            name: [plan_map(form, scope, config.pairs, injections, terms, jobs) for form in some]
-            for name, some in forms.items()
-        }
-        planners = [
-            (engine := chunking.form.engine).planner(engine, terms, scope, pair, name, chunking, jobs, not n)
-            for name, chunkings in cut.items()
-            for n, chunking in enumerate(chunkings)
-            for pair in config.pairs
-            if chunking.chunks[pair] and chunkings[0].chunks[pair]
-        ]
+        cut, planners = {}, []
+        for name, (forms, own) in ((name, next(some)) for name, some in by_map.items()):
+            cut[name] = [plan_map(form, own, config.pairs, injections, terms, jobs) for form in forms]
+            for (n, chunking), pair in itertools.product(enumerate(cut[name]), config.pairs):
+                if chunking.chunks[pair] and cut[name][0].chunks[pair]:
+                    engine, shared = chunking.form.engine, terms._replace(lags=lags[id(scope), name, pair])
+                    planners.append(engine.planner(engine, shared, own, pair, name, chunking, jobs, not n))
         planners = [planner for planner in planners if len(planner.rings.columns)]
         scopes.append(_plan_scope(config, scope, cut, planners))
     # A config with either of these has only one scope.
@@ -98,9 +98,7 @@ def plan_jobs(outlook: Outlook) -> Plan:
         files={name: inventory.files for name, inventory in coverage.inventories.items()},
         vetoes={name: [spans.tolist() for spans in some] for name, some in coverage.vetoes.items()},
         notes=[*config_notes(outlook), *signal_notes(outlook)],
-        maps={
-            name: _planned_map(outlook, name, some[0].engine, planners, jobs) for name, some in forms.items()
-        },
+        maps={name: _planned_map(outlook, name, planners, jobs) for name in config.maps},
         scopes=scopes,
         tuning=tuning,
     )
@@ -125,24 +123,18 @@ def _on_map(planners: list[Planner], name: str | None) -> list[Planner]:
 def _plan_scope(
     config: Config, scope: Scope, cut: dict[str, list[Chunking]], planners: list[Planner]
 ) -> PlannedScope:
-    searches = [
-        planner.plan(name, config.flags, config.methods_of(planner.engine), full=True)
-        for planner in planners
-        for name in scope.directions
-    ]
-    safety = [
-        plan_safety(config, planner, name, config.flags, config.methods_of(planner.engine))
-        for name, study in config.safety.items()
-        for planner in _on_map(planners, study.map)
-    ]
-    rankings = {
-        (s.map, s.pair, s.direction, name): path for s in searches for name, path in s.rankings.items()
-    }
-    for n, study in enumerate(safety):
-        keys = {name: (study.map, study.pair, study.direction, name) for name in study.clustering}
-        safety[n] = replace(
-            study, rankings={name: rankings[key] for name, key in keys.items() if key in rankings}
+    searches, safety = [], []
+    own = [(planner, extension_of(planner, planners)) for planner in planners if not planner.engine.extends]
+    for (planner, long), name in itertools.product(own, scope.directions):
+        methods = config.methods_of(planner.engine)
+        searches.append(
+            plan_joined(config, planner, long, name)
+            if long
+            else planner.plan(name, config.flags, methods, full=True)
         )
+    for (name, settings), (planner, long) in itertools.product(config.safety.items(), own):
+        if settings.map in (None, planner.map):
+            safety.append(_plan_study(config, name, planner, long, searches))
     trigger = None
     if target := scope.trigger:
         unsearched = {
@@ -158,6 +150,22 @@ def _plan_scope(
     return PlannedScope(trigger, scope.on_source, as_array(scope.left_out).tolist(), maps, searches, safety)
 
 
+def _plan_study(
+    config: Config, name: str, planner: Planner, long: Planner | None, searches: list[PlannedSearch]
+) -> PlannedSafety:
+    """Give a study to the engine that has its signal whole, and rank its tracks as that engine's are."""
+    methods = config.methods_of(planner.engine)
+    long = long if long and outlasts_chunks(f"safety.{name}", config.safety[name], long) else None
+    study = plan_safety(config, long or planner, name, config.flags, methods)
+    place = study.map, study.pair, study.direction
+    (search,) = (
+        s for s in searches if (s.map, s.pair, s.direction) == place and s.gathered.keys() == methods.keys()
+    )
+    if long:
+        return replace(study, is_main=planner.is_main, lifts=search.gathered)
+    return replace(study, rankings=search.rankings)
+
+
 def _stored_form(chunking: Chunking, planners: list[Planner]) -> StoredForm:
     chunks: dict[str, set[StoredChunk]] = {}
     for pair, some in chunking.chunks.items():
@@ -170,16 +178,15 @@ def _stored_form(chunking: Chunking, planners: list[Planner]) -> StoredForm:
 
 def _stored_map(scope: Scope, forms: list[Chunking], planners: list[Planner]) -> StoredMap:
     lost = {}
-    for detector, causes in forms[0].form.engine.view_of(scope).coverage.lost.items():
+    view = forms[0].form.engine.view_of(scope.shifting_window() if forms[-1].form.engine.extends else scope)
+    for detector, causes in view.coverage.lost.items():
         known = causes | {"edge of a stretch": forms[0].edges[detector]}
         lost[detector] = {cause: as_array(spans).tolist() for cause, spans in known.items() if spans}
     return StoredMap([_stored_form(chunking, planners) for chunking in forms], lost)
 
 
-def _planned_map(
-    outlook: Outlook, name: str, engine: Engine, planners: list[Planner], jobs: Jobs
-) -> PlannedMap:
-    config = outlook.config
+def _planned_map(outlook: Outlook, name: str, planners: list[Planner], jobs: Jobs) -> PlannedMap:
+    config, engine = outlook.config, outlook.config.engines_of(name, notched=True)[0]
     days = config.false_glitches.days * bool(config.flags)
     false_glitches = engine.false_glitch_jobs(config.terms, days, jobs, f"map {name}")
     glitches = [plan_glitches(planner) for planner in _on_map(planners, name) if config.is_flag_alone]

@@ -101,10 +101,11 @@ def _idle_methods(outlook: Outlook) -> Iterator[str]:
         engines = config.engines_of(name)
         if idle := " and ".join(sorted(config.clustering.keys() - config.methods_of(*engines))):
             yield f"maps.{name} has a list of resolutions, so it is not searched with {idle}."
-        yield from engines[0].notes(
-            name, max((len(p.rings.columns) for p in outlook.of_map(name)), default=0)
-        )
-        longest = max((abs(span) for p in outlook.of_map(name) for span in p.analysable), default=0)
+        prospects = outlook.of_map(name)
+        yield from engines[0].notes(name, max((len(p.rings.columns) for p in prospects), default=0))
+        if long := [prospect.long for prospect in prospects if prospect.long]:
+            yield from long[0].engine.notes(name, max(len(p.rings.columns) for p in long))
+        longest = max((abs(span) for p in prospects for span in p.analysable), default=0)
         if isinstance(settings.segment, tuple) and (unfit := [s for s in settings.segment if s > longest]):
             yield f"maps.{name}.segment: no stretch is as long as {unfit[0]:g} s, so that adds nothing."
 

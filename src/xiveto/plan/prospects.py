@@ -1,10 +1,9 @@
 """What each map and pair can give, counted from the segments alone, before any job is built."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from xiveto.config import Config
 from xiveto.io.segments import Segments, segments
@@ -13,6 +12,7 @@ from xiveto.pipeline.engine import Engine
 from xiveto.pipeline.jobs import Jobs
 from xiveto.pipeline.rings import Rings
 from xiveto.pipeline.scopes import Scope
+from xiveto.plan.schedule import Schedule, schedules
 from xiveto.science.detectors.geometry import light_time
 from xiveto.science.support.arrays import Ints
 from xiveto.sections.search import Lags
@@ -29,9 +29,20 @@ class Prospect:
     analysable: Segments  # the GPS time that columns can be made for
     rings: Rings
     trains: bool  # whether the config asks for a trained ranking
+    long: "Prospect | None" = None  # that of the signals which are too long for its engine
+
+    def scheduled(self, lags: Lags) -> Lags:
+        """Return the lags, with no more of them than both its engines can have."""
+        if not self.long:
+            return lags
+        most = min(self._fitting(lags).max(initial=0), self.long.lags_by_chunk(lags).min())
+        return lags.model_copy(update={"count": int(most)})
 
     def lags_by_chunk(self, lags: Lags) -> Ints:
         """Return how many of the lags fit."""
+        return self._fitting(self.scheduled(lags))
+
+    def _fitting(self, lags: Lags) -> Ints:
         in_folds = self.trains and self.engine.can_learn(self.rings, lags, self.pair)
         return self.engine.lags_in(self.rings, lags, self.pair, in_folds=in_folds)
 
@@ -54,21 +65,33 @@ class Prospect:
 
 def foresee(config: Config, scopes: list[Scope]) -> list[Prospect]:
     """Return a prospect for every map and pair, even with no time; for triggers, only for those searched."""
-    return [one for name in config.maps for one in _of_map(config, config.forms_of(name)[0], scopes)]
+    return [
+        prospect
+        for name in config.maps
+        for scope, schedule in zip(scopes, schedules(config, name, scopes), strict=True)
+        for prospect in _of_scope(config, scope, schedule)
+    ]
 
 
-def _of_map(config: Config, form: Form, scopes: list[Scope]) -> Iterator[Prospect]:
+def _of_scope(config: Config, scope: Scope, schedule: Schedule) -> Iterator[Prospect]:
+    main, last = schedule.forms[0], schedule.forms[-1]
+    for pair in config.pairs:
+        if scope.searches(pair, main.engine.grid, main.engine.least_seconds):
+            long = _of_form(config, last, schedule.scope, pair) if last.engine.extends else None
+            prospect = _of_form(config, main, schedule.scope, pair)
+            yield replace(prospect, scope=scope, long=long if long and len(long.rings.columns) else None)
+
+
+def _of_form(config: Config, form: Form, scope: Scope, pair: tuple[str, str]) -> Prospect:
     engine, grid = form.engine, form.engine.grid
-    for scope, pair in itertools.product(scopes, config.pairs):
-        if scope.searches(pair, grid, engine.least_seconds):
-            stretches = engine.view_of(scope).coverage.coincident(pair)
-            ranges = [some for span in stretches if (some := grid.analysable(*span))]
-            tiling, shifts = scope.tiling(grid, form.chunk_columns), engine.shifts(config.lags, pair)
-            Jobs().allow(sum(map(len, ranges)) / tiling.width)
-            columns = segments((some.start, some.stop) for some in ranges)
-            rings = engine.rings(scope, columns, tiling, form.map_columns, shifts)
-            analysable = segments(map(grid.livetime_span, ranges)) - scope.coverage.vetoed(pair)
-            yield Prospect(scope, form.name, pair, engine, analysable, rings, config.terms.trains)
+    stretches = engine.view_of(scope).coverage.coincident(pair)
+    ranges = [some for span in stretches if (some := grid.analysable(*span))]
+    tiling, shifts = scope.tiling(grid, form.chunk_columns), engine.shifts(config.lags, pair)
+    Jobs().allow(sum(map(len, ranges)) / tiling.width)
+    columns = segments((some.start, some.stop) for some in ranges)
+    rings = engine.rings(scope, columns, tiling, form.map_columns, shifts)
+    analysable = segments(map(grid.livetime_span, ranges)) - scope.coverage.vetoed(pair)
+    return Prospect(scope, form.name, pair, engine, analysable, rings, config.terms.trains)
 
 
 def too_few(fitting: float, asked: int) -> bool:

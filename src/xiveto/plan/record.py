@@ -54,17 +54,21 @@ class StoredMap:
         """The first form whose lines were looked for."""
         return next((form for form in self.forms if form.lines), None)
 
-    def pixels(self, method: Method, flag: int, until: float = math.inf) -> StoredPixels:
-        """Return it as a method searched it, under the flag with this number."""
-        form = next(form for form in self.forms if engine_for(form.method, form.grid).runs(method))
+    def pixels(
+        self, method: Method, flag: int, until: float = math.inf, *, long: bool = False
+    ) -> StoredPixels:
+        """Return it as a method searched it, perhaps for `long` signals, under the flag with this number."""
+        forms = [form for form in self.forms if engine_for(form.method, form.grid).runs(method)]
+        form = forms[-1] if long and forms[-1].lines else forms[0]
         return StoredPixels(engine_for(method, form.grid), form.chunks, form.lines, flag, until)
 
     @classmethod
     def join(cls, parts: Sequence["StoredMap"]) -> "StoredMap":
         """Return one entry of several scopes, whose chunks may overlap."""
+        kinds = _joined({repr((form.method, form.grid)): [form] for form in part.forms} for part in parts)
         forms = [
             replace(alike[0], chunks=_joined(f.chunks for f in alike), lines=_joined(f.lines for f in alike))
-            for alike in zip(*(part.forms for part in parts), strict=True)
+            for alike in kinds.values()
         ]
         detectors = sorted({detector for part in parts for detector in part.lost})
         return cls(forms, {name: _joined(part.lost[name] for part in parts) for name in detectors})
@@ -119,6 +123,7 @@ class PlannedSafety:
     for_limit: list[list[str]] = field(default_factory=list)
     vetoed_share: float = 0  # of the time that its limits stand for
     rankings: dict[str, str] = field(default_factory=dict)  # the trained ones of its search, by clustering
+    lifts: dict[str, str] = field(default_factory=dict)  # or the searches that lift a long signal
 
     @property
     def pair(self) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
+from xiveto.conditioning.layout import IN_CHUNKS
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.events import ranging
@@ -15,11 +16,13 @@ from xiveto.jobs.studies import Epoch, InjectJob, OwnRange, SignalInNoise
 from xiveto.pipeline.jobs import Cost, anonymous
 from xiveto.pipeline.placing import Placer
 from xiveto.pipeline.planner import Planner
+from xiveto.pipeline.signals import checked_signal
 from xiveto.plan.limits import vetoed_in
 from xiveto.plan.record import PlannedReconstruction, PlannedSafety, PlannedTuning
 from xiveto.science.support.settings import Method
 from xiveto.sections.faults import explain
 from xiveto.sections.methods import FlagMethod
+from xiveto.sections.studies import Safety
 
 
 def plan_reconstruction(config: Config, planner: Planner, name: str) -> PlannedReconstruction:
@@ -31,6 +34,11 @@ def plan_reconstruction(config: Config, planner: Planner, name: str) -> PlannedR
     if settings.glitch_time > study.signal.duration:
         raise InputError(f"{key}.glitch_time: the signal ends after {study.signal.duration:g} s; lower it")
     return PlannedReconstruction(name, settings, study)
+
+
+def outlasts_chunks(key: str, settings: Safety, planner: Planner) -> bool:
+    """Tell whether a study's signal is too long for a search in chunks."""
+    return checked_signal(key, settings.waveform, [planner.engine.grid.band], math.inf).duration > IN_CHUNKS
 
 
 def plan_safety(

@@ -64,17 +64,25 @@ _Segments = Annotated[tuple[_Segment, ...], Field(min_length=1, max_length=16)]
 class Map(Settings):
     """Pixels of `segment` seconds in a `band`; a map of `duration` seconds is one trial.
 
-    A list of segments, or `auto`, gives several resolutions.
+    A list of segments, or `auto`, gives several resolutions. `auto` seeks signals of up to `longest` seconds.
     """
 
     segment: Annotated[_Segment | _Segments | Literal["auto"], WrapValidator(_as_segments)] = 1
     band: Annotated[tuple[Positive, Annotated[Positive, Field(le=32768)]], Ordered]
+    longest: Annotated[Number, Field(ge=1, le=1e9)] | None = None
     duration: Positive | None = None
     neighbours: Annotated[Whole, Field(ge=1, le=64)] = 4
     notches: Annotated[tuple[Notch, ...], BeforeValidator(_as_notches)] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_for_longest(cls, given: Any) -> Any:
+        return {"segment": "auto"} | given if isinstance(given, dict) and given.get("longest") else given
+
     @model_validator(mode="after")
     def _fits(self, info: ValidationInfo) -> Self:
+        if self.longest and self.segment != "auto":
+            raise BadKeyError("longest", "it chooses the segments; write segment: auto, or remove it")
         column, hop = self.column, self.column / 2
         if self.duration and (self.duration < column or abs(self.duration / hop - self.columns) > 1e-6):
             nearest = max(2, self.columns) * hop
@@ -93,9 +101,10 @@ class Map(Settings):
 
     @property
     def resolutions(self) -> tuple[float, ...]:
-        """The segment lengths; `auto` has those that resolve the band."""
+        """The segment lengths; `auto` has those that resolve the band, and that a signal can fill twice."""
         if self.segment == "auto":
-            return fitting(AUTO, self.band)
+            fit = fitting(AUTO, self.band)
+            return tuple(s for s in fit if s <= max(1, fit[0], (self.longest or math.inf) / 2))
         return self.segment if isinstance(self.segment, tuple) else (self.segment,)
 
     @property

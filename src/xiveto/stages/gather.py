@@ -8,15 +8,19 @@ from xiveto.events.ranking.statistic import Ranking
 from xiveto.events.stitching import SignalCollector
 from xiveto.events.tally import Peaks, Tally, Variant
 from xiveto.io import store
-from xiveto.jobs.search import GatherJob
+from xiveto.jobs.search import GatherJob, JoinJob
+from xiveto.stages.join import join
 from xiveto.stored.background import Loudest, Summed
 from xiveto.stored.ranking import read_shifts, tallied_by
 from xiveto.stored.tallies import Tallies, add_tallies
 from xiveto.stored.tracks import put_signals, read_signals
 
 
-def run(job: GatherJob) -> None:
+def run(job: GatherJob | JoinJob) -> None:
     """Store the summed background, and the loudest zero-lag tracks under each flag."""
+    if isinstance(job, JoinJob):
+        join(job)
+        return
     with store.creating(job.path, job.identity) as result:
         put_gathered(result, job, None)
 

@@ -20,6 +20,17 @@ class Loudest(NamedTuple):
     snr: Floats
     shifts: Structs
 
+    @classmethod
+    def empty(cls) -> "Loudest":
+        """Return none."""
+        return cls(np.empty(0), np.empty(0, SHIFT))
+
+    def with_those_of(self, other: "Loudest") -> "Loudest":
+        """Return the loudest of both lists."""
+        snr, shifts = map(np.concatenate, zip(self, other, strict=True))
+        order = np.lexsort((shifts["in_j"], shifts["in_i"], -snr))[:LISTED]
+        return Loudest(snr[order], shifts[order])
+
 
 class Summed:
     """Adds up the jobs of a search's time shifts, one at a time."""
@@ -40,18 +51,22 @@ class Summed:
     def add_loudest(self, variant: Variant, best: Loudest) -> None:
         """Merge some of a variant's tracks into its list."""
         if variant.is_background:
-            known = self._loudest.get(variant.flag, Loudest(np.empty(0), np.empty(0, SHIFT)))
-            snr, shifts = map(np.concatenate, zip(known, best, strict=True))
-            order = np.lexsort((shifts["in_j"], shifts["in_i"], -snr))[:LISTED]
-            self._loudest[variant.flag] = Loudest(snr[order], shifts[order])
+            self._loudest[variant.flag] = self._loudest.get(variant.flag, Loudest.empty()).with_those_of(best)
 
     def put(self, file: store.Group) -> None:
         """Store it all."""
-        put_tallies(file, self.tallies, self._flags)
-        for week, tallies in self._weeks.items():
-            put_tallies(file.create_group(f"weeks/{week}"), tallies, self._flags)
-        for flag, loudest in self._loudest.items():
-            store.put(file.create_group(f"loudest/{flag}"), **loudest._asdict())
+        put_background(file, self._flags, self.tallies, self._weeks, self._loudest)
+
+
+def put_background(
+    file: store.Group, flags: int, tallies: Tallies, weeks: dict[int, Tallies], loudest: dict[int, Loudest]
+) -> None:
+    """Store the tallies of a search with so many flags, those of each week, and each flag's loudest."""
+    put_tallies(file, tallies, flags)
+    for week, some in weeks.items():
+        put_tallies(file.create_group(f"weeks/{week}"), some, flags)
+    for flag, shifts in loudest.items():
+        store.put(file.create_group(f"loudest/{flag}"), **shifts._asdict())
 
 
 def read_weeks(file: store.Group, flags: int) -> dict[int, Tallies]:

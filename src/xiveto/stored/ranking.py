@@ -6,6 +6,7 @@ import numpy as np
 
 from xiveto.events.ranking.folds import Folds
 from xiveto.events.ranking.gains import Gain
+from xiveto.events.ranking.lift import Lift
 from xiveto.events.ranking.rows import SHIFT
 from xiveto.events.ranking.statistic import Model, Ranking
 from xiveto.events.tally import Variant
@@ -79,3 +80,16 @@ def read_gains(path: str) -> list[Gain]:
     """Return what `put_gains` stored."""
     with store.opening(path) as file:
         return [Gain(**keys) for keys in store.get_json(file, "gains")]
+
+
+def put_lifts(file: store.Group, lifts: Iterable[Lift]) -> None:
+    """Store how long tracks are lifted, with no flag and then under each."""
+    for flag, lift in enumerate(lifts):
+        store.put(file.create_group(f"lifts/{flag}"), **lift._asdict())
+
+
+def read_lifts(path: str) -> list[Lift]:
+    """Return what `put_lifts` stored."""
+    with store.opening(path) as file:
+        groups = (file[f"lifts/{flag}"] for flag in range(len(file["lifts"])))
+        return [Lift(*(group[name][()] for name in Lift._fields)) for group in groups]

@@ -7,14 +7,14 @@ from typing import cast
 
 import numpy as np
 
-from xiveto.conditioning.layout import are_long, rate_for
+from xiveto.conditioning.layout import IN_CHUNKS, TrackGrid, rate_for
 from xiveto.engines.sweeps.jobs import GateJob, InjectSweepJob
 from xiveto.engines.sweeps.placing import SweepPlacer
-from xiveto.engines.sweeps.plan import LEAST_SEGMENTS, SweepPlanner, sweeps_in
+from xiveto.engines.sweeps.plan import SweepPlanner, least_seconds, sweeps_in
 from xiveto.events.ranging import long_snrs
 from xiveto.events.trials import Trials
 from xiveto.io.segments import Segments, segments
-from xiveto.jobs.base import Job
+from xiveto.jobs.base import Detectors, Job
 from xiveto.jobs.strain import StrainJob
 from xiveto.jobs.studies import InjectJob
 from xiveto.pipeline.engine import LagRule
@@ -29,17 +29,19 @@ from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError
 from xiveto.sections.methods import FlagMethod, Tracks
-from xiveto.sections.search import Map
+from xiveto.sections.search import Lags, Map
 
 _CHUNK = 16384, 2**24  # the most seconds and samples
 _LEAST_BAND, _MOST_BINS = 4, 2**16
+_STEEPNESS = 2000.0  # the shortest segment squared, times the band: a track may cross that in 200 s
+_COLUMNS, _LONGEST_SEGMENT = 128, 512.0  # segments in the longest signal; seconds
 _AFTER = 16  # seconds after a window that whitening needs
 
 
 class SweepsEngine(TrackEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision = (Tracks,), 3
+    methods, revision = (Tracks,), 4
     planner, placer = SweepPlanner, SweepPlacer
     lends_lags, snrs_of = False, long_snrs
     untunable = "long segments cannot be tuned; list several flags"
@@ -50,7 +52,22 @@ class SweepsEngine(TrackEngine):
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:
-        return super().takes(grid) and are_long(grid.segments)
+        return isinstance(grid, TrackGrid) and grid.is_long
+
+    @classmethod
+    def extending(cls, grid: Grid, longest: float) -> Grid | None:
+        if longest <= IN_CHUNKS or not isinstance(grid, TrackGrid):
+            return None
+        width = grid.band[1] - grid.band[0]
+        last = min(
+            round(math.log2(longest / _COLUMNS)), int(math.log2(min(_LONGEST_SEGMENT, _MOST_BINS / width)))
+        )
+        first = min(max(round(math.log2(_STEEPNESS / width) / 2), 0), last)
+        return replace(grid, resolutions=tuple(2.0**n for n in range(first, last + 1)), follows=True)
+
+    @property
+    def extends(self) -> bool:
+        return self.grid.follows
 
     def check(self, settings: Map) -> None:
         width, most = settings.band[1] - settings.band[0], _MOST_BINS / self.overhang
@@ -75,7 +92,13 @@ class SweepsEngine(TrackEngine):
 
     @property
     def least_seconds(self) -> float:
-        return LEAST_SEGMENTS * self.grid.resolutions[0]
+        return least_seconds(self.grid)
+
+    def shifts(self, lags: Lags, pair: Detectors) -> Shifts:
+        if self.extends:
+            # Its segments are not the user's choice, so a short minimum is no fault.
+            lags = lags.model_copy(update={"minimum": max(lags.minimum or 0, self.lag_rule.minimum)})
+        return super().shifts(lags, pair)
 
     def chunk_columns(self, seconds: float | None, map_columns: int, *, of_trigger: bool) -> int:
         return max(
@@ -95,7 +118,7 @@ class SweepsEngine(TrackEngine):
     ) -> Rings:
         sweeps = sweeps_in(scope, self.grid, columns)
         sizes = np.array([abs(ranges) for ranges in sweeps], np.int64)
-        if scope.trigger:
+        if scope.has_trials:
             return Rings(sizes, np.ones_like(sizes), Trials(int(sizes.max(initial=0)), len(sizes)))
         return Rings(sizes, np.array([abs(touched(ranges, map_columns)) for ranges in sweeps], np.int64))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
-from xiveto.conditioning.layout import TrackGrid
+from xiveto.conditioning.layout import IN_CHUNKS, TrackGrid
 from xiveto.engines.sweeps.jobs import LinesJob, Sweep, SweepJob
 from xiveto.io.segments import Segments, as_array, time_at, within
 from xiveto.jobs.strain import Stored, StoredChunk
@@ -15,23 +15,28 @@ from xiveto.pipeline.jobs import Cost, anonymous
 from xiveto.pipeline.planner import Parts, PlannedSearch
 from xiveto.pipeline.scopes import Scope
 from xiveto.pipeline.track_engine import TrackPlanner
-from xiveto.science.paper.grid import Grid
 from xiveto.science.support.settings import Method
 from xiveto.sections.methods import FlagMethod
 
 _A_PIXEL, _A_COLUMN = 3.5e-8, 2e-5  # seconds of CPU, for one lag
+_FOLLOWING = 0.4  # of that of the pixels, more
 _LOADING, _GAUSSIAN = 5e-9, 8e-8  # seconds a pixel, for both detectors
 JOB_SECONDS = 200
 _SEEN = 1 / 8  # of a sweep, which zero lag also sees of each neighbour
-LEAST_SEGMENTS = 5  # fewer hold no track
+_LEAST_SEGMENTS = 5  # fewer hold no track
 _MOST_PIXELS = 1.5e8  # of one detector at one resolution
 _MOST_SECONDS = 2**21
 
 
-def sweeps_in(scope: Scope, grid: Grid, columns: Segments) -> list[Segments]:
+def least_seconds(grid: TrackGrid) -> float:
+    """Return the time that a search must exceed."""
+    return IN_CHUNKS if grid.follows else _LEAST_SEGMENTS * grid.resolutions[0]
+
+
+def sweeps_in(scope: Scope, grid: TrackGrid, columns: Segments) -> list[Segments]:
     """Return the ranges of columns in each sweep: equal shares of a pair's, or of those in the window."""
     columns = columns & scope.window_columns(grid) if scope.on_source else columns
-    if float(abs(columns)) * grid.hop <= LEAST_SEGMENTS * grid.segments[0]:
+    if float(abs(columns)) * grid.hop <= least_seconds(grid):
         return []
     most = min(_MOST_SECONDS, _MOST_PIXELS / (2 * (grid.band[1] - grid.band[0])))
     count = math.ceil(float(abs(columns)) * grid.hop / most)
@@ -64,7 +69,9 @@ class SweepPlanner(TrackPlanner):
     def seconds_a_lag(self, columns: float, share: float = 1) -> float:
         """Return the CPU time of one search through so many columns of one second, in a share of the band."""
         pixels = share * self.pixels(columns) * len(self.grid.resolutions)
-        return _A_PIXEL * pixels + _A_COLUMN * columns * sum(1 / segment for segment in self.grid.resolutions)
+        return _A_PIXEL * pixels * (1 + _FOLLOWING * self.grid.follows) + _A_COLUMN * columns * sum(
+            1 / segment for segment in self.grid.resolutions
+        )
 
     def _chunks(self, window: tuple[int, int]) -> tuple[tuple[str, ...], tuple[str, ...]]:
         own = [c.ftmaps for c in self.chunks if c.window[0] <= window[1] and c.window[1] >= window[0]]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xiveto.conditioning.lag import Lag
-from xiveto.conditioning.layout import AUTO, are_long
+from xiveto.conditioning.layout import AUTO, TrackGrid
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
 from xiveto.engines.tracks.kernels.thresholds import crowding, lowering, thresholds_for
@@ -28,7 +28,7 @@ class TracksEngine(WhitenedEngine):
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:
-        return super().takes(grid) and not are_long(grid.segments)
+        return isinstance(grid, TrackGrid) and not grid.is_long
 
     def prepare(self, recording: Recording) -> Any:
         from xiveto.engines.tracks.search import Prepared
@@ -52,4 +52,4 @@ class TracksEngine(WhitenedEngine):
 
     def notes(self, name: str, rings: int) -> Iterator[str]:
         if self.grid.resolutions[-1] > AUTO[-1]:
-            yield f"maps.{name}.segment: tracks stop at gaps; for signals of hours, start at 4 s or more."
+            yield f"maps.{name}.segment: tracks stop at gaps; for signals of hours, use auto with longest."

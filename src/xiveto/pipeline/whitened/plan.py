@@ -53,7 +53,7 @@ class WhitenedPlanner(TrackPlanner):
             own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
             if not job.lags:
                 own = min(own, (job.chunk.window[1] - job.chunk.window[0]) * hop + 2 * HALO)
-            searches = own / hop / self.map_columns if self.scope.trigger and job.lags else 1
+            searches = own / hop / self.map_columns if self.scope.has_trials and job.lags else 1
             work = (own + (sum(lent) or own)) * rates.preparing
             work += (len(share.numbers) or 1) * (own * rates.a_lag + searches * _BARE_LAG)
             memory, disk = max([own, *lent]) * rates.memory + 2e8, variants * (6e4 if job.lags else 30 * own)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xiveto.conditioning.layout import IN_CHUNKS, OUTLASTS
 from xiveto.errors import InputError
 from xiveto.events.ranking.features import CAUSES
 from xiveto.pipeline.follow_up import Box, Course, known_delay
@@ -26,11 +27,13 @@ class Subject(Box):
     search: Any  # a row with the names of the search
 
 
-def _plain(results: Results, archive: Archive, search: Any, time: float, *, shifted: bool = False) -> Subject:
+def _plain(
+    results: Results, archive: Archive, search: Any, time: float, *, shifted: bool = False, long: bool = False
+) -> Subject:
     """Return all the band round a time; unless it is `shifted`, only as far as the box is open."""
     until = np.inf if shifted else results.config.lags.until
     place, method = archive.places[search.direction], results.config.clustering[search.clustering]
-    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag), until)
+    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag), until, long=long)
     span = time - _ROUND_A_TIME * pixels.usual_segment, time + _ROUND_A_TIME * pixels.usual_segment
     summary = f"In {results.label(search)}, with the flag {search.flag}, nothing stands out at this time."
     where = (
@@ -79,7 +82,7 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
     if cause := cause_of(row):
         summary += f" It is labelled “{cause}”, so it does not count as a discovery."
     subject = replace(
-        _plain(results, archive, row, row.time),
+        _plain(results, archive, row, row.time, long=row.end - row.start > OUTLASTS),
         name=("candidate", str(rank)),
         title=f"Candidate {rank}",
         summary=summary,
@@ -105,8 +108,11 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
     )
     if len(results.among("ranking", {name: row[name] for name in (*SEARCH, "flag")})):
         summary += " Its SNR is that of the trained ranking; the search that draws it gives the plain one."
+    listed = results.among("shifts", {name: row[name] for name in (*SEARCH, "flag", "time_i", "time_j")})
     subject = replace(
-        _plain(results, archive, row, row.time_i, shifted=True),
+        _plain(
+            results, archive, row, row.time_i, shifted=True, long=any(listed.end - listed.start > OUTLASTS)
+        ),
         name=("shift", str(rank)),
         title=f"Time shift {rank}",
         summary=summary,
@@ -117,7 +123,7 @@ def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject
 
 def of_missed(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
     """Return the time of a row of injections.csv."""
-    plain = _plain(results, archive, row, (row.start + row.end) / 2)
+    plain = _plain(results, archive, row, (row.start + row.end) / 2, long=row.end - row.start > IN_CHUNKS)
     return replace(
         plain, name=("missed", str(rank)), title=f"Missed injection {rank}", span=(row.start, row.end)
     )

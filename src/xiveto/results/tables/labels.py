@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from xiveto.events.candidates import Description
+from xiveto.conditioning.layout import OUTLASTS
+from xiveto.events.candidates import Description, course_of
 from xiveto.io.segments import Segments, segments, within
 from xiveto.io.strain import StrainFile
 from xiveto.io.strain.stitching import FileReader
@@ -27,6 +28,7 @@ _STEADY = "coherent all through the run"
 _SLACK = 0.5  # seconds, for which filters ring
 _NEAR = 32.0  # seconds round a candidate's peak, in which it is compared with an injection
 _IN_BAND = 0.05  # of an injection's energy in that time
+_OFF_TRACK = 3.0  # Hz
 _AN_HOUR = 3600
 _NAMED = 4  # bands or joins in a note
 
@@ -82,7 +84,12 @@ class Labeller:
             min(one.end + slack, peak + reach, end) - start,
         )
         margin = 2 / one.segment + GREATEST_SPEED * one.f_high
-        band = one.f_low - margin, one.f_high + margin
+        low, high = one.f_low, one.f_high
+        if one.track and one.end - one.start > OUTLASTS:
+            # A long track has only a part of its band at any one time.
+            along = np.interp(start + np.linspace(*span), *course_of(one.start, one.track))
+            low, high = max(low, along.min() - _OFF_TRACK), min(high, along.max() + _OFF_TRACK)
+        band = low - margin, high + margin
         return _share_in(generated(model, stamp_of(model)), span, band) > _IN_BAND
 
     def _files_in(self, detector: str, span: tuple[float, float]) -> list[StrainFile]:

@@ -23,7 +23,7 @@ from xiveto.science.simulation.strength import Strength, strength_of
 from xiveto.science.support.arrays import Bools, Floats, Ints
 from xiveto.stored.flags import FalseGlitches
 from xiveto.stored.injections import read_study
-from xiveto.stored.ranking import read_ranking
+from xiveto.stored.ranking import read_lifts, read_ranking
 
 
 def _with_intervals(**estimates: Estimate | None) -> dict[str, float | None]:
@@ -50,6 +50,7 @@ class Injections:
         self.strength = _strength(plan.study.signal, plan.settings.inclination)
         self.sources, self._unheard, self._snrs = stored.sources, stored.unheard, stored.snrs
         self._rankings = {clustering: read_ranking(path) for clustering, path in plan.rankings.items()}
+        self._lifts = {clustering: read_lifts(path) for clustering, path in plan.lifts.items()}
 
     @cached_property
     def for_limit(self) -> "Injections":
@@ -136,7 +137,8 @@ class Injections:
     def _snr(self, outcomes: Outcomes, clustering: str, flag: str) -> Floats:
         if isinstance(outcomes, TrackOutcomes) and (ranking := self._rankings.get(clustering)):
             return np.asarray(ranking.snr(outcomes.tracks[:, self._mask(flag)]).max(axis=1))
-        return self.plain(outcomes, clustering, flag)
+        plain = self.plain(outcomes, clustering, flag)
+        return lifts[self._mask(flag)].snr(plain) if (lifts := self._lifts.get(clustering)) else plain
 
     def _on_track(self, clustering: str, flag: str) -> Floats:
         return np.array([self._snr(some, clustering, flag) for some in self.outcomes])

@@ -115,8 +115,9 @@ class TriggerList:
             yield "there is no background, so no p can be given"
             return
         if too_few(background.lags, lags.count):
-            yield f"the off-source time gives {background.lags:.4g} of the {lags.count} lags"
-        if parts != 1:
+            time_for = "off-source time" if gathered.plan.search.whole_trials else "window"
+            yield f"the {time_for} gives {background.lags:.4g} of the {lags.count} lags"
+        if parts != 1 and gathered.plan.search.whole_trials:
             yield f"p is rough: the off-source time is too short, so the window counts as {parts} trials"
 
     def rows(self) -> Iterator[Row]:
