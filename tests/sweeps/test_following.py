@@ -12,7 +12,7 @@ from xiveto.engines.sweeps.kernels.pairing import Pairing, in_step
 from xiveto.engines.sweeps.kernels.power_law import advanced
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.kernels.taps import FIRST, TAPS, taps_for
-from xiveto.engines.sweeps.search import search
+from xiveto.engines.sweeps.search import HEAD_START, search
 from xiveto.science.detectors.sky import Region
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
@@ -55,8 +55,8 @@ def pairings(seed, snr=0, region=WHERE, sources=(WHERE, WHERE), gains=(1, 1)):
     return list(in_step(found))
 
 
-def rows(given, shift=0, *, follows=True):
-    return search(given, np.array([shift]), follows=follows)[0][0]
+def rows(given, shift=0, least_z=5):
+    return search(given, np.array([shift]), least_z=least_z)[0][0]
 
 
 @pytest.mark.parametrize(("beyond", "rise"), [(0.5, 0), (0.2, -4), (0.8, 7)])
@@ -114,7 +114,7 @@ def test_a_shift_pairs_the_same_times_at_every_resolution():
 
 def test_the_loudest_curve_bends_with_the_star():
     # Before that, the slope changes more within one curve than any curve's does.
-    later = (seed for seed in Curves(pairings(2, 60)[1]).seeds(0) if seed.times[0] > START + 500)
+    later = (seed for seed in Curves(pairings(2, 60)[1]).seeds(0, 5) if seed.times[0] > START + 500)
     seed = max(later, key=lambda seed: seed.z)
     assert seed.frequencies == pytest.approx(frequency(seed.times - START - 100), abs=1.5 / 8)
     assert seed.frequencies.mean() - seed.frequencies[1] > 1 / 8
@@ -131,7 +131,8 @@ def test_a_steep_star_is_one_row_across_a_gap(seed):
     assert np.interp(START + 100 + ages, best["times"], best["frequencies"]) == pytest.approx(
         frequency(ages), abs=0.4
     )
-    assert rows(given, follows=False)["snr"].max(initial=0) < 0.8 * best["snr"]
+    # Straight pieces alone have far lower odds.
+    assert best["snr"] ** 2 / 2 - rows(given, least_z=None)["snr"].max(initial=0) ** 2 / 2 > HEAD_START + 10
     assert rows(given, 0.4)["snr"].max(initial=0) < 7.5
 
 

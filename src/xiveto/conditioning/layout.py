@@ -43,13 +43,13 @@ def fitting(segments: tuple[float, ...], band: tuple[float, float]) -> tuple[flo
 class TrackGrid(Grid):
     """Columns of one second, which count livetime, lags and trials, for maps at several `resolutions`.
 
-    These columns need no neighbours. The flags' P′ has `flag_neighbours`, at each resolution. The grid that
-    `follows` the long signals of a map with `longest` is a second one, beside that of `auto`.
+    These columns need no neighbours. The flags' P′ has `flag_neighbours`, at each resolution. A map with
+    `longest` has a second grid, which `follows` signals of up to about so many seconds.
     """
 
     resolutions: tuple[float, ...]
     flag_neighbours: int
-    follows: bool = field(default=False, metadata={"optional": True})  # in a path only if set
+    follows: float = field(default=0, metadata={"optional": True})  # in a path only if set
 
     @classmethod
     def of(cls, grid: Grid, resolutions: tuple[float, ...]) -> "TrackGrid":
@@ -64,7 +64,7 @@ class TrackGrid(Grid):
     @property
     def is_long(self) -> bool:
         """Whether it is for signals that outlast a chunk."""
-        return self.follows or are_long(self.resolutions)
+        return bool(self.follows) or are_long(self.resolutions)
 
     @property
     def whitening(self) -> Grid:

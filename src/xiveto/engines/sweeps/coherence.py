@@ -5,9 +5,10 @@ So a cone or the whole sky keeps its cross-power. With L the log-likelihood rati
 L_J that of b alone, and ⟨⟩ a mean over the sources,
 
     odds = min[ ln⟨exp L⟩ − cost,
-                c + ln⟨exp(L − L_I)⟩ − cost/2,  the same for J,  2c + ln⟨exp(L − L_I − L_J)⟩ ]
+                c + ln⟨exp(L − L_I)⟩ − cost·s_J,  the same for J,  2c + ln⟨exp(L − L_I − L_J)⟩ ]
 
-The last three are the test for artefacts: one in I, one in J, and one in each.
+The last three are the test for artefacts: one in I, one in J, and one in each. s_J is the share of
+the signal that J should have.
 """
 
 import numpy as np
@@ -54,7 +55,12 @@ def odds_of(pieces: Structs, cost: float, response: AntennaResponse) -> tuple[fl
         totals[-2:] += [(c / (1 + c) * power - np.log1p(c)).sum(axis=0) for c, power in ((c_i, a), (c_j, b))]
     both, (in_i, in_j) = totals[:-2], totals[-2:]
     unchecked = _log_mean(both) - cost
-    tests = [_ARTEFACT + _log_mean(both - alone) - cost / 2 for alone in (in_i, in_j)]
+    # The choice of the path has used each detector's noise by its share of the signal.
+    share_i = np.sum(pieces["level"] * pieces["in_i"] * mean_i) / (expected.sum() + 1e-30)
+    tests = [
+        _ARTEFACT + _log_mean(both - alone) - cost * share
+        for alone, share in ((in_i, 1 - share_i), (in_j, share_i))
+    ]
     return min(unchecked, *tests, 2 * _ARTEFACT + _log_mean(both - in_i - in_j)), unchecked
 
 

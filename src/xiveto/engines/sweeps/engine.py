@@ -58,16 +58,15 @@ class SweepsEngine(TrackEngine):
     def extending(cls, grid: Grid, longest: float) -> Grid | None:
         if longest <= IN_CHUNKS or not isinstance(grid, TrackGrid):
             return None
-        width = grid.band[1] - grid.band[0]
-        last = min(
-            round(math.log2(longest / _COLUMNS)), int(math.log2(min(_LONGEST_SEGMENT, _MOST_BINS / width)))
-        )
+        # A power of two, so that a run which grows seldom changes its grid.
+        width, longest = grid.band[1] - grid.band[0], 2.0 ** round(math.log2(longest))
+        last = int(math.log2(min(longest / _COLUMNS, _LONGEST_SEGMENT, _MOST_BINS / width)))
         first = min(max(round(math.log2(_STEEPNESS / width) / 2), 0), last)
-        return replace(grid, resolutions=tuple(2.0**n for n in range(first, last + 1)), follows=True)
+        return replace(grid, resolutions=tuple(2.0**n for n in range(first, last + 1)), follows=longest)
 
     @property
     def extends(self) -> bool:
-        return self.grid.follows
+        return bool(self.grid.follows)
 
     def check(self, settings: Map) -> None:
         width, most = settings.band[1] - settings.band[0], _MOST_BINS / self.overhang

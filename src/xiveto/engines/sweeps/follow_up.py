@@ -10,6 +10,7 @@ from xiveto.engines.sweeps.jobs import Sweep
 from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, blocks_round
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
+from xiveto.engines.sweeps.seeding import least_z
 from xiveto.engines.sweeps.stored import counted_columns, read_layers, read_pairings
 from xiveto.pipeline.follow_up import AnyBox, Box, Course, Ring, Straightened
 from xiveto.pipeline.pixels import White
@@ -51,7 +52,7 @@ def track_again(box: AnyBox, grid: TrackGrid, snr: float) -> AnyBox:
     index = counted_columns(chunks, sweep.window)
     share = float(np.diff(np.searchsorted(index, columns))[0] / len(index) % 1)
     ((tracks,),) = search(
-        read_pairings(sweep, pixels.flag, grid, response), np.array([share]), follows=grid.follows
+        read_pairings(sweep, pixels.flag, grid, response), np.array([share]), least_z=least_z(grid)
     )
     return replace(box, ring=Ring(span, share)).round_track(tracks, snr)
 

@@ -21,8 +21,8 @@ _LEAST = 3.0, 9.0, 12.0  # the evidence that each of the first passes must find
 _MOST_PASSES, _GAIN = 8, 1.1  # times the evidence, for a pass or a track to count as better
 _MOSTLY = 0.7
 _TRIALS = 3.0  # what the choice among all seeds costs, so that noise gives about the odds of other tracks
-_SEED_ENERGY, _SEED_ERROR = 48.0, 0.7  # of the part of a track that is a seed; in bins
-_DOUBT = 4.0  # times the covariance with which a pass ends, for the next one
+_SEED_ENERGY, _SEED_ERROR = 48.0, 1.0  # of the part of a track that is a seed; in bins
+_DOUBT = 9.0  # times the covariance with which a pass ends, for the next one
 _CLIPPED = 4.0  # the mean power of a line that fills its bin in the shortest columns
 _END_PIECES = 2.5  # on each side of the last piece's edge, in which the end is sought
 

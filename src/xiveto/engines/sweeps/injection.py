@@ -18,6 +18,7 @@ from xiveto.engines.sweeps.kernels.stack_slide import LENGTHS
 from xiveto.engines.sweeps.merging import LISTED
 from xiveto.engines.sweeps.ranking import Track
 from xiveto.engines.sweeps.search import HEAD_START, search
+from xiveto.engines.sweeps.seeding import least_z
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_surveys
 from xiveto.events.outcomes import TrackOutcomes
 from xiveto.events.ranking.rows import RANKED
@@ -166,9 +167,9 @@ class SweepInjector:
 
         for best, scale in zip(snrs, scales, strict=True):
             pairings = self._added(imprinted, kept or self._noise(imprinted, flag, seed), scale)
-            ((tracks,),) = search(pairings, np.zeros(1), among=is_on_it, follows=self._grid.follows)
+            ((tracks,),) = search(pairings, np.zeros(1), among=is_on_it, least_z=least_z(self._grid))
             best[:] = [tracks[name].max(initial=0) for name in ("snr", "unchecked")]
-        return np.asarray(snrs * (snrs >= snr_of(np.array(LISTED + HEAD_START * self._grid.follows))))
+        return np.asarray(snrs * (snrs >= snr_of(np.array(LISTED + HEAD_START * bool(self._grid.follows)))))
 
     def _added(
         self, imprinted: Sequence[_Imprinted], noise: Iterable[Pairing], scale: float

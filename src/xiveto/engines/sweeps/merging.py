@@ -133,7 +133,7 @@ def _with_ends(better: Track, worse: Track) -> Track:
 def table_of(tracks: list[Track], position: tuple[float, float], veto: int, head_start: float = 0) -> Structs:
     """Return a row for each track, from a source at this `position`; all log-odds get a `head_start`."""
     signals = np.zeros(len(tracks), TRACK)
-    signals["ra"], signals["dec"] = position
+    (signals["ra"], signals["dec"]), signals["features"] = position, np.nan
     for signal, track in zip(signals, tracks, strict=True):
         signal["snr"], signal["unchecked"] = snr_of(
             np.array([track.log_odds[veto], track.unchecked]) + head_start

@@ -8,6 +8,7 @@ from typing import Self
 
 from xiveto.conditioning.layout import IN_CHUNKS, TrackGrid
 from xiveto.engines.sweeps.jobs import LinesJob, Sweep, SweepJob
+from xiveto.engines.sweeps.seeding import seeds_of_noise
 from xiveto.io.segments import Segments, as_array, time_at, within
 from xiveto.jobs.strain import Stored, StoredChunk
 from xiveto.jobs.tracks import TrackSearch
@@ -19,7 +20,7 @@ from xiveto.science.support.settings import Method
 from xiveto.sections.methods import FlagMethod
 
 _A_PIXEL, _A_COLUMN = 3.5e-8, 2e-5  # seconds of CPU, for one lag
-_FOLLOWING = 0.4  # of that of the pixels, more
+_CURVES, _SEEDS = 1.5e-8, 1e-7  # more a pixel, in a grid that follows
 _LOADING, _GAUSSIAN = 5e-9, 8e-8  # seconds a pixel, for both detectors
 JOB_SECONDS = 200
 _SEEN = 1 / 8  # of a sweep, which zero lag also sees of each neighbour
@@ -69,9 +70,8 @@ class SweepPlanner(TrackPlanner):
     def seconds_a_lag(self, columns: float, share: float = 1) -> float:
         """Return the CPU time of one search through so many columns of one second, in a share of the band."""
         pixels = share * self.pixels(columns) * len(self.grid.resolutions)
-        return _A_PIXEL * pixels * (1 + _FOLLOWING * self.grid.follows) + _A_COLUMN * columns * sum(
-            1 / segment for segment in self.grid.resolutions
-        )
+        a_pixel = _A_PIXEL + _CURVES * bool(self.grid.follows) + _SEEDS * seeds_of_noise(self.grid)
+        return a_pixel * pixels + _A_COLUMN * columns * sum(1 / segment for segment in self.grid.resolutions)
 
     def _chunks(self, window: tuple[int, int]) -> tuple[tuple[str, ...], tuple[str, ...]]:
         own = [c.ftmaps for c in self.chunks if c.window[0] <= window[1] and c.window[1] >= window[0]]

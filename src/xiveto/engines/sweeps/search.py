@@ -25,28 +25,28 @@ def search(
     vetoes: Sequence[tuple[Sequence[Sequence[float]], Sequence[Sequence[float]]]] = (),
     among: Callable[[Track], bool] | None = None,
     *,
-    follows: bool = False,
+    least_z: float | None = None,
 ) -> list[list[Structs]]:
     """Return a table of tracks for each shift, under no veto and then each (in I, in J).
 
     There is a pairing for each resolution, longest first, and one is in memory at a time. A shift is a share
     of J's ring. If only some tracks are `among` those that count, each of them has a row of its own. A search
-    that `follows` takes curves and tracks as seeds, and grows them in the last pairing.
+    with a `least_z` takes such curves, and all tracks, as seeds, and grows them in the last pairing.
     """
     found: list[list[Track]] = [[] for _ in shifts]
     seeds, segments = [list[Seed]() for _ in shifts], list[float]()
     for pairing in pairings:
         position, segment = pairing.response.position, pairing.i.segment
         vetoed = [(_inside(pairing, in_i), _inside(pairing, in_j)) for in_i, in_j in vetoes]
-        if not follows or segment >= _LEAST_LINKED:
+        if not least_z or segment >= _LEAST_LINKED:
             sweeper = Sweeper(pairing)
             for tracks, shift in zip(found, shifts, strict=True):
                 tracks.extend(sweeper.tracks(shift, vetoed))
             del sweeper
-        if follows:
+        if least_z:
             curves = Curves(pairing)
             for some, shift in zip(seeds, shifts, strict=True):
-                some.extend(curves.seeds(shift))
+                some.extend(curves.seeds(shift, least_z))
             if not segments:
                 finest = pairing.open, float(pairing.i.frequencies(np.zeros(1))[0])
             segments.insert(0, segment)
@@ -56,7 +56,7 @@ def search(
         for n, shift in enumerate(shifts):
             followed = follower.tracks([*seeds[n], *map(seed_of, found[n])], shift, vetoed)
             found[n] = with_followed([some for some in found[n] if np.ptp(some.times) >= OUTLASTS], followed)
-    head_start = HEAD_START * follows
+    head_start = HEAD_START * bool(least_z)
     return [
         [
             table_of(

@@ -17,7 +17,7 @@ from xiveto.engines.sweeps.kernels.taps import taps_for
 from xiveto.science.support.arrays import Complexes, Floats, Ints
 from xiveto.science.support.jit import lean_kernel
 
-COLUMNS = 128
+COLUMNS, _HALF = 128, 64
 _PIECE, _PIECES = 16, 8
 _PLANES, _SHEAR = 3, 2  # each plane of dechirped pixels falls by so many more bins a column
 _REACH = 3  # bins on each side that dechirping mixes
@@ -26,7 +26,7 @@ _SAG_STEP = 1.5  # bins
 _LOUDEST = 7.0  # x; a louder line that merely crosses a curve then adds little
 _CELL, _TILE = 4, 16 * BLOCK  # bins that give one seed at most, and that are added at once
 _LEAST_FILL = 0.25  # of a curve's columns
-_LEAST_Z, _ERROR = 5.2, 0.55  # bins
+_ERROR = 0.7  # bins
 _ENERGY = 0.75  # of a seed's sum of x: what its pixels hold in phase, less what the choice of it added
 
 
@@ -96,31 +96,45 @@ class Curves:
             for count, rows in ((4, 1), (4, 9), (_PIECES, 2 * _PIECE + 1))
         )
 
-    def seeds(self, shift: float) -> Iterator[Seed]:
-        """Yield the loudest curve round each time and frequency, if noise seldom is as loud."""
-        pairing, shapes = self._pairing, _shapes()
-        layer, blocks = pairing.i, np.arange(pairing.i.bins // BLOCK)
-        for number in np.unique(layer.index // COLUMNS).tolist():
-            rows = np.arange(*np.searchsorted(layer.index, [number * COLUMNS, (number + 1) * COLUMNS]))
-            if len(rows) < _LEAST_FILL * COLUMNS:
-                continue
-            partners, places = pairing.partners(rows, shift), np.full(COLUMNS, -1)
-            weights = pairing.weights(rows[:, None], partners[:, None], blocks)
-            weights = weights.for_sources(pairing.response, pairing.geometry.moment[rows, None])
-            places[layer.index[rows] - number * COLUMNS] = np.arange(len(rows))
-            given = layer.pixels, pairing.j.pixels, rows, partners, *weights, self._open, self._taps
-            _pieces(places, given, self._plain, self._dechirped, self._terms, self._fours, self._sums)
-            scatter = np.repeat(np.sqrt(OVERLAP * weights.variances().sum(axis=(0, 1))), BLOCK // _CELL)
-            loudest = (_LEAST_Z * scatter.clip(1) / STEP).astype(np.int16)
-            found, totals = np.full((len(loudest), 2), -1), np.empty(_TILE, np.int16)
-            sums = self._sums.reshape(_PIECES, -1, self._sums.shape[-1])
-            _curves(sums, shapes.rows, shapes.starts, shapes.highest - layer.low_bin, totals, loudest, found)
-            times = (number * COLUMNS + 1 + np.array([0, 0.5, 1]) * COLUMNS) * layer.segment / 2
-            beside = np.pad(loudest * (found[:, 0] >= 0), 1)
-            for cell in np.flatnonzero((beside[1:-1] > beside[:-2]) & (beside[1:-1] >= beside[2:])):
-                (shape, middle), z = found[cell], float(loudest[cell] * STEP / scatter[cell])
-                frequencies = layer.frequencies(middle + shapes.nodes[shape])
-                yield Seed(z, times, frequencies, _ERROR / layer.segment, _ENERGY * z * np.sqrt(len(rows)))
+    def seeds(self, shift: float, least_z: float) -> Iterator[Seed]:
+        """Yield the loudest curve round each time and frequency, from some z. Curves overlap by half."""
+        index, sums = self._pairing.i.index, self._sums
+        halves, before, count = np.unique(index // _HALF), np.zeros(1), 0
+        sums[:] = 0
+        for number in np.union1d(halves, halves + 1).tolist():
+            rows = np.arange(*np.searchsorted(index, [number * _HALF, (number + 1) * _HALF]))
+            sums[: _PIECES // 2] = sums[_PIECES // 2 :]
+            variances = self._add_half(rows, index[rows] - number * _HALF, shift)
+            if count + len(rows) >= _LEAST_FILL * COLUMNS:
+                yield from self._loudest((number - 1) * _HALF, count + len(rows), before + variances, least_z)
+            before, count = variances, len(rows)
+
+    def _add_half(self, rows: Ints, columns: Ints, shift: float) -> Floats:
+        """Write the later half of the sums, and return its variance in each block."""
+        pairing, places = self._pairing, np.full(_HALF, -1)
+        partners, places[columns] = pairing.partners(rows, shift), np.arange(len(rows))
+        weights = pairing.weights(rows[:, None], partners[:, None], np.arange(pairing.i.bins // BLOCK))
+        weights = weights.for_sources(pairing.response, pairing.geometry.moment[rows, None])
+        given = pairing.i.pixels, pairing.j.pixels, rows, partners, *weights, self._open, self._taps
+        _pieces(
+            places, given, self._plain, self._dechirped, self._terms, self._fours, self._sums[_PIECES // 2 :]
+        )
+        return np.asarray(weights.variances().sum(axis=(0, 1)))
+
+    def _loudest(self, first: int, count: int, variances: Floats, least_z: float) -> Iterator[Seed]:
+        """Yield the seeds of the sums, which start at the column `first` and have data in so many."""
+        layer, shapes = self._pairing.i, _shapes()
+        scatter = np.repeat(np.sqrt(OVERLAP * variances), BLOCK // _CELL)
+        loudest = (least_z * scatter.clip(1) / STEP).astype(np.int16)
+        found, totals = np.full((len(loudest), 2), -1), np.empty(_TILE, np.int16)
+        sums = self._sums.reshape(_PIECES, -1, self._sums.shape[-1])
+        _curves(sums, shapes.rows, shapes.starts, shapes.highest - layer.low_bin, totals, loudest, found)
+        times = (first + 1 + np.array([0, 0.5, 1]) * COLUMNS) * layer.segment / 2
+        beside = np.pad(loudest * (found[:, 0] >= 0), 1)
+        for cell in np.flatnonzero((beside[1:-1] > beside[:-2]) & (beside[1:-1] >= beside[2:])):
+            (shape, middle), z = found[cell], float(loudest[cell] * STEP / scatter[cell])
+            frequencies = layer.frequencies(middle + shapes.nodes[shape])
+            yield Seed(z, times, frequencies, _ERROR / layer.segment, _ENERGY * z * np.sqrt(count))
 
 
 @lean_kernel
@@ -135,7 +149,7 @@ def _pieces(
 ) -> None:
     """Write the sums of all straight pieces, as [piece, plane, rise, start]."""
     pixels_i, pixels_j, rows, partners, in_i, in_j, cross, above, usable, taps = given
-    for column in range(COLUMNS):
+    for column in range(_HALF):
         place, own = places[column], terms[column % 4]
         own[:] = 0
         if place >= 0:

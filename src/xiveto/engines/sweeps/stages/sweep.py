@@ -15,6 +15,7 @@ from xiveto.engines.sweeps.kernels.layers import band_of
 from xiveto.engines.sweeps.kernels.pairing import Pairing
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
+from xiveto.engines.sweeps.seeding import least_z
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_gates, read_pairings
 from xiveto.events.tracks import outside
 from xiveto.io import store
@@ -64,7 +65,7 @@ class _Finder:
         pairings = read_pairings(self.job.sweep, flag, self.grid, self.response, self.job.seen)
         vetoes = list(zip(*self.vetoes, strict=True)) if noise == "timeshift" else []
         pairings = map(self._gaussian, pairings) if noise == "gaussian" else pairings
-        return search(pairings, shifts, vetoes, follows=self.grid.follows)
+        return search(pairings, shifts, vetoes, least_z=least_z(self.grid))
 
     def _gaussian(self, pairing: Pairing) -> Pairing:
         job, band = self.job, band_of(long_grids(self.grid))
