@@ -1,5 +1,5 @@
-# A week after a merger of two neutron stars: does a remnant spin down in the band?
-# It runs as it is, on simulated glitchy noise with 70% coincident time, in which one such star is hidden.
+# Six hours after a merger of two neutron stars: does a remnant radiate, for a second or for all that time?
+# It runs as it is, on simulated glitchy noise with two gaps, in which one such star is hidden.
 # For a real search, change `data` and the trigger, and remove `injections`.
 detectors: [H1, L1]
 
@@ -7,47 +7,36 @@ data:
   source: simulated
   noise: aligo
   glitches: true
-  sample_rate: 512
+  sample_rate: 2048
   segments:
-    H1:
-      - [1199980000, 1200071000]
-      - [1200084000, 1200190000]
-      - [1200207000, 1200301000]
-      - [1200312000, 1200420000]
-      - [1200452000, 1200541000]
-      - [1200549000, 1200605000]
-    L1:
-      - [1199980000, 1200038000]
-      - [1200052000, 1200143000]
-      - [1200166000, 1200262000]
-      - [1200270000, 1200366000]
-      - [1200389000, 1200487000]
-      - [1200503000, 1200572000]
-      - [1200587000, 1200605000]
+    H1: [[1199997000, 1200006000], [1200007500, 1200022000]]
+    L1: [[1199997000, 1200013000], [1200015400, 1200022000]]
 
 triggers:
   merger:
     time: 1200000000
-    window: [0, 604800]
-    off_source: 20000   # the time before the window tells lines from steady signals
+    window: [0, 21600]
+    off_source: 3000   # the time before the window tells lines from steady signals
     ra: 197.45
     dec: -23.38
     radius: 0
 
 maps:
-  long: {segment: [16, 32, 64, 128], band: [60, 160]}
+  after: {segment: auto, longest: 21600, band: [490, 1010]}
 
-# The window is its own background: each lag is one more week. From 100 lags, a p of 0.01 can be told.
+# The window is its own background: each lag is six more hours. From 100 lags, a p of 0.01 can be told.
 lags: {count: 20, gaussian: false}
 
 injections:
   remnant:
-    # An ellipticity of 0.007, for a moment of inertia of 1e38 kg m². So large a one is still heard only nearby.
-    waveform: &star {model: magnetar, frequency: 140, tau: 1.5e6, duration: 604000, amplitude: 1.5e-25}
+    # A star with a moment of inertia of 1e38 kg m² and an ellipticity of 0.01, which only its waves slow down.
+    # docs/long.md has the equations for tau and the amplitude.
+    waveform: &star
+      {model: magnetar, frequency: 1000, braking_index: 5, tau: 1455, duration: 21500, amplitude: 1.057e-23}
     ra: 197.45
     dec: -23.38
     inclination: 30
-    distance: 0.2
+    distance: 2
     time: 1200000010
 
 safety:
@@ -55,6 +44,6 @@ safety:
     waveform: *star
     inclination: 30
     directions: 12
-    distances: [0.125, 0.175, 0.25, 0.35, 0.5]
+    distances: [1.5, 2.2, 3.2, 4.6]
     noise: gaussian
     p_value: 0.05
