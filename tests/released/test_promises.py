@@ -17,7 +17,7 @@ from support.surface import public_names
 import xiveto
 from xiveto.cli import main
 from xiveto.engines.sweeps.engine import SweepsEngine
-from xiveto.engines.sweeps.jobs import GateJob
+from xiveto.engines.sweeps.jobs import GateJob, LinesJob
 from xiveto.engines.tracks.engine import TracksEngine
 from xiveto.jobs.tracks import WhitenJob
 
@@ -32,7 +32,7 @@ OF_STUDIES = {"comparison.csv", "efficiency.csv", "limits.csv", "safety.csv"}
 @pytest.fixture
 def _released_revisions(monkeypatch):
     """Take the searches that a correction has outdated for current, so that their files are read."""
-    for kind, revision in ((TracksEngine, 1), (SweepsEngine, 1), (WhitenJob, 3), (GateJob, 1)):
+    for kind, revision in ((TracksEngine, 1), (SweepsEngine, 1), (WhitenJob, 3), (GateJob, 1), (LinesJob, 1)):
         monkeypatch.setattr(kind, "revision", revision)
     monkeypatch.setattr(TracksEngine, "sparing", lambda _self, job, _window: job)
 

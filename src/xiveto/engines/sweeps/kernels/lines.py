@@ -18,7 +18,7 @@ from xiveto.science.support.arrays import Bools, Floats, Ints, runs
 _SKIRT = 1e-3  # the chance in Gaussian noise of a bin that counts as part of the line beside it
 _LEAST_COLUMNS = 2 * BLOCKS
 _SEEN_BEFORE = 4.0  # standard deviations
-_WANDER, _HUMMING = 1e-3, 1e-2  # the share of their frequency; the chance that noise is taken for them
+_WANDER, _HUMMING = 1e-3, 1e-3  # the share of their frequency; the chance that noise is taken for them
 _WIDEST, _STRAYING = 5, 2.0  # times that share; standard deviations
 _COLUMNS_AT_ONCE = 256
 
