@@ -10,6 +10,7 @@ from xiveto.science.support.arrays import Bools, Floats, Structs
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
 _MOSTLY = 0.6  # of a track
+_BORROWED = 0.15  # of a loud track's odds, which a path that crosses it may owe to it
 _NEAR = 4  # bins, of the shorter segment
 _STUB = 0.2  # of a track; so little beyond a glaring signal is noise, or the smear of a longer segment
 _GLARING, _NEAR_GLARING = 4.0, 1.0  # the mean x from which a track has sidelobes, and their reach in Hz
@@ -54,7 +55,8 @@ def _on(one: Track, other: Track) -> Bools:
 
 def _merely_cross(better: Track, other: Track, veto: int) -> bool:
     """Tell whether two followed tracks are signals of their own, though they touch."""
-    if not (better.is_followed and other.is_followed and other.log_odds[veto] >= _LIKELY):
+    least = max(_LIKELY, _BORROWED * better.log_odds[veto])
+    if not (better.is_followed and other.is_followed and other.log_odds[veto] >= least):
         return False
     during = np.sum((other.times > better.times[0]) & (other.times < better.times[-1]))
     return bool(_on(better, other).sum() < _MOSTLY * during)
