@@ -62,7 +62,7 @@ def _checked(
     if waveform.duration > longest:
         raise InputError(
             f"{key}.waveform: the signal lasts {waveform.duration:.4g} s, longer than the longest "
-            f"stretch of data, {longest:.6g} s; shorten it, add data, or use long segments"
+            f"stretch of data, {longest:.6g} s; shorten it, add data, or give the map a longest of over 1000"
         )
     if all(waveform.share_in_band(*band) < _LEAST_IN_BAND for band in bands):
         listing = ", ".join(f"{low:g}–{high:g}" for low, high in bands)

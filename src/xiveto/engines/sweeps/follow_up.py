@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from xiveto.conditioning.layout import TrackGrid
 from xiveto.engines.sweeps.jobs import Sweep
 from xiveto.engines.sweeps.kernels.layers import BLOCK, Layer, blocks_round
+from xiveto.engines.sweeps.kernels.pairing import blocks_of, shifted_rows
 from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
 from xiveto.engines.sweeps.seeding import least_z
-from xiveto.engines.sweeps.stored import counted_columns, read_layers, read_pairings
+from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_pairings
 from xiveto.pipeline.follow_up import AnyBox, Box, Course, Ring, Straightened
 from xiveto.pipeline.pixels import White
 from xiveto.science.paper.grid import Grid
@@ -68,7 +70,11 @@ def along(box: Box, course: Course, reach: int) -> Straightened:
     times, first = np.unique(course.times, return_index=True)
     middle = PchipInterpolator(times, course.frequencies[first])(i.centres[rows].clip(times[0], times[-1]))
     bins = np.rint(middle * i.segment).astype(np.int64)[:, None] - i.low_bin + np.arange(-reach, reach + 1)
-    bins, partners = bins.clip(0, i.bins - 1), (rows + round(share * len(i.index))) % len(i.index)
+    grid, blocks = cast("TrackGrid", pixels.grid), None
+    if grid.follows:
+        blocks = blocks_of(_layers(sides, pixels.flag, long_grids(grid)[-1], span, (grid.band[0],) * 2)[0])
+    partners = shifted_rows(i.centres, i.centres if blocks is None else blocks, rows, share)
+    bins = bins.clip(0, i.bins - 1)
     return Straightened(
         i.centres[rows], i.frequencies(bins), i.at(rows[:, None], bins), j.at(partners[:, None], bins)
     )

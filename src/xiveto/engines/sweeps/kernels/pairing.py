@@ -112,10 +112,14 @@ class Pairing:
         return Weights(in_i, in_j, size * (np.cos(phase) + np.complex64(1j) * np.sin(phase)), above)
 
 
+def blocks_of(layer: Layer) -> Floats | None:
+    """Return the times at which a layer's columns start as blocks, if they are enough to make a ring."""
+    return layer.centres - layer.segment / 4 if len(layer.index) > 2 * _LEAST_SHIFT else None
+
+
 def in_step(pairings: Iterable[Pairing]) -> Iterator[Pairing]:
     """Yield pairings, longest first, that a shift moves alike: by the longest columns that make a ring."""
     blocks = None
     for pairing in pairings:
-        if blocks is None and len(pairing.i.index) > 2 * _LEAST_SHIFT:
-            blocks = pairing.i.centres - pairing.i.segment / 4
+        blocks = blocks_of(pairing.i) if blocks is None else blocks
         yield replace(pairing, blocks=blocks)
