@@ -96,6 +96,17 @@ def test_the_filter_predicts_as_the_textbook_does(step):
     np.testing.assert_allclose(state, expected, rtol=1e-9, atol=2e-3)
 
 
+def test_the_filter_stays_on_a_steady_line_for_thousands_of_pieces():
+    state, covariances = np.zeros((7, 6)), np.zeros(6)
+    state[phase.MEAN, phase.FREQUENCY] = 180
+    phase.forget(state, 0.5, 0.01, phase.SMOOTH)
+    for _ in range(2000):
+        phase.predict(state, 0.5, 0.5, phase.SMOOTH)
+        phase.update_phases(state, 0.5, 30 + 0j, 30 + 0j, covariances)
+    assert state[phase.MEAN, phase.FREQUENCY] == pytest.approx(180, abs=0.05)
+    assert np.linalg.eigvalsh(state[:6]).min() > -1e-12
+
+
 @pytest.mark.parametrize("detectors", [("H1", "L1"), ("L1", "V1")])
 def test_the_sources_of_a_cone_are_lals(detectors):
     sky = sky_of(detectors, Region(200, -40, 15, 50, 25), T0, T0 + 1)

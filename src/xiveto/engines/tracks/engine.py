@@ -24,7 +24,7 @@ _COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 class TracksEngine(WhitenedEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision, learns = (Tracks,), 3, True
+    methods, revision, learns = (Tracks,), 4, True
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:

@@ -88,6 +88,10 @@ def predict(state: Floats, step: float, length: float, prior: Prior) -> None:
         _advance(state[n], step, growth, turn)
     for n in range(SIZE):
         _advance(state[:, n], step, growth, turn)
+    # No update damps an asymmetry from rounding, and each prediction enlarges it, until it overflows.
+    for a in range(SIZE):
+        for b in range(a):
+            state[a, b] = state[b, a]
     jerk = (prior.jerk / length**3) ** 2 + (prior.jerk_by_curvature * curvature) ** 2
     jerk += (prior.jerk_by_slope * slope / length) ** 2
     lever = (np.pi * step**3 / 3, step**2 / 2, step, 1.0)
