@@ -58,6 +58,7 @@ limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py
 
 long: .venv  ## The figures of docs/long.md
+	$(BIN)/python benchmarks/after_merger.py
 	$(BIN)/python benchmarks/long.py
 
 flag: .venv  ## The figures of docs/flag.md; two parts need XIVETO_TEST_DATA

@@ -1,6 +1,6 @@
-"""How weak a signal of hours or of a week can be, and what the week costs: the figures of docs/long.md.
+"""How weak a signal of hours or of a week can be, and what the example costs: the figures of docs/long.md.
 
-Spin-downs are hidden side by side in simulated glitchy strain, which is then searched blindly.
+Spin-downs are hidden side by side in simulated rough noise with lines, which is then searched blindly.
 All parts take about an hour of CPU.
 """
 
@@ -51,8 +51,8 @@ class Case:
 
 
 CASES = {
-    "hours": Case(14_400, 20_000, (60, 100), np.arange(63, 100, 2.5), (0.55, 1.5), (11, 28), 500),
-    "week": Case(604_000, 604_800, (60, 160), np.arange(85, 160, 3.5), (5, 40), (35, 100), 12),
+    "hours": Case(14_400, 20_000, (60, 100), np.arange(63, 100, 2.5), (0.55, 1.5), (11, 28), 200),
+    "week": Case(604_000, 604_800, (60, 160), np.arange(85, 160, 3.5), (5, 40), (35, 100), 7),
 }
 
 
@@ -78,14 +78,15 @@ def _network_snr(injection: dict[str, Any], spans: np.ndarray) -> float:
     return float(np.sqrt(total))
 
 
-def _config(case: Case, rng: np.random.Generator, lags: int, *, lines: bool) -> dict[str, Any]:
-    data = {"source": "simulated", "noise": "aligo", "glitches": True, "lines": lines, "level": lines}
+def _config(case: Case, rng: np.random.Generator, lags: int, *, listed: bool) -> dict[str, Any]:
+    chosen = {"segment": [16, 32, 64, 128], "duration": 1024} if listed else {"longest": case.seconds}
+    data = {"source": "simulated", "noise": "aligo", "rough": True, "lines": True}
     data |= {"seed": int(rng.integers(10**9)), "sample_rate": 256 if case.band[1] < 110 else 512}
     return {
         "detectors": ["H1", "L1"],
         "data": data
         | {"start": START, "end": START + case.data_seconds, "segments": case.spans(rng).tolist()},
-        "maps": {"long": {"segment": [16, 32, 64, 128], "band": list(case.band), "duration": 1024}},
+        "maps": {"long": chosen | {"band": list(case.band)}},
         "directions": {
             "d": {"ra": rng.uniform(0, 360), "dec": float(np.degrees(np.arcsin(rng.uniform(-1, 1))))}
         },
@@ -123,10 +124,16 @@ def _shares(injection: dict[str, Any], candidates: pd.DataFrame) -> list[float]:
     return [share for share in shares if share > 0.05]
 
 
-def reach(scratch: Path, name: str, seed: int, runs: int, *, lines: bool) -> Iterator[str]:
+def _unlifted(snr: float, shifts: pd.DataFrame) -> float:
+    """Return the plain SNR of a long track that has this one, as a run without time shifts lifts none."""
+    long = shifts[shifts.coherence.isna()].sort_values("snr")
+    return float(np.sqrt(snr**2 - np.interp(snr**2, long.snr**2, long.snr**2 - long.snr_plain**2)))
+
+
+def reach(scratch: Path, name: str, seed: int, runs: int, *, listed: bool) -> Iterator[str]:
     """Set the threshold in data without signals, and count the signals that reach it in other data."""
     case, rng = CASES[name], stream("long", name, seed)
-    quiet = run_here(_config(case, rng, case.lags, lines=lines), scratch, _made(scratch / f"{name}-quiet"))
+    quiet = run_here(_config(case, rng, case.lags, listed=listed), scratch, _made(scratch / f"{name}-quiet"))
     background, livetime = (
         quiet(table).query("noise == 'timeshift'") for table in ("background", "livetime")
     )
@@ -134,9 +141,9 @@ def reach(scratch: Path, name: str, seed: int, runs: int, *, lines: bool) -> Ite
     threshold = background[background.maps_reaching <= FAR * seconds].snr.min()
     yield f"threshold {threshold:.2f}, from {seconds:.3g} s of background; loudest {background.snr.max():.2f}"
     yield f"the gates take {100 * livetime.seconds_flagged.iloc[0] / seconds:.2f}% of the time"
-    snrs, shares = [], []
+    snrs, shares, threshold = [], [], threshold if listed else _unlifted(threshold, quiet("shifts"))
     for n in range(runs):
-        snrs += _hide(case, config := _config(case, rng, 0, lines=lines), rng)
+        snrs += _hide(case, config := _config(case, rng, 0, listed=listed), rng)
         candidates = run_here(config, scratch, _made(scratch / f"{name}-{n}"))("candidates")
         shares += [
             _shares(one, candidates[candidates.snr >= threshold]) for one in config["injections"].values()
@@ -172,7 +179,9 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="hours|week|cost")
     parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--runs", type=int, help="sets of data with signals")
-    parser.add_argument("--lines", action="store_true", help="add lines and a changing level to the noise")
+    parser.add_argument(
+        "--listed", action="store_true", help="search a list of segments, and not with longest"
+    )
     parser.add_argument(
         "--keep", type=Path, help="a folder in which to keep the runs, and to go on with them"
     )
@@ -180,7 +189,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = _made((given.keep or Path(folder)).absolute())
         parts = {
-            name: reach(scratch, name, given.seed, given.runs or runs, lines=given.lines)
+            name: reach(scratch, name, given.seed, given.runs or runs, listed=given.listed)
             for name, runs in (("hours", 12), ("week", 3))
         } | {"cost": cost(scratch)}
         for name in given.names or parts:
