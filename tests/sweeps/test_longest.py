@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.making import START
 from support.running import jobs_of, plan_of, run_here, simulated, table, table_bytes, triggered
+from support.skymaps import write_skymap
 
 from xiveto.engines.sweeps.stages import lines
 from xiveto.errors import InputError
@@ -50,6 +51,15 @@ def test_a_short_and_a_long_signal_are_a_row_each_against_one_background_and_are
     at_zero_lag = table(results, "background", flag="xi", noise="zerolag")
     assert at_zero_lag[at_zero_lag.snr > 8].maps_reaching.max() == 2
     assert "straightened along the track" in (results / "report.html").read_text()
+
+
+def test_a_sky_map_of_two_lobes_finds_the_star_as_its_own_place_does():
+    write_skymap("map.fits", [(197, -26, 3, 1), (30, 40, 3, 1)])
+    directions = {"map": {"skymap": "map.fits"}, "place": WHERE}
+    config = joint(injections={"i": HIDDEN["star"]}, directions=directions, lags={"count": 0}, flags={})
+    best = table(run_here(config), "candidates").sort_values("snr").groupby("direction").last()
+    assert best.snr["map"] == pytest.approx(best.snr["place"], rel=0.1)
+    assert (best.end - best.start).min() > 2000
 
 
 def test_the_search_chooses_its_segments_from_the_band_the_longest_signal_and_the_data():

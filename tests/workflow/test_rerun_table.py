@@ -77,7 +77,7 @@ CHANGES = {
     "With `tracks`: a flag": [changed(PLAIN, "flags.xi.ratio", 3)],
     "With `tracks`: a category that only labels": [changed(PLAIN, "quality", CATEGORY)],
     "With `tracks`: to the trained ranking": [changed(PLAIN, "clustering.tracks.ranking", "trained")],
-    "With long segments: a flag": [changed(LONG, "flags.xi.ratio", 3)],
+    "With `longest` or long segments: a flag": [changed(LONG, "flags.xi.ratio", 3)],
 }
 
 

@@ -129,7 +129,8 @@ def _idle_settings(config: Config) -> Iterator[str]:
     no_lags = not lags.count and "lags.count is 0"
     gridded = any(engine.is_pointed for engine in config.engines)
     random = (lags.gaussian and lags.count) or (config.flags and config.false_glitches.days and gridded)
-    random = random or (lags.count and config.terms.trains and not config.triggers)
+    can_train = not config.triggers or any(engine.extends for engine in config.engines)
+    random = random or (lags.count and config.terms.trains and can_train)
     yield from _idle("lags.", lags, "step", no_lags)
     yield from _idle("lags.", lags, "across_chunks", no_lags)
     all_long = not any(engine.lends_lags for engine in config.engines)

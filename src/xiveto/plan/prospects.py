@@ -17,6 +17,8 @@ from xiveto.science.detectors.geometry import light_time
 from xiveto.science.support.arrays import Ints
 from xiveto.sections.search import Lags
 
+_FINEST_STEP = 1e-3  # seconds, which is less than any column
+
 
 @dataclass(frozen=True)
 class Prospect:
@@ -118,4 +120,6 @@ def more_lags(config: Config, prospects: list[Prospect]) -> str:
         options.append(f"lags.minimum: {tried[worse - 1] * unit:g} gives {most:.4g}")
     if (most := fitting(across_chunks=True)) > now:
         options.append(f"lags.across_chunks: true gives {most:.4g}")
-    return ", or ".join(options) or ("more need more data" + (" or a lower lags.step" if now else ""))
+    # Long segments keep a least step of their own.
+    finer = fitting(step=_FINEST_STEP) > now
+    return ", or ".join(options) or ("more need more data" + " or a lower lags.step" * finer)
