@@ -9,7 +9,7 @@ import numpy as np
 
 from xiveto.conditioning.layout import OUTLASTS
 from xiveto.events.tally import BY_CHUNK, BY_I, GROUPS, Tally
-from xiveto.events.tracks import SAG, SURE, corners, snr_of
+from xiveto.events.tracks import SURE, corners, sag_at, snr_of
 from xiveto.science.support.arrays import Structs
 
 _MOSTLY = 0.6  # of the time that two tracks share, in which they must agree
@@ -36,9 +36,8 @@ def _lies_on(short: Structs, long: Structs) -> bool:
         return False
     times, apart, margin = np.linspace(start, end, 33), 0, 0
     for track, sign, bins in zip((short, long), (1, -1), _NEAR, strict=True):
-        steps = np.searchsorted(track["times"], times).clip(1, len(track["times"]) - 1) - 1
         apart = apart + sign * np.interp(times, track["times"], track["frequencies"])
-        margin = margin + bins / track["segment"] + SAG * np.abs(np.diff(track["frequencies"]))[steps]
+        margin = margin + bins / track["segment"] + sag_at(times, track["times"], track["frequencies"])
     return bool(np.mean(np.abs(apart) < margin) > _MOSTLY)
 
 

@@ -60,3 +60,9 @@ def corners(times: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
         misses = np.abs(np.interp(times, times[kept], frequencies[kept]) - frequencies)
         kept[np.where(kept, -1, misses).argmax()] = True
     return times[kept], frequencies[kept]
+
+
+def sag_at(at: Floats, times: Floats, frequencies: Floats) -> Floats:
+    """Return how far a signal may be `at` some times from a line, which is straight between its points."""
+    steps = np.searchsorted(times, at).clip(1, len(times) - 1) - 1
+    return np.asarray(SAG * np.abs(np.diff(frequencies))[steps])

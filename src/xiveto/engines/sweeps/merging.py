@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from xiveto.engines.sweeps.ranking import Track
-from xiveto.events.tracks import SAG, SURE, TRACK, corners, knots, snr_of
-from xiveto.science.support.arrays import Bools, Floats, Structs
+from xiveto.events.tracks import SAG, SURE, TRACK, corners, knots, sag_at, snr_of
+from xiveto.science.support.arrays import Bools, Structs
 
 LISTED, _LIKELY = 12.0, 17.0  # the least odds; and those that few tracks of noise reach
 _MOSTLY = 0.6  # of a track
@@ -50,7 +50,10 @@ def _on(one: Track, other: Track) -> Bools:
     slack = np.ptp(one.times) * SAG
     during = (other.times > one.times[0] - slack) & (other.times < one.times[-1] + slack)
     apart = np.abs(np.interp(other.times, one.times, one.frequencies) - other.frequencies)
-    return np.asarray(during & (apart < _NEAR / min(one.segment, other.segment) + _sag(one, other.times)))
+    return np.asarray(
+        during
+        & (apart < _NEAR / min(one.segment, other.segment) + sag_at(other.times, one.times, one.frequencies))
+    )
 
 
 def _merely_cross(better: Track, other: Track, veto: int) -> bool:
@@ -90,14 +93,8 @@ def _touch(better: Track, other: Track) -> bool:
     times = np.linspace(start, end, 33)
     apart = np.subtract(*(np.interp(times, some.times, some.frequencies) for some in (better, other)))
     margin = max(_NEAR / min(better.segment, other.segment), _NEAR_GLARING * (better.power > _GLARING))
-    margins = margin + _sag(better, times) + _sag(other, times)
+    margins = sum((sag_at(times, some.times, some.frequencies) for some in (better, other)), np.array(margin))
     return bool((apart - margins).min() < 0 < (apart + margins).max())
-
-
-def _sag(track: Track, times: Floats) -> Floats:
-    """Return how far the signal may be from a track's line, which is straight over any gap."""
-    steps = np.searchsorted(track.times, times).clip(1, len(track.times) - 1) - 1
-    return np.asarray(SAG * np.abs(np.diff(track.frequencies))[steps])
 
 
 def _leads_to(one: Track, other: Track) -> bool:
