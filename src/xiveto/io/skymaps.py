@@ -3,18 +3,23 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from xiveto.errors import InputError
+from xiveto.io.atomic import write_bytes
+from xiveto.io.dates import utc_of
 from xiveto.io.healpix import DEEPEST, Layout, layout_of
 from xiveto.io.text import gunzipped
 from xiveto.science.detectors.skymap import SkyMap
 from xiveto.science.support.arrays import Floats, Ints
 
 _FINEST = 9  # the level, 0.11°, to which finer flat maps are summed
+_MJD_0 = datetime.fromisoformat("1858-11-17")
 _BLOCK = 2**22  # pixels at a time
 _BLOCK_BYTES = 2**27
 _RECORD = 2880  # bytes, to which FITS pads its data
@@ -44,6 +49,34 @@ def read_skymap(path: str) -> SkyMap:
     return SkyMap(
         level[order], index[order], probability[order] / probability.sum(), layout.galactic, layout.column
     )
+
+
+def write_skymap(path: Path, sky: SkyMap, name: str, detectors: Sequence[str], gps: float) -> None:
+    """Write a multi-order map of the whole sky, with the cards that ligo.skymap reads and writes."""
+    from astropy.io import fits
+
+    utc = datetime.fromisoformat(utc_of(gps))
+    columns = [
+        fits.Column("UNIQ", "K", array=4 ** (sky.level + 1) + sky.index),
+        fits.Column("PROBDENSITY", "D", "sr-1", array=sky.probability / sky.areas),
+    ]
+    table, content = fits.BinTableHDU.from_columns(columns), io.BytesIO()
+    table.header.update(
+        {
+            "PIXTYPE": "HEALPIX",
+            "ORDERING": "NUNIQ",
+            "COORDSYS": "C",
+            "MOCORDER": int(sky.level.max()),
+            "INDXSCHM": "EXPLICIT",
+            "OBJECT": name,
+            "INSTRUME": ",".join(detectors),
+            "DATE-OBS": utc.isoformat(timespec="microseconds"),
+            "MJD-OBS": (utc - _MJD_0) / timedelta(days=1),
+            "CREATOR": "xiveto",
+        }
+    )
+    fits.HDUList([fits.PrimaryHDU(), table]).writeto(content)
+    write_bytes(path, content.getvalue())
 
 
 def is_plain(path: str) -> bool:

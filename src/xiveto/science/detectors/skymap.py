@@ -45,6 +45,48 @@ class SkyMap:
             self, level=self.level[kept], index=self.index[kept], probability=probability / probability.sum()
         )
 
+    def merged(self, least: float, coarsest: int) -> "SkyMap":
+        """Return it in nested order, with one pixel for any four that hold under the `least` probability."""
+        level, index, probability = self.level, self.index, self.probability
+        for fine in range(level.max(), coarsest, -1):
+            own = np.flatnonzero(level == fine)
+            parents, which, counts = np.unique(index[own] >> 2, return_inverse=True, return_counts=True)
+            sums = np.bincount(which, probability[own])
+            joined = (counts == 4) & (sums < least)
+            level, index, probability = (
+                np.append(np.delete(old, own[joined[which]]), new[joined])
+                for old, new in ((level, np.full(len(sums), fine - 1)), (index, parents), (probability, sums))
+            )
+        order = np.argsort(index << 2 * (level.max() - level))
+        return replace(self, level=level[order], index=index[order], probability=probability[order])
+
+    def area(self, share: float) -> float:
+        """Return the square degrees of the smallest region with this share; its last pixel counts in part."""
+        order = np.argsort(-self.probability / self.areas, kind="stable")
+        shares, areas = (np.append(0, np.cumsum(some[order])) for some in (self.probability, self.areas))
+        return float(np.interp(share, shares, areas) * np.degrees(1) ** 2)
+
+    def levels_at(self, ra: Floats, dec: Floats) -> Floats:
+        """Return the share in the smallest region that holds each of some places."""
+        from astropy import units
+        from astropy_healpix import lonlat_to_healpix
+
+        deepest, order = self.level.max(), np.argsort(-self.probability / self.areas, kind="stable")
+        fine = lonlat_to_healpix(ra * units.deg, dec * units.deg, 2**deepest, order="nested")
+        levels = np.empty(len(order))
+        levels[order] = np.cumsum(self.probability[order])
+        nearest = np.searchsorted(self.index << 2 * (deepest - self.level), fine, "right") - 1
+        return np.where(
+            fine >> 2 * (deepest - self.level[nearest]) == self.index[nearest], levels[nearest], 1
+        )
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """The right ascension and declination of its densest pixel, in degrees."""
+        density = self.probability / self.areas
+        (ra,), (dec,) = self.draw(1, density == density.max())
+        return float(ra), float(dec)
+
     def draw(self, count: int, weights: Floats | None = None) -> tuple[Floats, Floats]:
         """Return right ascensions and declinations, in degrees, that follow the probability or some weights.
 
@@ -73,8 +115,7 @@ class MappedRegion(Region):
     @classmethod
     def of(cls, pixels: SkyMap, key: str, inclination: float | None, psi: float) -> "MappedRegion":
         """Centre the cone on the densest pixel."""
-        density = pixels.probability / pixels.areas
-        centre = np.ravel(pixels.draw(1, density == density.max()))
+        centre = np.array(pixels.peak)
         (ra, dec), (ras, decs) = np.radians(centre), np.radians(pixels.draw(4096, pixels.areas))
         cosines = np.sin(dec) * np.sin(decs) + np.cos(dec) * np.cos(decs) * np.cos(ras - ra)
         radius = min(float(np.degrees(np.arccos(min(cosines.min(), 1)))), _ALMOST_WHOLE)
