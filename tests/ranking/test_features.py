@@ -10,9 +10,9 @@ from support.whitened import FLAT, GRID, RATE, SOURCE, T0, search, sweep, white,
 from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.generic_signals import SHAPES, Generic, draw_signals, with_signals
 from xiveto.conditioning.lag import Lag
-from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.overlaps import Alignment, Overlap
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import sky_of
+from xiveto.conditioning.sky import Skies, sky_of
 from xiveto.engines.tracks.activity import activity_of
 from xiveto.engines.tracks.search import PairSearch, Prepared
 from xiveto.events.ranking.features import FEATURES, from_mains
@@ -96,7 +96,7 @@ def test_activity_is_nothing_in_gaussian_noise_whatever_its_gaps_and_notches():
 
 
 def test_generic_signals_have_every_shape_lie_in_the_band_and_keep_apart():
-    drawn = draw_signals(np.random.default_rng(0), GRID.band, Overlap(T0, T0 + 8000, 0))
+    drawn = draw_signals(np.random.default_rng(0), GRID.band, (T0, T0 + 8000))
     assert {one.shape for one in drawn} == set(SHAPES)
     assert all(24 - 1e-6 <= one.band[0] <= one.band[1] <= 480 + 1e-6 and one.end < T0 + 8000 for one in drawn)
     assert not any(one.is_near(other) for n, one in enumerate(drawn) for other in drawn[:n])
@@ -107,7 +107,12 @@ def test_a_generic_signal_has_its_snr_and_comes_from_the_searched_sky():
     region, detectors = Region(SOURCE.ra, SOURCE.dec, 0, inclination=20), ("H1", "V1")
     hidden = Generic("sweep", T0 + 20, T0 + 30, np.linspace(100, 300, 2049), 0, 0, snr=25)
     noise, sky = [recording(white(50, "generic", n)) for n in (0, 1)], sky_of(detectors, region, T0, T0 + 50)
-    both = with_signals(noise, [(hidden, 0)], sky, np.random.default_rng(0))
+    both = with_signals(
+        noise,
+        [(hidden, Alignment(T0, T0 + 50, (0, 0)))],
+        Skies(detectors, region, T0, T0 + 50),
+        np.random.default_rng(0),
+    )
     added = [after.white.samples - before.white.samples for before, after in zip(noise, both, strict=True)]
     assert np.linalg.norm(added) == pytest.approx(25, rel=0.01)
     # The search of that one place tests the delay, the phase and the ratio that LAL's response gives.

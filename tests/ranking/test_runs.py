@@ -67,6 +67,21 @@ def test_it_sees_further_than_the_plain_ranking_and_the_report_says_how_much(fin
 
 
 @pytest.mark.slow
+def test_a_network_has_one_ranking_which_gains_and_keeps_its_rates():
+    results = run_here(
+        config(detectors=["H1", "L1", "V1"], lags={"count": 58, "gaussian": False}, safety={}, injections={})
+    )
+    gains, events = (
+        table(results, "ranking", flag="xi"),
+        table(results, "events", clustering="trained", flag="xi"),
+    )
+    assert set(gains.pair) == {"H1L1V1"}
+    assert (gains.snr_50 < 0.97 * gains.snr_50_plain)[gains.far == 1e-4].item()
+    for rate in (1e-2, 3e-3, 1e-3):
+        assert abs(np.sum(events.far <= rate) - rate * 4 * 600) < 3 * np.sqrt(rate * 4 * 600)
+
+
+@pytest.mark.slow
 def test_zero_lag_is_as_frequent_as_its_rates_say(finished):
     rows = table(finished, "candidates", clustering="trained", flag="xi").query("label != label")
     for rate in (1e-2, 3e-3, 1e-3):

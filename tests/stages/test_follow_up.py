@@ -90,7 +90,8 @@ def test_a_candidates_page_has_its_delay_its_place_and_what_is_known_there(capsy
         assert ("120, 180 Hz" in shown) == (method == "tracks")
     assert text.count("<img") == 6 + (method == "density")
     assert "Vetoed by" in report
-    assert "The candidate at GPS" in page(capsys, "--time", START + 110)
+    kind = "event" if method == "tracks" else "candidate"
+    assert f"The {kind} at GPS" in page(capsys, "--time", START + 110)
     assert "Time shift 2" in page(capsys, "--shift", 2)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.running import on_files, run_here, table
 
-from xiveto.events.candidates import Candidate, Description, events
+from xiveto.events.candidates import Candidate, Delay, Description, closed, events
 
 TIME = 1187008882.0
 PAIRS = ("H1", "L1"), ("H1", "V1"), ("L1", "V1")
@@ -50,6 +50,11 @@ def test_a_vague_delay_joins_a_rare_candidate_but_not_a_common_one():
     sure, vague = list(map(candidate, PAIRS[:2], true)), candidate(PAIRS[2], true[2] + 0.01, error=0.008)
     assert events([*sure, vague]).tolist() == [1, 1, 1]
     assert events([*sure, replace(vague, is_common=True)]).tolist() == [1, 1, 2]
+
+
+def test_a_networks_delays_close_by_its_finder_and_then_its_surest_pairs():
+    measured = [Delay(PAIRS[2], 5, 4), Delay(PAIRS[0], -2, 3), Delay(PAIRS[1], 40, 9)]
+    assert closed(measured) == (*measured[:2], Delay(PAIRS[1], 3, 5))
 
 
 @pytest.mark.xdist_group("tracks")

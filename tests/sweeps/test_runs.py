@@ -52,6 +52,18 @@ def test_a_loud_signal_is_one_row_is_not_gated_and_leaves_its_background_alone(d
     assert table(results, "comparison", flag="xi").dead_time[0] < 0.01
 
 
+@pytest.mark.parametrize("detectors", [["H1", "L1"], ["H1", "L1", "V1"]])
+def test_a_signal_of_hours_is_one_event_which_the_earths_turn_places(detectors):
+    results = run_here(long(6000, detectors=detectors, directions={"d": WHERE | {"radius": 1}}))
+    events = table(results, "events", flag="xi")
+    (event,) = events[events.snr > 7].itertuples()
+    assert event.detectors == "".join(detectors)
+    assert event.area_90 < 100
+    assert event.credible_level < 0.97
+    if len(detectors) == 2:
+        assert event.network_snr == pytest.approx(matched_filter_snr(6000), rel=0.15)
+
+
 def test_a_glitch_costs_a_fraction_of_a_second_and_the_gates_win_back_the_signal():
     glitches = {"rate": 0.02, "snr_min": 300, "index": 3, "kinds": ["blip"]}
     results = run_here(long(12_000, data={"glitches": glitches}, lags={"count": 0}))

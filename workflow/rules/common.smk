@@ -37,7 +37,7 @@ wildcard_constraints:
     shard=r"[0-9a-f]{2}",
     digest=r"[0-9a-f]{20}",
     detector=r"\w\w",
-    pair=r"\w{4}",
+    pair=r"\w\w\w\w+",
     gps=r"\d+",
     kind="lags|zerolag",
 

@@ -8,7 +8,7 @@ OWN_COPY = [report("results/config.yaml", category="Provenance")] * (
 
 
 use rule job as tables with:
-    """Write the tables, the flag's segment lists and the record of the run."""
+    """Write the tables, the flag's segment lists, the sky maps and the record of the run."""
     input:
         TABLES_JOB.inputs,
         SEARCH.due(PLAN.header.tables, ancient),
@@ -18,6 +18,7 @@ use rule job as tables with:
             report(f"results/tables/{name}.csv", category="Tables") for name in TABLES
         ],
         segments=directory("results/segments"),
+        skymaps=directory("results/skymaps"),
         provenance=report("results/provenance.json", category="Provenance"),
         result=PLAN.header.tables,
     log:
@@ -36,6 +37,7 @@ use rule job as report with:
         REPORT_JOB.inputs,
         rules.tables.output.tables,
         rules.tables.output.segments,
+        rules.tables.output.skymaps,
         rules.tables.output.provenance,
         SEARCH.due(PLAN.header.report, ancient),
     output:

@@ -30,15 +30,15 @@ def describe(plan: Plan, spaces: list[Space]) -> Iterator[str]:
     yield from understood.triggers(plan.outlook) if config.triggers else ()
     for name, direction in config.directions.items():
         yield from [f"directions.{name}: {understood.place(direction)}"] if direction.skymap else ()
-    for pair in config.pairs:
-        coincident = coverage.coincident(pair)
+    for pair in dict.fromkeys([*config.pairs, *(p.detectors for p in plan.outlook.prospects)]):
+        coincident, of_two = coverage.coincident(pair), " of any two" * (len(pair) > 2)
         seconds = float(abs(coverage.live(pair)))
         yield (
-            f"{'-'.join(pair)} coincident livetime: {seconds:.15g} s ({seconds / 86400:.3f} days) "
+            f"{'-'.join(pair)} coincident livetime{of_two}: {seconds:.15g} s ({seconds / 86400:.3f} days) "
             f"in {len(coincident)} stretch(es)"
         )
         for name in config.maps:
-            if own := [p for p in plan.outlook.prospects if (p.map, p.pair) == (name, pair)]:
+            if own := [p for p in plan.outlook.prospects if (p.map, p.detectors) == (name, pair)]:
                 yield from _of_triggers(config, own) if config.triggers else _prospect(config, *own)
     for detector, causes in coverage.lost.items():
         yield from (
@@ -183,7 +183,7 @@ def _short_of_trials(outlook: Outlook, name: str) -> Iterator[str]:
 def _short_of_time(outlook: Outlook) -> Iterator[str]:
     config = outlook.config
     for prospect in outlook.prospects:
-        name = f"{prospect.map}, {'-'.join(prospect.pair)}"
+        name = f"{prospect.map}, {'-'.join(prospect.detectors)}"
         if not prospect.analysable:
             yield f"{name}: no time can be analysed, so this pair is not searched."
         elif window := config.on_source:

@@ -25,7 +25,7 @@ def show(
     missed: int | None = None,
 ) -> Path:
     """Write the page for one of the four, in the searches with the `wanted` names, and return its path."""
-    results = Results(folder)
+    results = Results(folder, by_pair=len(wanted.get("pair", "")) == len("H1L1"))
     searches = results.searches({key: name for key, name in wanted.items() if key != "study"})
     archive = Archive.read(folder, results.config)
     use_style()

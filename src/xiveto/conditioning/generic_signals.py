@@ -3,15 +3,16 @@
 They follow no model of a source. Their lengths, frequencies and widths span all that the search can follow.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.overlaps import Alignment
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import Sky
+from xiveto.conditioning.sky import COUNT, Skies
 from xiveto.science.detectors.strain import Strain
 from xiveto.science.simulation.glitches import log_uniform
 from xiveto.science.support.arrays import Complexes, Floats
@@ -50,7 +51,7 @@ SHAPES: dict[str, Callable[[np.random.Generator], Floats]] = {
 
 @dataclass(frozen=True)
 class Generic:
-    """A signal in detector I's GPS time, whose `frequencies` are evenly spaced in it.
+    """A signal in the network's GPS time, whose `frequencies` are evenly spaced in it.
 
     A `width` makes it a band of noise. Its strain goes as the frequency to the power `tilt`. It may have
     fainter `overtones`, at these multiples of its frequency.
@@ -96,13 +97,13 @@ def _drawn(rng: np.random.Generator, band: tuple[float, float], start: float) ->
     return Generic(shape, start, start + seconds, frequencies, width, rng.uniform(-1, 2), snr, overtones)
 
 
-def draw_signals(rng: np.random.Generator, band: tuple[float, float], span: Overlap) -> list[Generic]:
+def draw_signals(rng: np.random.Generator, band: tuple[float, float], span: Sequence[float]) -> list[Generic]:
     """Fill a span with signals that keep apart."""
-    starts = rng.uniform(span.start, span.end, rng.poisson(_A_SECOND * (span.end - span.start)))
+    starts = rng.uniform(span[0], span[1], rng.poisson(_A_SECOND * (span[1] - span[0])))
     signals: list[Generic] = []
     # The longest choose first, or few of them would find room.
     for signal in sorted((_drawn(rng, band, start) for start in starts), key=lambda s: s.start - s.end):
-        if signal.end < span.end and not any(map(signal.is_near, signals)):
+        if signal.end < span[1] and not any(map(signal.is_near, signals)):
             signals.append(signal)
     return signals
 
@@ -123,28 +124,35 @@ def _spectrum(signal: Generic, times: Floats, rng: np.random.Generator) -> Compl
 
 
 def with_signals(
-    recordings: Sequence[Recording],
-    signals: Sequence[tuple[Generic, float]],
-    sky: Sky,
+    recordings: Sequence[Recording | None],
+    signals: Sequence[tuple[Generic, Alignment]],
+    skies: Skies,
     rng: np.random.Generator,
-) -> list[Recording]:
-    """Add signals from the searched sky to I, and to J each by its own offset of time later."""
+) -> list[Recording | None]:
+    """Add signals from the searched sky to the detectors that have data in each one's alignment."""
     from scipy.fft import next_fast_len
 
-    rate = round(recordings[0].white.rate)
-    added = [replace(some.white, samples=np.zeros_like(some.white.samples)) for some in recordings]
-    for signal, offset in signals:
-        start = math.floor(signal.start - _PAD)
+    having = {n: some for n, some in enumerate(recordings) if some}
+    added = {n: replace(some.white, samples=np.zeros_like(some.white.samples)) for n, some in having.items()}
+    sky_of = functools.cache(skies.of)
+    for signal, part in signals:
+        start, (first, *others) = math.floor(signal.start - _PAD), part.heard_by
+        rate = round(having[first].white.rate)
         size = 2 * next_fast_len(math.ceil((signal.end + _PAD - start) * rate / 2), real=True)
-        spectrum = _spectrum(signal, start + np.arange(size) / rate, rng)
-        sources, hertz = sky.sources_at(signal.start), np.fft.rfftfreq(size, 1 / rate)
-        source = sources[rng.integers(len(sources))]
-        turned = source["gain"] * np.exp(1j * (source["phase"] - 2 * np.pi * hertz * source["delay"]))
-        heard = [
-            np.fft.irfft(spectrum * response / some.noise.at(hertz))
-            for some, response in zip(recordings, (1, turned), strict=True)
-        ]
-        scale = signal.snr / (np.linalg.norm(heard) or 1)
-        for strain, samples, later in zip(added, heard, (0, offset), strict=True):
-            strain.add(Strain(start + later, rate, (scale * samples).astype(np.float32)))
-    return [some.plus(some.noise.notched(strain)) for some, strain in zip(recordings, added, strict=True)]
+        spectrum, hertz = (
+            _spectrum(signal, start + np.arange(size) / rate, rng),
+            np.fft.rfftfreq(size, 1 / rate),
+        )
+        number, heard = rng.integers(COUNT), {first: spectrum}
+        for n in others:
+            source = sky_of(first, n, part.heard_by).sources_at(signal.start)[number]
+            heard[n] = (
+                spectrum
+                * source["gain"]
+                * np.exp(1j * (source["phase"] - 2 * np.pi * hertz * source["delay"]))
+            )
+        heard = {n: np.fft.irfft(some / having[n].noise.at(hertz)) for n, some in heard.items()}
+        scale = signal.snr / (np.linalg.norm(list(heard.values())) or 1)
+        for n, samples in heard.items():
+            added[n].add(Strain(start + (part.later[n] or 0), rate, (scale * samples).astype(np.float32)))
+    return [some and some.plus(some.noise.notched(added[n])) for n, some in enumerate(recordings)]

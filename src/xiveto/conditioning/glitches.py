@@ -81,7 +81,7 @@ def _blamed(
 
 def judged_bursts(
     recordings: Sequence[Recording],
-    detectors: tuple[str, str],
+    detectors: tuple[str, ...],
     grid: TrackGrid,
     flags: Sequence[Flag],
     span: tuple[float, float],

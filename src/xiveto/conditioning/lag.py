@@ -1,12 +1,12 @@
 """One lag of a search, with all that is to be left out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xiveto.conditioning.flagging import Flagged
-from xiveto.conditioning.overlaps import Overlap
+from xiveto.conditioning.overlaps import Alignment, Overlap
 from xiveto.science.support.arrays import Floats
 
 
@@ -23,3 +23,13 @@ class Lag(NamedTuple):
     vetoed: Sequence[Floats]
     outlined: bool = True  # if not, a track needs only its SNRs and its time
     left_out: Floats = np.empty((0, 2))
+
+
+class NetworkLag(NamedTuple):
+    """Its `alignments`, and the lag that they give each of the `pairs`, by the numbers of I and J.
+
+    A pair is there in both orders. Only that in which I comes first has anything flagged.
+    """
+
+    alignments: Sequence[Alignment]
+    pairs: Mapping[tuple[int, int], Lag]

@@ -1,6 +1,9 @@
-"""The spans in which a lag pairs two detectors."""
+"""The spans in which a lag aligns the detectors, and those in which it pairs any two.
 
-from collections.abc import Sequence
+A network's time is that of zero lag. A lag gives each detector's place in it to data of another time.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +20,61 @@ class Overlap(NamedTuple):
     offset: float
 
 
-def overlaps_of(grid: Grid, index_i: Ints, index_j: Ints, partners: Ints) -> list[Overlap]:
-    """Return the runs of columns in which neither detector has a gap; a partner of −1 is none."""
-    in_i, in_j = index_i[partners >= 0], index_j[partners[partners >= 0]]
-    breaks = np.flatnonzero((np.diff(in_i) != 1) | (np.diff(in_j) != 1)) + 1
+class Alignment(NamedTuple):
+    """The network's time from `start` to `end`. Each detector's own is so much `later`, if it has data."""
+
+    start: float
+    end: float
+    later: tuple[float | None, ...]
+
+    @property
+    def heard_by(self) -> tuple[int, ...]:
+        """The numbers of the detectors that have data."""
+        return tuple(n for n, later in enumerate(self.later) if later is not None)
+
+
+class Paired(NamedTuple):
+    """An `overlap` of two detectors, made of some `parts`. I's time is `later` than the network's."""
+
+    overlap: Overlap
+    later: float
+    parts: list[Alignment]
+
+
+def alignments_of(grid: Grid, index: Ints, columns: Ints) -> list[Alignment]:
+    """Return the runs of the columns `index` in which no detector starts, stops or jumps.
+
+    `columns` is [detector, column], and −1 where it has none. Time with fewer than two is left out.
+    """
+    kept = np.count_nonzero(columns >= 0, axis=0) > 1
+    index, columns = index[kept], columns[:, kept]
+    has, later = columns >= 0, np.where(columns >= 0, columns - index, 0)
+    breaks = np.flatnonzero((np.diff(index) != 1) | (np.diff(has) | (np.diff(later) != 0)).any(axis=0)) + 1
     return [
-        Overlap(*grid.livetime_span(range(mine[0], mine[-1] + 1)), (theirs[0] - mine[0]) * grid.hop)
-        for mine, theirs in zip(np.split(in_i, breaks), np.split(in_j, breaks), strict=True)
-        if len(mine)
+        Alignment(
+            *grid.livetime_span(range(index[first], index[stop - 1] + 1)),
+            tuple(
+                float(n * grid.hop) if on else None
+                for n, on in zip(later[:, first], has[:, first], strict=True)
+            ),
+        )
+        for first, stop in zip([0, *breaks], [*breaks, len(index)], strict=True)
+        if first < stop
     ]
+
+
+def paired(alignments: Iterable[Alignment], i: int, j: int) -> list[Paired]:
+    """Return the overlaps of two detectors, which run on whatever the others do."""
+    found: list[Paired] = []
+    for part in alignments:
+        if (later := part.later[i]) is None or (other := part.later[j]) is None:
+            continue
+        overlap, parts = Overlap(part.start + later, part.end + later, other - later), [part]
+        if found and (found[-1].later, *found[-1].overlap[1:]) == (later, overlap.start, overlap.offset):
+            before = found.pop()
+            overlap, parts = overlap._replace(start=before.overlap.start), [*before.parts, part]
+        found.append(Paired(overlap, later, parts))
+    return found
 
 
 def in_time_of_i(

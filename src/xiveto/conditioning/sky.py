@@ -6,6 +6,7 @@ search needs no grid: a track is weighed once against a sample of the sources th
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,14 +68,35 @@ class Sky(NamedTuple):
         return np.interp(times, moments, (high + low) / 2), np.interp(times, moments, (high - low) / 2)
 
 
-def sky_of(detectors: tuple[str, str], region: Region, start: float, end: float) -> Sky:
-    """Return the sources of a region, for a span of GPS time."""
+def sky_of(
+    detectors: tuple[str, ...], region: Region, start: float, end: float, drawn_for: tuple[str, ...] = ()
+) -> Sky:
+    """Return a pair's sources for a span of GPS time. All pairs have the same if `drawn_for` the same."""
+    drawn_for = drawn_for or detectors
     if region.is_whole:
-        return Sky.of(_sample(detectors, region, None)[None], math.nan)
+        return Sky.of(_sample(detectors, drawn_for, region, None)[None], math.nan)
     moments = range(math.floor(start / MOMENT) - 1, math.ceil(end / MOMENT) + 1)
-    return Sky.of(
-        np.array([_sample(detectors, region, (n + 0.5) * MOMENT) for n in moments]), moments[0] * MOMENT
-    )
+    samples = [_sample(detectors, drawn_for, region, (n + 0.5) * MOMENT) for n in moments]
+    return Sky.of(np.array(samples), moments[0] * MOMENT)
+
+
+class Skies(NamedTuple):
+    """The `region` that some `detectors` search, from `start` to `end` in GPS time."""
+
+    detectors: tuple[str, ...]
+    region: Region
+    start: float
+    end: float
+
+    def of(self, i: int, j: int, drawn_for: Sequence[int] = ()) -> Sky:
+        """Return what `sky_of` does, for the detectors with these numbers."""
+        names = tuple(self.detectors[n] for n in drawn_for)
+        return sky_of((self.detectors[i], self.detectors[j]), self.region, self.start, self.end, names)
+
+    def responses(self) -> Floats:
+        """Return the amplitudes of evenly spread sources as [detector, source], half way through."""
+        time = None if self.region.is_whole else ((self.start + self.end) // (2 * MOMENT) + 0.5) * MOMENT
+        return np.abs([_heard(name, self.region, time).amplitude[::4] for name in self.detectors])
 
 
 def antenna_amplitudes(plus: Floats, cross: Floats, region: Region) -> Complexes:
@@ -87,22 +109,37 @@ def antenna_amplitudes(plus: Floats, cross: Floats, region: Region) -> Complexes
     return np.asarray((1 + cosine**2) / 2 * turned.real - 1j * cosine * turned.imag)
 
 
-@functools.lru_cache(maxsize=64)
-def _sample(detectors: tuple[str, str], region: Region, time: float | None) -> Structs:
-    """Draw sources of any orientation, or of the region's own, and more where the response is best."""
-    ra, dec = region.directions(4 * COUNT)
+class _Heard(NamedTuple):
+    """What one detector has of each source, and when: now, and a second `later`."""
+
+    amplitude: Complexes
+    arrival: Floats
+    later: Floats
+
+
+_directions = functools.lru_cache(maxsize=4)(lambda region: region.directions(4 * COUNT))
+
+
+@functools.lru_cache(maxsize=128)
+def _heard(detector: str, region: Region, time: float | None) -> _Heard:
+    ra, dec = _directions(region)
     longitude = np.radians(ra) - (sidereal_time(np.array([time]))[0] if time else 0)
-    latitude = np.radians(dec)
-    amplitudes, arrival, later = [], [], []
-    for name in detectors:
-        plus, cross, arrives = antenna(name, longitude, latitude)
-        amplitudes.append(antenna_amplitudes(plus, cross, region))
-        arrival.append(arrives)
-        later.append(antenna(name, longitude - EARTH_RATE, latitude)[2])
-    weight = np.cumsum(np.hypot(np.abs(amplitudes[0]), np.abs(amplitudes[1])))
+    plus, cross, arrival = antenna(detector, longitude, np.radians(dec))
+    later = antenna(detector, longitude - EARTH_RATE, np.radians(dec))[2]
+    return _Heard(antenna_amplitudes(plus, cross, region), arrival, later)
+
+
+@functools.lru_cache(maxsize=128)
+def _sample(
+    detectors: tuple[str, ...], drawn_for: tuple[str, ...], region: Region, time: float | None
+) -> Structs:
+    """Draw sources of any orientation, or of the region's own, and more where the response is best."""
+    sizes = (np.abs(_heard(name, region, time).amplitude) for name in drawn_for)
+    weight = np.cumsum(functools.reduce(np.hypot, sizes))
     drawn = np.searchsorted(weight, (np.arange(COUNT) + 0.5) / COUNT * weight[-1])
-    sources, ratio = np.empty(COUNT, SOURCE), amplitudes[1][drawn] / amplitudes[0][drawn]
-    sources["delay"], sources["gain"] = (arrival[1] - arrival[0])[drawn], np.abs(ratio)
-    sources["drift"], sources["phase"] = (later[1] - later[0])[drawn] - sources["delay"], np.angle(ratio)
-    sources["ra"], sources["dec"] = ra[drawn], dec[drawn]
+    i, j = (_heard(name, region, time) for name in detectors)
+    sources, ratio = np.empty(COUNT, SOURCE), j.amplitude[drawn] / i.amplitude[drawn]
+    sources["delay"], sources["gain"] = (j.arrival - i.arrival)[drawn], np.abs(ratio)
+    sources["drift"], sources["phase"] = (j.later - i.later)[drawn] - sources["delay"], np.angle(ratio)
+    sources["ra"], sources["dec"] = (angles[drawn] for angles in _directions(region))
     return sources

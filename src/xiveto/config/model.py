@@ -23,6 +23,7 @@ from xiveto.engines import ENGINES
 from xiveto.io.values import Detector, File, Name, Span
 from xiveto.pipeline.chunks import Form
 from xiveto.pipeline.engine import Engine
+from xiveto.pipeline.jobs import anonymous
 from xiveto.science.flags import Xi
 from xiveto.science.support.settings import BadKeyError, Count, Method, NotNegative, Seed, Settings
 from xiveto.sections.cluster import Cluster
@@ -316,6 +317,10 @@ class Config(Settings):
         """The flag that the answer and the examples use: the paper's, if it is there."""
         return min(self.flags, key=lambda name: self.flags[name].method != "xi", default=NO_FLAG)
 
+    def flag_number(self, name: str) -> int:
+        """Return the number by which stored work knows a flag; 0 is none."""
+        return 0 if name == NO_FLAG else anonymous(self.flags)[1][name] + 1
+
     @property
     def categories(self) -> list[str]:
         """The data-quality categories that only label."""
@@ -331,6 +336,14 @@ class Config(Settings):
     def pairs(self) -> list[tuple[str, str]]:
         """Every pair of detectors, in the order of the config."""
         return list(itertools.combinations(self.detectors, 2))
+
+    def sets_for(self, engine: Engine, name: str) -> list[tuple[str, ...]]:
+        """Return the sets of detectors that an engine searches in an entry of `maps`: all as one, or pairs.
+
+        Short and long signals share one background, so a map with `longest` is searched in pairs.
+        """
+        as_one = len(self.detectors) <= engine.most_detectors and not self.is_flag_alone
+        return [tuple(self.detectors)] if as_one and not self.engines_of(name)[-1].extends else [*self.pairs]
 
     @property
     def points(self) -> dict[str, Direction]:

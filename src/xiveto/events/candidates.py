@@ -1,5 +1,6 @@
 """Candidates at zero lag, and those that several pairs of detectors share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,8 +15,39 @@ _MOST_FOR_NOISE = 5e-4  # seconds
 _MOST_MISFIT = 3.0**2
 
 
+class Delay(NamedTuple):
+    """That of one `pair` of a network, and its standard deviation."""
+
+    pair: tuple[str, str]
+    delay: float
+    error: float
+
+
+def closed(measured: Sequence[Delay]) -> tuple[Delay, ...]:
+    """Return delays that give each detector one arrival: the first pair's, and then the surest that add one.
+
+    Two delays of a detector that has none of the signal would otherwise be two draws of noise.
+    """
+    routes: dict[str, dict[Delay, int]] = {one.pair[0]: {} for one in measured[:1]}
+    left = [*measured[:1], *sorted(measured[1:], key=lambda one: one.error)]
+    while one := next((one for one in left if (one.pair[0] in routes) != (one.pair[1] in routes)), None):
+        sign = 1 if one.pair[0] in routes else -1
+        known, new = one.pair[::sign]
+        routes[new] = routes[known] | {one: sign}
+    delays = []
+    for one in measured:
+        i, j = (routes.get(name, {}) for name in one.pair)
+        steps = {step: j.get(step, 0) - i.get(step, 0) for step in i.keys() ^ j.keys()} or {one: 1}
+        delay = math.fsum(sign * step.delay for step, sign in steps.items())
+        delays.append(Delay(one.pair, delay, math.hypot(*sorted(step.error for step in steps))))
+    return tuple(delays)
+
+
 class Description(NamedTuple):
-    """What candidates.csv says of a cluster or a track, whatever the background."""
+    """What candidates.csv says of a cluster or a track, whatever the background.
+
+    In a network it has the `delays` of all pairs with data, and first that of the pair which found it.
+    """
 
     snr: float
     start: float
@@ -33,6 +65,18 @@ class Description(NamedTuple):
     track: str
     snr_plain: float | None = None
     lowered_by: str = ""
+    network_snr: float | None = None
+    delays: tuple[Delay, ...] = ()
+
+    def arrivals(self, detectors: Sequence[str]) -> dict[str, float]:
+        """Return how much later than its track it reaches each of its search's detectors that has data."""
+        if not self.delays:
+            return dict(zip(detectors, (0, self.delay), strict=True))
+        known = dict(zip(self.delays[0].pair, (0, self.delay), strict=True))
+        for (i, j), delay, _ in self.delays:
+            if (i in known) != (j in known):
+                known |= {j: known[i] + delay} if i in known else {i: known[j] - delay}
+        return {name: known[name] for name in detectors if name in known}
 
 
 def course_of(start: float, track: str) -> tuple[Floats, Floats]:
@@ -43,12 +87,12 @@ def course_of(start: float, track: str) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Candidate:
-    """What a pair of `detectors` has `found` at zero lag, with its p and any label.
+    """What a pair or a network of `detectors` has `found` at zero lag, with its p and any label.
 
     It `is_common` if time shifts often give one as loud.
     """
 
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     found: Description
     p_value: float
     label: str = ""
@@ -58,6 +102,11 @@ class Candidate:
     def pair(self) -> str:
         """The detectors, as the tables name them."""
         return "".join(self.detectors)
+
+    @property
+    def heard_by(self) -> tuple[str, ...]:
+        """The detectors that had data."""
+        return tuple(self.found.arrivals(self.detectors))
 
     @property
     def delay_error(self) -> float:

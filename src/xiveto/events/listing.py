@@ -20,7 +20,8 @@ LISTED = 1000  # time shifts of each search and flag
 class Events(Records):
     """Events, loudest first. What a search does not know of them is NaN.
 
-    They peak at `times`, which are [event, detector], and last so many seconds `before` and `after` that.
+    They peak at `times`, which are [event, I or J] for the pair that found each. They last so many seconds
+    `before` and `after` that.
     """
 
     snr: Floats
@@ -33,14 +34,14 @@ class Events(Records):
     features: Structs
 
     @classmethod
-    def at_zero_lag(cls, found: Sequence[Description], detectors: int) -> Self:
+    def at_zero_lag(cls, found: Sequence[Description]) -> Self:
         """Return some candidates."""
         rows = [
             (one.snr, one.snr_plain or one.snr, one.time, one.start, one.end, one.f_low, one.f_high)
             for one in found
         ]
         snr, plain, time, start, end, *band = np.reshape(rows, (-1, 7)).T
-        times = np.tile(time[:, None], detectors)
+        times = np.tile(time[:, None], 2)
         events = cls(
             snr, plain, times, time - start, end - time, band[0], band[1], np.full(len(snr), np.nan, FEATURES)
         )

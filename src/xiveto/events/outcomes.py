@@ -9,10 +9,14 @@ from xiveto.science.paper.pair import Pair
 from xiveto.science.support.arrays import Floats, Ints, Structs
 from xiveto.science.support.records import Records
 
-# An injection starts at `time`. `snrs` are a matched filter's in each detector, at 1 Mpc.
-SOURCE = np.dtype(
-    [*((name, float) for name in ("time", "ra", "dec", "inclination", "psi")), ("snrs", float, (2,))]
-)
+
+def source_among(detectors: int) -> np.dtype[np.void]:
+    """Return the row of an injection. It starts at `time`, and has matched-filter `snrs` at 1 Mpc."""
+    names = "time", "ra", "dec", "inclination", "psi"
+    return np.dtype([*((name, float) for name in names), ("snrs", float, (detectors,))])
+
+
+SOURCE = source_among(2)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def same_noise(a: Complexes, b: Complexes) -> Bools:
     return same
 
 
-def refuse_same_noise(detectors: tuple[str, str], times: Floats, a: Complexes, b: Complexes) -> None:
+def refuse_same_noise(detectors: tuple[str, ...], times: Floats, a: Complexes, b: Complexes) -> None:
     """Refuse columns, at some GPS times, if any have the `same_noise`."""
     if len(same := times[same_noise(a, b)]):
         raise InputError(

@@ -3,25 +3,38 @@
 A column that is added here is stored, stitched and carried to all four.
 """
 
+import itertools
+import math
+
 import numpy as np
 
 from xiveto.events.ranking.features import FEATURES
 from xiveto.science.support.arrays import Floats, Structs, in_ranges, share_within
 
 KNOTS = 24
+MOST_DETECTORS = 5  # in one network
+_PAIRS = math.comb(MOST_DETECTORS, 2)
 SURE = 30.0  # log-odds that noise hardly ever reaches
 SAG = 1 / 16  # of its rise, by which a curve whose slope changes by half leaves a straight line
 _ALL_VETOED = 0.999  # of a track's length; GPS times are rounded
 # A row a signal, best first. `unchecked` is the SNR without the test for artefacts. `time` is that of its
 # peak, in detector I, and `segment` the resolution there. It runs through `times` and `frequencies`.
 # `delay_error` is one standard deviation. A trained ranking changes `snr` from the `plain` one, by the
-# `features`, and may name the cause that it was `lowered_by`.
+# `features`, and may name the cause that it was `lowered_by`. `network_snr` estimates a matched filter's.
+# In a network, I and J are the pair that found it. Each pair has one of the `delays` and `delay_errors`, or
+# NaN if it has no data then.
 TRACK = np.dtype(
     [(name, np.float64) for name in ("snr", "unchecked", "time", "start", "end", "f_low", "f_high")]
     + [(name, np.float64) for name in ("delay", "delay_error", "ra", "dec", "segment", "pixels")]
     + [(name, np.float64, (KNOTS,)) for name in ("times", "frequencies")]
-    + [("plain", np.float64), ("features", FEATURES), ("lowered_by", "S12")]
+    + [(name, np.float64, (_PAIRS,)) for name in ("delays", "delay_errors")]
+    + [("network_snr", np.float64), ("plain", np.float64), ("features", FEATURES), ("lowered_by", "S12")]
 )
+
+
+def pairs_among(count: int) -> list[tuple[int, int]]:
+    """Return I and J of each pair of so many detectors, in the order in which pairs are numbered."""
+    return list(itertools.combinations(range(count), 2))
 
 
 def snr_of(log_odds: Floats) -> Floats:

@@ -29,7 +29,7 @@ RESULTS = "results"
 WORK = f"{RESULTS}/work"
 OPTIONAL, LABEL_ONLY, INLINE = {"optional": True}, {"label_only": True}, {"inline": True}
 
-Detectors: TypeAlias = tuple[str, str]  # I and J
+Detectors: TypeAlias = tuple[str, ...]  # I and J, or all of a network
 Spans: TypeAlias = list[list[float]]  # sorted [start, end] in GPS time
 
 

@@ -29,7 +29,7 @@ class ExamplesJob(Job):
         return self.search.covers(self.chunk.window)
 
     def inputs(self) -> list[str]:
-        return list(self.chunk.ftmaps)
+        return self.chunk.paths
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""What all jobs that search a pair are told, and the job that adds up what they find."""
+"""What all jobs that search some detectors are told, and the job that adds up what they find."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 from xiveto.jobs.base import LABEL_ONLY, OPTIONAL, Detectors, Job, Spans
 from xiveto.science.detectors.geometry import Pointing
@@ -32,7 +32,7 @@ class Searching:
 
 @dataclass(frozen=True)
 class Search(Searching):
-    """One pair, map and direction, with the distinct flags.
+    """One pair or network, map and direction, with the distinct flags.
 
     Maps are fixed in GPS time. A trigger's are `whole_trials` instead (see `events.trials`), and at zero lag
     it searches `only` the columns of its window. A box that is partly open reads nothing after the GPS
@@ -62,18 +62,26 @@ class Search(Searching):
         return len(self.pointings())
 
     def covers(self, window: tuple[int, int]) -> str:
-        """Name the pair and a window of its columns."""
+        """Name the detectors and a window of its columns."""
         start, end = (column * self.grid.hop for column in window)
         return f"{'-'.join(self.detectors)}, GPS {start:.15g}–{end:.15g}"
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """A window of columns, (first, stop), and the stored data of I and J that hold it."""
+    """A window of columns, (first, stop), and the stored data of each detector that hold it.
+
+    In a network, the path of a detector that has nothing there is empty.
+    """
 
     number: int
     window: tuple[int, int]
-    ftmaps: tuple[str, str]
+    ftmaps: tuple[str, ...]
+
+    @property
+    def paths(self) -> list[str]:
+        """Those that are not."""
+        return [path for path in self.ftmaps if path]
 
 
 @dataclass(frozen=True)
@@ -98,11 +106,8 @@ class LagRange:
     count: int
 
 
-class Vetoes(NamedTuple):
-    """In one chunk, the time that each data-quality category removes with those before it."""
-
-    in_i: list[Spans]
-    in_j: list[Spans]
+# In one chunk, as [detector][category]: the time that a data-quality category removes with those before it.
+Vetoes: TypeAlias = tuple[list[Spans], ...]
 
 
 @dataclass(frozen=True)

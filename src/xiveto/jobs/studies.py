@@ -65,7 +65,7 @@ class ChunkNoise:
     `in_place` is not cut from the chunk at random, but is what a real signal would meet.
     """
 
-    ftmaps: tuple[str, str]
+    ftmaps: tuple[str, ...]
     minimum: int | None
     left_out: tuple[tuple[int, int], ...] = field(default=(), metadata=OPTIONAL)
     in_place: InPlace | None = field(default=None, metadata=OPTIONAL)
@@ -73,7 +73,7 @@ class ChunkNoise:
     def paths(self) -> list[str]:
         """Return the results that it is read from."""
         chunks = self.in_place.chunks if self.in_place else ()
-        return [*self.ftmaps, *(path for chunk in chunks for path in chunk.ftmaps)]
+        return [*filter(None, self.ftmaps), *(path for chunk in chunks for path in chunk.paths)]
 
 
 class Draw(NamedTuple):

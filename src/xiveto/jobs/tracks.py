@@ -67,7 +67,7 @@ class TracksJob(Job):
 
     def inputs(self) -> list[str]:
         chunks = [self.chunk, *self.beside, *(some.chunk for some in self.lags)]
-        return [path for chunk in chunks for path in chunk.ftmaps]
+        return [path for chunk in chunks for path in chunk.paths]
 
 
 @dataclass(frozen=True)

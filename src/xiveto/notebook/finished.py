@@ -36,7 +36,7 @@ class Run(Mapping[str, Any]):
     """
 
     def __init__(self, folder: Path) -> None:
-        self._results = Results(folder.absolute())
+        self._results = Results(folder.absolute(), by_pair=True)
         self.config: dict[str, Any] = self._results.config.model_dump(mode="json", exclude={"cluster"})
         self.summary = (
             (folder / "summary.txt").read_text("utf-8") if (folder / "summary.txt").exists() else ""
@@ -114,7 +114,7 @@ class Run(Mapping[str, Any]):
         search = self._archive.nearest(results.searches(names), (start + end) / 2)
         place, detectors = self._archive.places[search.direction], (search.pair[:2], search.pair[2:])
         stored = place.maps[search["map"]]
-        pixels = stored.pixels(stored.main.method, results.flag_number(search.flag))
+        pixels = stored.pixels(stored.main.method, results.config.flag_number(search.flag))
         grid = _grid(pixels, segment, end - start)
         steps, reach = round(shift / grid.hop), grid.reach * grid.hop
         if abs(steps) < 3 and not results.is_open(place.window, end):
@@ -170,7 +170,7 @@ def _why_empty(subject: str, grid: Grid, span: tuple[float, float], columns: Int
     )
 
 
-def _at_delay(row: Any, pointings: list[Pointing], detectors: tuple[str, str]) -> list[Pointing]:
+def _at_delay(row: Any, pointings: list[Pointing], detectors: tuple[str, ...]) -> list[Pointing]:
     """Return the pointings that have a row's delay, as nearly as it and they can tell."""
     delays = np.array([one.response(detectors, np.array([row.time])).delay[0] for one in pointings])
     # The pointings of one ring differ in phase, and one of the next ring may fit the phase better.

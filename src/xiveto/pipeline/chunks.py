@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.errors import InputError
-from xiveto.io.segments import Segments, segments, within
+from xiveto.io.segments import Segments, in_any_two, segments, within
 from xiveto.jobs.base import Detectors
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.strain import AddedSignal, Origin, Piece, StrainJob
@@ -28,7 +28,7 @@ _SURROUNDINGS, _LEAST_SIDE = 1024, 32
 
 @dataclass(frozen=True)
 class PlannedChunk(Chunk):
-    """A chunk, with the (first, stop) `ranges` of the columns that its pair has there."""
+    """A chunk, with the (first, stop) `ranges` of the columns that two or more detectors have there."""
 
     ranges: Segments
 
@@ -48,14 +48,14 @@ class Chunking:
 
     form: Form
     tiling: Tiling
-    chunks: dict[tuple[str, str], list[PlannedChunk]]
+    chunks: dict[Detectors, list[PlannedChunk]]
     edges: dict[str, Segments]
 
 
 def plan_map(
-    form: Form, scope: Scope, pairs: list[Detectors], injections: list[AddedSignal], terms: Terms, jobs: Jobs
+    form: Form, scope: Scope, sets: list[Detectors], injections: list[AddedSignal], terms: Terms, jobs: Jobs
 ) -> Chunking:
-    """Plan the jobs that read the strain for one form of an entry of `maps`."""
+    """Plan the jobs that read the strain for one form of an entry of `maps`, in some sets of detectors."""
     engine, grid = form.engine, form.engine.grid
     tiling, coverage = scope.tiling(grid, form.chunk_columns), engine.view_of(scope).coverage
     columns, edges, beyond = {}, {}, round(engine.context / grid.hop)
@@ -69,17 +69,19 @@ def plan_map(
             for number in tiling.numbers(some.start - beyond, some.stop + beyond) if some else ():
                 stretches[detector, number].append(stretch)
     ftmaps: dict[tuple[str, int], str] = {}
-    chunks: dict[tuple[str, str], list[PlannedChunk]] = {pair: [] for pair in pairs}
-    for pair in (pair for pair in pairs if scope.searches(pair, grid, engine.least_seconds)):
-        for number, owned in _by_chunk(columns[pair[0]] & columns[pair[1]], tiling).items():
+    chunks: dict[Detectors, list[PlannedChunk]] = {detectors: [] for detectors in sets}
+    for detectors in (some for some in sets if scope.searches(some, grid, engine.least_seconds)):
+        names = scope.taking_part(detectors)
+        for number, owned in _by_chunk(in_any_two(columns[name] for name in names), tiling).items():
             window = tiling.window(number)
-            for detector in pair:
+            present = [name for name in names if within(columns[name], window) & owned]
+            for detector in present:
                 if (detector, number) not in ftmaps:
                     ftmaps[detector, number] = _plan_reading(
                         form, detector, window, stretches[detector, number], scope, injections, terms, jobs
                     )
-            both = ftmaps[pair[0], number], ftmaps[pair[1], number]
-            chunks[pair].append(PlannedChunk(number, window, both, owned))
+            paths = tuple(ftmaps[name, number] if name in present else "" for name in detectors)
+            chunks[detectors].append(PlannedChunk(number, window, paths, owned))
     if not (ftmaps or scope.trigger):
         raise InputError(
             f"maps.{form.name}.segment: no coincident stretch has the {grid.shortest_stretch:g} s that "

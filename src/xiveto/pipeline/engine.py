@@ -18,10 +18,11 @@ from xiveto.jobs.studies import InjectJob, SignalInNoise
 from xiveto.pipeline.follow_up import AnyBox, Box, Straightened
 from xiveto.pipeline.jobs import Cost, Jobs
 from xiveto.pipeline.passband import filtered_bands
-from xiveto.pipeline.pixels import White
+from xiveto.pipeline.pixels import StoredPixels, White
 from xiveto.pipeline.rings import Rings, rings_of_chunks
 from xiveto.pipeline.scopes import Scope, Tiling
 from xiveto.science.detectors.geometry import light_time
+from xiveto.science.detectors.skymap import SkyMap
 from xiveto.science.flags.base import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
@@ -64,6 +65,7 @@ class Engine(ABC):
     planner: ClassVar[type["Planner"]]
     placer: ClassVar[type["Placer"]]
     is_pointed: ClassVar[bool] = False  # whether it clusters the paper's maps, pointing by pointing
+    most_detectors: ClassVar[int] = 2  # that it searches as one; more are searched pair by pair
     lends_lags: ClassVar[bool] = True  # whether a chunk can be shifted against others
     learns: ClassVar[bool] = False  # whether its tracks have the features for a trained ranking
     untunable: ClassVar[str] = ""  # why a flag's settings cannot be scanned
@@ -222,6 +224,12 @@ class Engine(ABC):
     @abstractmethod
     def find_again(self, box: AnyBox, flag: Flag | None, snr: float, pointing: int | None = None) -> AnyBox:
         """Search for what had this SNR at a box's peak: a candidate at its `pointing`, or a time shift."""
+
+    def sky_map(
+        self, pixels: StoredPixels, detectors: Detectors, direction: Direction, found: Description
+    ) -> SkyMap:
+        """Return where a track lies on the whole sky, as the `detectors` that had data then tell."""
+        raise NotImplementedError
 
     def straightened(self, box: Box, reach: int) -> Straightened | None:
         """Return the pixels within so many bins of a course, if it is too long to be shown in a plain map."""

@@ -40,12 +40,16 @@ class Ring(NamedTuple):
 
 
 class Straightened(NamedTuple):
-    """Whitened pixels `a` and `b` beside a track, and their frequencies, as [column, bin from the track]."""
+    """Whitened pixels `a` and `b` beside a track, and their frequencies, as [column, bin from the track].
+
+    The track itself has the frequencies `middle`.
+    """
 
     times: Floats
     frequencies: Floats
     a: Complexes
     b: Complexes
+    middle: Floats
 
 
 def known_delay(delay: float, error: float, bandwidth: float) -> float | None:

@@ -17,7 +17,7 @@ from xiveto.stored.ftmaps import read_spectra
 class PairFtmaps:
     """The stored ft-maps of one pair and map."""
 
-    def __init__(self, grid: Grid, detectors: tuple[str, str], ftmaps: dict[str, list[StoredChunk]]) -> None:
+    def __init__(self, grid: Grid, detectors: tuple[str, ...], ftmaps: dict[str, list[StoredChunk]]) -> None:
         self.grid, self.detectors, self._sides = grid, detectors, [ftmaps[name] for name in detectors]
 
     def spectra(self, side: int, first: int, stop: int) -> Spectra:

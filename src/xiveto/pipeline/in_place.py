@@ -1,19 +1,21 @@
 """Where an injection lies in the data, with the noise, gaps and holes that a real signal would meet.
 
-One detector's noise is shifted by a few seconds. That parts whatever the two share at zero lag, and is
-short enough for a noisy time in both to stay a noisy time in both.
+The detectors' noise is shifted by a few seconds. That parts whatever they share at zero lag, and is
+short enough for a noisy time in all to stay a noisy time in all.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from xiveto.conditioning.overlaps import Alignment, alignments_of
 from xiveto.io.segments import as_array, segments, time_at
 from xiveto.jobs.search import Chunk
 from xiveto.jobs.studies import InPlace
 from xiveto.pipeline.realisations import Cut, NoRoomError, columns_before
-from xiveto.pipeline.shifts import shared_columns
+from xiveto.pipeline.shifts import columns_of
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.paper.whitening import stretches_with_neighbours
@@ -31,13 +33,18 @@ class Spot(NamedTuple):
     side: int
     shift: int
 
+    def shift_of(self, side: int, count: int) -> int:
+        """Return that of any of so many detectors; no two have the same, and one has none."""
+        return self.shift * ((side - self.side - 1) % count)
+
 
 class Site:
     """The `columns` that zero lag searches of some chunks, and their GPS time, `searched`."""
 
     def __init__(self, place: InPlace, grid: Grid) -> None:
         self.place, self._grid = place, grid
-        columns = np.unique(np.concatenate([shared_columns(chunk, grid) for chunk in place.chunks]))
+        self._own = list(map(np.concatenate, zip(*(columns_of(c, grid) for c in place.chunks), strict=True)))
+        columns = np.unique(np.concatenate(self._own))
         self._window = grid.columns_touching(*place.window) if place.window else range(0)
         if place.window:
             columns = columns[(columns >= self._window.start) & (columns < self._window.stop)]
@@ -48,11 +55,26 @@ class Site:
         if not self.searched or (place.starts and not len(self._starts)):
             raise NoRoomError("the time that is searched holds no sound strain")
 
+    def aligned(self, span: tuple[float, float], having: Sequence[bool], later: float) -> list[Alignment]:
+        """Return what is searched of a span by the detectors `having` any noise, moved back by `later`."""
+        near = self._grid.columns_touching(*span)
+        index = self.columns[slice(*np.searchsorted(self.columns, (near.start, near.stop)))]
+        columns = [
+            np.where(np.isin(index, own) & has, index, -1) for own, has in zip(self._own, having, strict=True)
+        ]
+        return [
+            part._replace(start=max(part.start, span[0]) - later, end=min(part.end, span[1]) - later)
+            for part in alignments_of(self._grid, index, np.array(columns))
+            if part.start < span[1] and part.end > span[0]
+        ]
+
     def spot(self, time: float, rng: np.random.Generator) -> Spot:
         """Draw the noise of a source that starts at some time."""
         later = time_at(self._starts, rng.random()) - time if self.place.starts else 0
         shift = rng.choice([-1, 1]) * rng.integers(SHIFTS[0], SHIFTS[1] + 1)
-        return Spot(round(later / self._grid.hop), int(rng.integers(2)), int(shift))
+        return Spot(
+            round(later / self._grid.hop), int(rng.integers(len(self.place.chunks[0].ftmaps))), int(shift)
+        )
 
     def chunk_at(self, time: float) -> Chunk:
         """Return the chunk that owns a GPS time, or else the nearest."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from xiveto.jobs.base import Detectors
 from xiveto.jobs.studies import ChunkNoise, CurveNoise, SignalInNoise
 from xiveto.pipeline.in_place import SpectraInPlace
 from xiveto.pipeline.passband import filtered_bands, passed
@@ -43,16 +44,16 @@ class Injector:
         return Realisations.build(*what, pointing=self.pointing, extra=extra, passed=self._passed)
 
 
-def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: tuple[str, str]) -> list[Floats]:
-    """Return both detectors' ASDs, in `UNIT`, if a signal can be set against them."""
+def asds_of(noise: CurveNoise | ChunkNoise, grid: Grid, detectors: Detectors) -> list[Floats]:
+    """Return the ASDs in `UNIT`, if a signal can be set against them. A detector without data is deaf."""
     if isinstance(noise, CurveNoise):
         return [noise_curve(curve.name)(grid.frequencies) / UNIT for curve in noise.curves]
-    asds = [read_asd(path) for path in noise.ftmaps]
-    for detector, asd in zip(detectors, asds, strict=True):
-        if not asd.any():
-            raise NoRoomError("the chunk that gives the noise holds no sound strain")
+    stored = {name: read_asd(path) for name, path in zip(detectors, noise.ftmaps, strict=True) if path}
+    if len(asds := {name: asd for name, asd in stored.items() if asd.any()}) < 2:
+        raise NoRoomError("the chunk that gives the noise holds no sound strain")
+    for detector, asd in asds.items():
         require_strain(asd, detector, "safety studies and reconstructions")
-    return asds
+    return [asds.get(name, np.full_like(asd, 1 / UNIT)) for name in detectors]
 
 
 def _open_noise(study: SignalInNoise) -> Draw:

@@ -25,13 +25,13 @@ class FilteredError(Exception):
 def filtered_bands(
     study: SignalInNoise, grid: Grid, noise: CurveNoise | ChunkNoise | None = None
 ) -> list[Segments]:
-    """Return them for I and J, as the curves of the study's noise, or of some other, show them."""
+    """Return them for each detector, as the curves of the study's noise, or of some other, show them."""
     noise, frequencies = noise or study.noise, grid.whitening.frequencies
     if not study.ceiling or isinstance(noise, CurveNoise):
-        return [segments(), segments()]
+        return [segments() for _ in study.detectors]
     aliased = [(study.ceiling, 2 * study.grid.band[1])] * (study.grid.band[1] > study.ceiling)
     return [
-        segments([*too_quiet(frequencies, read_asd(path) * UNIT, detector), *aliased])
+        segments([*too_quiet(frequencies, read_asd(path) * UNIT, detector), *aliased] if path else ())
         for path, detector in zip(noise.ftmaps, study.detectors, strict=True)
     ]
 
@@ -51,14 +51,15 @@ def share_in(signal: Signal, some: Segments, band: tuple[float, float]) -> float
 
 
 def note_on_filters(study: SignalInNoise, filtered: Sequence[Segments]) -> str:
-    """Say what the worse detector's filters take of the signal, and refuse it if that is most."""
+    """Say what the worst detector's filters take of the signal; refuse it unless two keep most of it."""
     band = study.grid.band
-    share, side = max((share_in(study.signal, some, band), n) for n, some in enumerate(filtered))
+    shares = sorted((share_in(study.signal, some, band), n) for n, some in enumerate(filtered))
+    share, side = shares[-1]
     if share < _NOTABLE:
         return ""
     taken = [some for some in within(filtered[side], band) if share_in(study.signal, segments([some]), band)]
     where = f"{taken[0][0]:.5g}–{taken[-1][1]:.5g} Hz"
     note = f"{TAKEN} {100 * share:.0f}% of the signal from {study.detectors[side]}, in {where}"
-    if share > MOSTLY:
+    if shares[1][0] > MOSTLY:
         raise FilteredError(f"{note}: use strain that is not filtered there")
     return f"{note}, so that part does not count"

@@ -1,6 +1,7 @@
 """Decide when a study's sources start, and which noise they are added to."""
 
 import bisect
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -68,8 +69,8 @@ class Placer(ABC):
     ) -> None:
         self._planner, self._key, self._settings, self._grid = planner, key, settings, planner.engine.grid
         self._direction = planner.scope.directions[direction] if direction else None
-        self._stretches = planner.scope.coverage.coincident(planner.pair)
-        self._vetoed = planner.scope.coverage.vetoed(planner.pair)
+        self._stretches = planner.scope.coverage.coincident(planner.detectors)
+        self._vetoed = planner.scope.coverage.vetoed(planner.detectors)
         unbounded = planner.scope.trigger or self.spans_gaps
         longest = math.inf if unbounded else max(float(abs(s)) for s in self._stretches)
         self._signal = checked_signal(key, settings.waveform, [self._grid.band], longest)
@@ -80,8 +81,9 @@ class Placer(ABC):
 
     def _checked_ceiling(self) -> float | None:
         """Return the frequency above which the files are filtered, unless most of the signal lies there."""
-        inventories = [self._planner.scope.coverage.inventories[name] for name in self._planner.pair]
-        rates = [some.slowest(as_array(self._stretches))[0] for some in inventories if not some.simulation]
+        inventories = [self._planner.scope.coverage.inventories[name] for name in self._planner.detectors]
+        own = ((some, some.present & self._stretches) for some in inventories if not some.simulation)
+        rates = [some.slowest(as_array(spans))[0] for some, spans in own if spans]
         if not rates:
             return None
         ceiling, band = round(ALIASED * min(rates) / 2, 6), self._grid.band
@@ -145,10 +147,14 @@ class Placer(ABC):
         """Let a limit come from the data, unless they are known to be like the noise of the `epochs`."""
         if self._settings.noise == "timeshift" and not self.cuts_noise:
             return Placed(in_data, note)
-        simulations = [self._planner.scope.coverage.inventories[n].simulation for n in self._planner.pair]
+        simulations = [
+            self._planner.scope.coverage.inventories[n].simulation for n in self._planner.detectors
+        ]
         steady = all(some and some.steady for some in simulations)
         places = (some.noise.in_place for some in in_data if isinstance(some.noise, ChunkNoise))
-        unbroken = len(self._stretches) == 1 and not self._vetoed
+        coverage, detectors = self._planner.scope.coverage, self._planner.detectors
+        pairs = itertools.combinations(detectors, 2)
+        unbroken = len(self._stretches) == 1 and all(coverage.live(pair) == self._stretches for pair in pairs)
         alike = steady and unbroken and not any(place and place.judged for place in places)
         return Placed(epochs, note, for_limit=None if alike else in_data)
 
@@ -240,7 +246,7 @@ class Placer(ABC):
         return replace(study, ceiling=self._ceiling)
 
     def _study(self, noise: CurveNoise | ChunkNoise, time: float, starts: Segments = ()) -> SignalInNoise:
-        what = self._planner.pair, self._grid, self._signal, noise, self._direction
+        what = self._planner.detectors, self._grid, self._signal, noise, self._direction
         cut = self.seconds if self.seconds < self._signal.duration else None
         return SignalInNoise(
             *what,

@@ -1,4 +1,4 @@
-"""Plan the searches of one pair in one form of a map. This is what the planners of all engines share."""
+"""Plan the searches of one pair or network in one form of a map. The planners of all engines share this."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +9,7 @@ from typing import NamedTuple, Self, TypeVar
 from xiveto.conditioning.layout import HALO
 from xiveto.events.weeks import week_of
 from xiveto.io.segments import Segments, clip, segments, within
+from xiveto.jobs.base import Detectors
 from xiveto.jobs.search import Chunk, GatherJob, LagRange, Noise, OffSourceChunk, Search, Vetoes
 from xiveto.jobs.strain import HALO_COLUMNS, Stored
 from xiveto.jobs.tracks import TrackSearch
@@ -99,7 +100,7 @@ class Planner(ABC):
     engine: Engine
     terms: Terms
     scope: Scope
-    pair: tuple[str, str]
+    detectors: Detectors
     map: str
     chunking: Chunking
     jobs: Jobs
@@ -107,12 +108,12 @@ class Planner(ABC):
 
     @property
     def chunks(self) -> list[PlannedChunk]:
-        """The pair's chunks, in time order."""
-        return self.chunking.chunks[self.pair]
+        """Its chunks, in time order."""
+        return self.chunking.chunks[self.detectors]
 
     @cached_property
     def columns(self) -> Segments:
-        """The pair's columns."""
+        """The columns that two or more of its detectors have."""
         return segments(some for chunk in self.chunks for some in chunk.ranges)
 
     @cached_property
@@ -131,16 +132,16 @@ class Planner(ABC):
     def _live_share(self) -> float:
         """The share of its time that no short veto takes."""
         coverage = self.scope.coverage
-        return float(abs(coverage.live(self.pair)) / abs(coverage.coincident(self.pair)))
+        return float(abs(coverage.live(self.detectors)) / abs(coverage.coincident(self.detectors)))
 
     @cached_property
     def trains(self) -> bool:
         """Whether a ranking is trained, so that time shifts must stay within a fold."""
-        return self.terms.trains and self.engine.can_learn(self.rings, self.terms.lags, self.pair)
+        return self.terms.trains and self.engine.can_learn(self.rings, self.terms.lags, self.detectors)
 
     def shifts(self) -> Shifts:
         """Return the time shifts in columns."""
-        return self.engine.shifts(self.terms.lags, self.pair)
+        return self.engine.shifts(self.terms.lags, self.detectors)
 
     @abstractmethod
     def plan(
@@ -162,7 +163,7 @@ class Planner(ABC):
         shape = len(search.flags), len(self.terms.categories) * full, points, search.grid.hop
         width = _ONE_MAP if self.scope.has_trials else self.map_columns
         weeks = tuple(week_of(sum(window) / 2 * search.grid.hop) for window in parts.background.values())
-        rest = width, self.terms.candidates, self.pair, weeks * (len(set(weeks)) > 1)
+        rest = width, self.terms.candidates, self.detectors, weeks * (len(set(weeks)) > 1)
         return kind(tuple(parts.background), tuple(parts.zero_lag), *shape, *rest)
 
     def _planned(
@@ -264,8 +265,8 @@ class Planner(ABC):
 
     def _vetoes(self, window: tuple[int, int]) -> Vetoes:
         start, end = self.engine.grid.strain_span(range(*window))
-        sides = (self.scope.coverage.vetoes[detector] for detector in self.pair)
-        return Vetoes(*([clip(spans, start, end).tolist() for spans in side] for side in sides))
+        sides = (self.scope.coverage.vetoes[detector] for detector in self.detectors)
+        return tuple([clip(spans, start, end).tolist() for spans in side] for side in sides)
 
     @cached_property
     def _vetoes_by_chunk(self) -> dict[int, Vetoes]:

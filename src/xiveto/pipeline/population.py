@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xiveto.events.outcomes import SOURCE
+from xiveto.events.outcomes import source_among
 from xiveto.events.ranging import distances_for, network_snrs
 from xiveto.io.segments import time_at
 from xiveto.jobs.studies import ChunkNoise, CurveNoise, Draw, InjectJob, OwnRange
@@ -78,12 +78,12 @@ def own_snrs(job: InjectJob, snrs_of: Callable[..., Floats]) -> Floats:
 
 
 def listed_sources(job: InjectJob, spread: float) -> Structs:
-    """Return a row of `SOURCE` for each of the job's sources."""
+    """Return a row of `source_among` for each of the job's sources."""
     draws, waveform = list(own_sources(job, spread)), job.study.waveform()
-    listed = np.zeros(len(draws), SOURCE)
+    listed = np.zeros(len(draws), source_among(len(job.study.detectors)))
     for name in ("time", "ra", "dec", "inclination", "psi"):
         listed[name] = [getattr(draw.source, name) for draw in draws]
-    for side in (0, 1):
+    for side in range(len(job.study.detectors)):
         listed["snrs"][:, side] = _snrs(
             job, waveform, draws, job.study.noise, network_snrs, slice(side, side + 1)
         )
@@ -96,7 +96,7 @@ def _snrs(
     draws: Iterable[Drawn],
     noise: CurveNoise | ChunkNoise,
     snrs_of: Callable[..., Floats],
-    sides: slice = slice(2),
+    sides: slice = slice(None),
 ) -> Floats:
     grid, detectors = job.searched_with()[1].whitening, job.study.detectors
     curves = zip(asds_of(noise, grid, detectors), filtered_bands(job.study, grid, noise), strict=True)

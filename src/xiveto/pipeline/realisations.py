@@ -81,7 +81,7 @@ def blank_strain(grid: Grid, columns: range) -> Strain:
 
 
 def _response(
-    pointing: Pointing, detectors: tuple[str, str], grid: Grid, index: Ints, total: int
+    pointing: Pointing, detectors: tuple[str, ...], grid: Grid, index: Ints, total: int
 ) -> Response:
     """Return the response in one realisation's columns, repeated for all."""
     return pointing.response(detectors, grid.centres(index)).take(np.arange(total) % len(index))
@@ -98,7 +98,7 @@ class Realisations:
     pair: Pair
     inside: Bools
     track: Bools
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     unsearched: Bools
 
     @classmethod
@@ -106,7 +106,7 @@ class Realisations:
         cls,
         waveform: Wave,
         source: Source,
-        detectors: tuple[str, str],
+        detectors: tuple[str, ...],
         grid: Grid,
         noise: Draw,
         rngs: Sequence[np.random.Generator],

@@ -1,11 +1,11 @@
 """The parts of a run that have their own data and background: each trigger, or else all the data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from xiveto.io.segments import Segments, segments, within
+from xiveto.io.segments import Segments, in_any_two, segments, within
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Floats
 from xiveto.sections.directions import Direction
@@ -31,17 +31,17 @@ class Coverage:
     vetoes: dict[str, list[Floats]]
     short_vetoes: dict[str, Segments]
 
-    def coincident(self, pair: tuple[str, str]) -> Segments:
-        """Return the time that two detectors share."""
-        return self.shared[pair[0]] & self.shared[pair[1]]
+    def coincident(self, detectors: Sequence[str]) -> Segments:
+        """Return the time that any two of some detectors share."""
+        return in_any_two(self.shared[name] for name in detectors)
 
-    def vetoed(self, pair: tuple[str, str]) -> Segments:
-        """Return the short vetoes of either of two detectors."""
-        return self.short_vetoes[pair[0]] | self.short_vetoes[pair[1]]
+    def vetoed(self, detectors: Sequence[str]) -> Segments:
+        """Return the short vetoes that leave no two of them."""
+        return segments(span for name in detectors for span in self.short_vetoes[name]) - self.live(detectors)
 
-    def live(self, pair: tuple[str, str]) -> Segments:
+    def live(self, detectors: Sequence[str]) -> Segments:
         """Return the time that they share, without those."""
-        return self.coincident(pair) - self.vetoed(pair)
+        return in_any_two(self.shared[name] - self.short_vetoes[name] for name in detectors)
 
     def within(self, span: tuple[float, float]) -> "Coverage":
         """Return it for a span of time alone."""
@@ -117,12 +117,21 @@ class Scope:
         """Return the columns that give no background."""
         return _columns(grid, self.left_out)
 
-    def searches(self, pair: tuple[str, str], grid: Grid, least: float) -> bool:
-        """Tell whether a pair is worth its jobs: for a trigger, only with over `least` s of the window."""
+    def taking_part(self, detectors: tuple[str, ...]) -> tuple[str, ...]:
+        """Return those of a network that have any of the window: no other may be in its background."""
+        if not self.on_source:
+            return detectors
+        own = tuple(name for name in detectors if within(self.coverage.shared[name], self.on_source))
+        return own if len(own) > 1 else detectors
+
+    def searches(self, detectors: Sequence[str], grid: Grid, least: float) -> bool:
+        """Tell whether they are worth their jobs: for a trigger, only with over `least` s of the window."""
         if not self.trigger:
             return True
-        spans = (grid.livetime_span(grid.analysable(*span)) for span in self.coverage.coincident(pair))
-        return float(abs(within(segments(spans), self.trigger.window) - self.coverage.vetoed(pair))) > least
+        spans = (grid.livetime_span(grid.analysable(*span)) for span in self.coverage.coincident(detectors))
+        return (
+            float(abs(within(segments(spans), self.trigger.window) - self.coverage.vetoed(detectors))) > least
+        )
 
 
 def _columns(grid: Grid, spans: Segments) -> Segments:

@@ -41,10 +41,18 @@ def at_zero_lag(search: Search, index: Ints) -> Bools:
     return opened(search, index) & (in_ranges(index, [search.only]) if search.only else True)
 
 
+def columns_of(chunk: Chunk, grid: Grid) -> list[Ints]:
+    """Return each detector's columns of a chunk, halo included, as far as another has them too."""
+    own = [
+        with_neighbours(read_index(path), grid) if path else np.empty(0, np.int64) for path in chunk.ftmaps
+    ]
+    columns, counts = np.unique(np.concatenate(own), return_counts=True)
+    return [np.intersect1d(some, columns[counts > 1], assume_unique=True) for some in own]
+
+
 def shared_columns(chunk: Chunk, grid: Grid) -> Ints:
-    """Return the columns that both detectors of a chunk have, halo included."""
-    i, j = (with_neighbours(read_index(path), grid) for path in chunk.ftmaps)
-    return np.intersect1d(i, j, assume_unique=True)
+    """Return the columns that two or more detectors of a chunk have, halo included."""
+    return np.unique(np.concatenate(columns_of(chunk, grid)))
 
 
 def off_source(chunk: OffSourceChunk, grid: Grid) -> Ints:

@@ -1,13 +1,14 @@
 """What all engines share that yield the table of tracks: they weigh a whole region of the sky at once."""
 
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from xiveto.conditioning.layout import AUTO, CONTEXT, TrackGrid, fitting, rate_for
-from xiveto.events.candidates import Description
+from xiveto.events.candidates import Delay, Description, closed
 from xiveto.events.outcomes import CutPoints, TrackOutcomes
 from xiveto.io import store
 from xiveto.io.segments import Segments, segments
@@ -131,7 +132,17 @@ def described(search: Search, signals: Structs) -> Iterator[Description]:
     """Yield what candidates.csv says of some tracks."""
     for signal in signals:
         points = zip((signal["times"] - signal["start"]).clip(0), signal["frequencies"], strict=True)
+        each = zip(
+            itertools.combinations(search.detectors, 2),
+            signal["delays"],
+            signal["delay_errors"],
+            strict=False,
+        )
+        delays = [Delay(*one) for one in each] if len(search.detectors) > 2 else []
+        delays = delays and [delays.pop(int(signal["features"]["finder"])), *delays]
         yield Description(
+            delays=closed([one for one in delays if not math.isnan(one.delay)]),
+            network_snr=round(float(signal["network_snr"]), 2) if signal["network_snr"] > 0 else None,
             **{name: signal[name] for name in ("snr", "f_low", "f_high", "delay", "delay_error", "segment")},
             **{name: round(signal[name], 3) for name in ("start", "end", "time")},
             **{name: None if search.direction.sky else signal[name] for name in ("ra", "dec")},  # type: ignore[arg-type]
@@ -155,7 +166,12 @@ class TrackPlanner(Planner):
             (self.scope.directions[direction], anonymous(flags)[0], self.scope.has_trials),
         )
         return TrackSearch(
-            self.pair, engine.grid, self.map_columns, *what, method=engine.method, revision=engine.revision
+            self.detectors,
+            engine.grid,
+            self.map_columns,
+            *what,
+            method=engine.method,
+            revision=engine.revision,
         )
 
     def _gathered(

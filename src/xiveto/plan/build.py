@@ -67,16 +67,23 @@ def plan_jobs(outlook: Outlook) -> Plan:
     config, coverage, jobs = outlook.config, outlook.coverage, Jobs()
     injections, terms = _injections(config, coverage), config.terms
     by_map = {name: schedules(config, name, outlook.scopes) for name in config.maps}
-    lags = {(id(p.scope), p.map, p.pair): p.scheduled(config.lags) for p in outlook.prospects}
+    lags = {(id(p.scope), p.map, p.detectors): p.scheduled(config.lags) for p in outlook.prospects}
     scopes, planners = [], list[Planner]()
     for scope in outlook.scopes:
         cut, planners = {}, []
         for name, (forms, own) in ((name, next(some)) for name, some in by_map.items()):
-            cut[name] = [plan_map(form, own, config.pairs, injections, terms, jobs) for form in forms]
-            for (n, chunking), pair in itertools.product(enumerate(cut[name]), config.pairs):
-                if chunking.chunks[pair] and cut[name][0].chunks[pair]:
-                    engine, shared = chunking.form.engine, terms._replace(lags=lags[id(scope), name, pair])
-                    planners.append(engine.planner(engine, shared, own, pair, name, chunking, jobs, not n))
+            cut[name] = [
+                plan_map(f, own, config.sets_for(f.engine, name), injections, terms, jobs) for f in forms
+            ]
+            for n, chunking in enumerate(cut[name]):
+                for detectors in (some for some, chunks in chunking.chunks.items() if chunks):
+                    # The main form says what is searched; a network needs any of its pairs.
+                    if any(chunks for some, chunks in cut[name][0].chunks.items() if {*some} <= {*detectors}):
+                        shared = terms._replace(lags=lags.get((id(scope), name, detectors), config.lags))
+                        engine = chunking.form.engine
+                        planners.append(
+                            engine.planner(engine, shared, own, detectors, name, chunking, jobs, not n)
+                        )
         planners = [planner for planner in planners if len(planner.rings.columns)]
         scopes.append(_plan_scope(config, scope, cut, planners))
     # A config with either of these has only one scope.
@@ -170,7 +177,9 @@ def _stored_form(chunking: Chunking, planners: list[Planner]) -> StoredForm:
     chunks: dict[str, set[StoredChunk]] = {}
     for pair, some in chunking.chunks.items():
         for side, detector in enumerate(pair):
-            chunks.setdefault(detector, set()).update(StoredChunk(*c.window, c.ftmaps[side]) for c in some)
+            chunks.setdefault(detector, set()).update(
+                StoredChunk(*c.window, c.ftmaps[side]) for c in some if c.ftmaps[side]
+            )
     engine, stored = chunking.form.engine, {detector: sorted(some) for detector, some in chunks.items()}
     own = [planner for planner in planners if planner.chunking is chunking]
     return StoredForm(engine.method, engine.grid, stored, engine.planner.lines(stored, own))

@@ -18,7 +18,7 @@ def plan_glitches(planner: Planner) -> PlannedGlitches:
     grid, results = cast("TrackGrid", planner.engine.grid), []
     for chunk in planner.chunks:
         job = GlitchesJob(
-            planner.pair,
+            planner.detectors,
             grid,
             Chunk(chunk.number, chunk.window, chunk.ftmaps),
             anonymous(planner.terms.flags)[0],
@@ -29,4 +29,4 @@ def plan_glitches(planner: Planner) -> PlannedGlitches:
         results.append(
             planner.jobs.add(job, Cost(work, 2e8 + 10 * samples, 2e4 + 10 * seconds), f"map {planner.map}")
         )
-    return PlannedGlitches(planner.pair, results)
+    return PlannedGlitches(planner.detectors, results)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from xiveto.conditioning.filters import ALIASED
 from xiveto.events.limits import LEAST_INJECTIONS
-from xiveto.io.segments import as_array, clip, segments, within
+from xiveto.io.segments import as_array, clip, in_any_two, segments, within
 from xiveto.pipeline.scopes import Scope
 from xiveto.plan.outlook import Outlook
 from xiveto.science.simulation.amplitudes import doubt_of, is_physical
@@ -26,13 +26,14 @@ class Vetoed(NamedTuple):
         return f"{' and '.join(self.categories)} {verb} {100 * self.share:.3g}%"
 
 
-def vetoed_in(scope: Scope, pair: tuple[str, str], categories: Sequence[str]) -> Vetoed:
+def vetoed_in(scope: Scope, pair: Sequence[str], categories: Sequence[str]) -> Vetoed:
     """Return what is vetoed of the data in a scope's window, or of all if it has none."""
     time = scope.coverage.live(pair)
     time, names, seconds = within(time, scope.on_source) if scope.on_source else time, [], 0.0
     for n, name in enumerate(categories if time else ()):
-        vetoes = (clip(scope.coverage.vetoes[detector][n], time[0][0], time[-1][1]) for detector in pair)
-        before, seconds = seconds, float(abs(time & segments(span for some in vetoes for span in some)))
+        vetoes = {name: clip(scope.coverage.vetoes[name][n], time[0][0], time[-1][1]) for name in pair}
+        left = in_any_two(scope.coverage.shared[name] - segments(some) for name, some in vetoes.items())
+        before, seconds = seconds, float(abs(time - left))
         names += [name] * (seconds > before)
     return Vetoed(names, seconds and seconds / float(abs(time)))
 

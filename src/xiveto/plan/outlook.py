@@ -40,7 +40,7 @@ class Outlook:
         for prospect in self.prospects:
             grid = prospect.engine.grid
             size = prospect.engine.bytes_a_second * float(abs(prospect.analysable))
-            for detector in prospect.pair:
+            for detector in prospect.detectors:
                 # Pairs share a detector's ft-maps, and so do maps that differ only in their notches.
                 key = id(prospect.scope), detector, grid.segment, grid.band, grid.neighbours
                 sizes[key] = max(size, sizes.get(key, 0))
@@ -127,18 +127,20 @@ def least_jobs(outlook: Outlook) -> int:
     """Count the jobs that a run without triggers surely has, leaving out the few that gather results."""
     config = outlook.config
     total, ftmaps = 0, dict[object, int]()
-    for prospect in {(config.maps[p.map].columns, p.engine, p.pair): p for p in outlook.prospects}.values():
+    for prospect in {
+        (config.maps[p.map].columns, p.engine, p.detectors): p for p in outlook.prospects
+    }.values():
         grid, chunks, lags = (
             prospect.engine.grid,
             len(prospect.rings.columns),
             prospect.lags_by_chunk(config.lags),
         )
-        for detector in prospect.pair:
+        for detector in prospect.detectors:
             key = detector, grid.segment, grid.band, grid.neighbours
             ftmaps[key] = max(chunks, ftmaps.get(key, 0))
         for direction in set(config.directions.values()):
             methods = len(set(config.methods_of(prospect.engine).values()))
-            per_job, stages = prospect.engine.job_count(config.terms, direction, prospect.pair, methods)
+            per_job, stages = prospect.engine.job_count(config.terms, direction, prospect.detectors, methods)
             zero_lag = chunks * (config.lags.until == math.inf and not config.on_source)
             total += (int(np.ceil(lags / per_job).sum()) + zero_lag) * stages
         for tuning in config.tuning.values():

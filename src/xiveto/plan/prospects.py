@@ -1,12 +1,14 @@
 """What each map and pair can give, counted from the segments alone, before any job is built."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from xiveto.config import Config
 from xiveto.io.segments import Segments, segments
+from xiveto.jobs.base import Detectors
 from xiveto.pipeline.chunks import Form
 from xiveto.pipeline.engine import Engine
 from xiveto.pipeline.jobs import Jobs
@@ -22,11 +24,11 @@ _FINEST_STEP = 1e-3  # seconds, which is less than any column
 
 @dataclass(frozen=True)
 class Prospect:
-    """One scope, map and pair, if the strain has no holes."""
+    """One scope, map and pair or network, if the strain has no holes."""
 
     scope: Scope
     map: str
-    pair: tuple[str, str]
+    detectors: Detectors
     engine: Engine
     analysable: Segments  # the GPS time that columns can be made for
     rings: Rings
@@ -45,8 +47,8 @@ class Prospect:
         return self._fitting(self.scheduled(lags))
 
     def _fitting(self, lags: Lags) -> Ints:
-        in_folds = self.trains and self.engine.can_learn(self.rings, lags, self.pair)
-        return self.engine.lags_in(self.rings, lags, self.pair, in_folds=in_folds)
+        in_folds = self.trains and self.engine.can_learn(self.rings, lags, self.detectors)
+        return self.engine.lags_in(self.rings, lags, self.detectors, in_folds=in_folds)
 
     def mean_lags(self, lags: Lags) -> float:
         """Return the lags that fit, averaged over time."""
@@ -77,23 +79,28 @@ def foresee(config: Config, scopes: list[Scope]) -> list[Prospect]:
 
 def _of_scope(config: Config, scope: Scope, schedule: Schedule) -> Iterator[Prospect]:
     main, last = schedule.forms[0], schedule.forms[-1]
-    for pair in config.pairs:
-        if scope.searches(pair, main.engine.grid, main.engine.least_seconds):
-            long = _of_form(config, last, schedule.scope, pair) if last.engine.extends else None
-            prospect = _of_form(config, main, schedule.scope, pair)
+    for detectors in config.sets_for(main.engine, main.name):
+        if scope.searches(detectors, main.engine.grid, main.engine.least_seconds):
+            long = _of_form(config, last, schedule.scope, detectors) if last.engine.extends else None
+            prospect = _of_form(config, main, schedule.scope, detectors)
             yield replace(prospect, scope=scope, long=long if long and len(long.rings.columns) else None)
 
 
-def _of_form(config: Config, form: Form, scope: Scope, pair: tuple[str, str]) -> Prospect:
+def _of_form(config: Config, form: Form, scope: Scope, detectors: Detectors) -> Prospect:
     engine, grid = form.engine, form.engine.grid
-    stretches = engine.view_of(scope).coverage.coincident(pair)
-    ranges = [some for span in stretches if (some := grid.analysable(*span))]
-    tiling, shifts = scope.tiling(grid, form.chunk_columns), engine.shifts(config.lags, pair)
+    coverage = engine.view_of(scope).coverage
+    pairs = itertools.combinations(scope.taking_part(detectors), 2)
+    columns = segments(
+        (some.start, some.stop)
+        for two in pairs
+        for some in itertools.starmap(grid.analysable, coverage.coincident(two))
+    )
+    ranges = [range(int(first), int(stop)) for first, stop in columns]
+    tiling, shifts = scope.tiling(grid, form.chunk_columns), engine.shifts(config.lags, detectors)
     Jobs().allow(sum(map(len, ranges)) / tiling.width)
-    columns = segments((some.start, some.stop) for some in ranges)
     rings = engine.rings(scope, columns, tiling, form.map_columns, shifts)
-    analysable = segments(map(grid.livetime_span, ranges)) - scope.coverage.vetoed(pair)
-    return Prospect(scope, form.name, pair, engine, analysable, rings, config.terms.trains)
+    analysable = segments(map(grid.livetime_span, ranges)) - scope.coverage.vetoed(detectors)
+    return Prospect(scope, form.name, detectors, engine, analysable, rings, config.terms.trains)
 
 
 def too_few(fitting: float, asked: int) -> bool:

@@ -86,7 +86,7 @@ def _joined(parts: Iterable[dict[str, list[Item]]]) -> dict[str, list[Item]]:
 class PlannedGlitches:
     """The `results` of the flag alone, for one pair."""
 
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     results: list[str]
 
 
@@ -168,7 +168,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 8
+    revision = 9
 
     version: str
     config: Config
@@ -226,7 +226,7 @@ class ReportJob(Job):
     """Draw the figures and write the page."""
 
     stage = "report"
-    revision = 9
+    revision = 10
 
     tables: TablesJob
     reconstructions: list[PlannedReconstruction]

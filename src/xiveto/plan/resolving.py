@@ -42,11 +42,13 @@ def lags_for(config: Config, p_value: float, prospect: Prospect) -> str:
 def refuse_unresolved_rates(config: Config, prospects: list[Prospect]) -> None:
     """Refuse a study's false-alarm rate if a pair's background cannot resolve it, for any trigger."""
     for name, study in config.safety.items():
-        best: dict[tuple[str, str], Prospect] = {}
+        best: dict[tuple[str, ...], Prospect] = {}
         for prospect in prospects if study.far else ():
             if study.map in (None, prospect.map) and prospect.analysable:
-                known = best.setdefault(prospect.pair, prospect)
-                best[prospect.pair] = max(known, prospect, key=lambda p: p.background_seconds(config.lags))
+                known = best.setdefault(prospect.detectors, prospect)
+                best[prospect.detectors] = max(
+                    known, prospect, key=lambda p: p.background_seconds(config.lags)
+                )
         for prospect in best.values():
             if not resolves(config, study, prospect):
                 p_value = study.p_for(
@@ -54,6 +56,6 @@ def refuse_unresolved_rates(config: Config, prospects: list[Prospect]) -> None:
                 )
                 raise InputError(
                     f"safety.{name}.far: {prospect.background_seconds(config.lags):.4g} s of "
-                    f"{'-'.join(prospect.pair)} background cannot resolve {study.rates[0]:g} Hz; "
+                    f"{'-'.join(prospect.detectors)} background cannot resolve {study.rates[0]:g} Hz; "
                     f"{lags_for(config, p_value, prospect)}"
                 )

@@ -42,8 +42,8 @@ def schedules(config: Config, name: str, scopes: Sequence[Scope]) -> Iterator[Sc
 
 def extension_of(planner: Planner, planners: Sequence[Planner]) -> Planner | None:
     """Return the planner of what is too long for one, if it has any."""
-    own = planner.map, planner.pair, planner.engine.method
-    alike = (other for other in planners if (other.map, other.pair, other.engine.method) == own)
+    own = planner.map, planner.detectors, planner.engine.method
+    alike = (other for other in planners if (other.map, other.detectors, other.engine.method) == own)
     return next((other for other in alike if other.engine.extends and other is not planner), None)
 
 
@@ -62,6 +62,6 @@ def plan_joined(config: Config, short: Planner, long: Planner, direction: str) -
         part, cost, names = short.jobs.by_path[path]
         part = cast("GatherJob", part)
         shape = part.flags, part.hop, part.map_columns, config.candidates, terms.candidates
-        job = JoinJob(path, other.gathered[name], *shape, methods[name].trains, short.pair)
+        job = JoinJob(path, other.gathered[name], *shape, methods[name].trains, short.detectors)
         gathered[name] = short.jobs.add(job, Cost(1, 3 * cost.memory, cost.disk), names)
     return replace(main, gathered=gathered)

@@ -1,5 +1,7 @@
 """Make the scopes of a config, and say why one cannot be searched."""
 
+from collections.abc import Sequence
+
 from xiveto.config import Config
 from xiveto.errors import InputError
 from xiveto.io.segments import segments, within
@@ -28,8 +30,8 @@ def scopes_of(config: Config, triggers: list[Target]) -> tuple[Coverage, list[Sc
     ]
 
 
-def why_unsearched(config: Config, scope: Scope, pair: tuple[str, str]) -> str:
-    """Say why a pair has none of a trigger's window."""
+def why_unsearched(config: Config, scope: Scope, pair: Sequence[str]) -> str:
+    """Say why a pair or a network has none of a trigger's window."""
     window, coverage, causes = scope.on_source or (0, 0), scope.coverage, []
     if not within(config.data.window(), window):
         return "its window is not between data.start and data.end"

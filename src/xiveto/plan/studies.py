@@ -94,7 +94,7 @@ def plan_safety(
             f"safety.{name}.every: it needs a study of the whole run's data, with no window, time or long "
             "segments; give directions instead"
         )
-    vetoed, notes = vetoed_in(planner.scope, planner.pair, config.categories), [placed.note]
+    vetoed, notes = vetoed_in(planner.scope, planner.detectors, config.categories), [placed.note]
     notes += [f"{vetoed} of the time, which counts here as good data"] * bool(vetoed.share)
     rest = placed.sets_limit, "; ".join(filter(None, notes)), for_limit, vetoed.share
     return PlannedSafety(*what, planner.is_main, *rest)

@@ -7,7 +7,8 @@ import numpy as np
 from xiveto.config import Config
 from xiveto.events.background import STANDS_OUT, in_any_of
 from xiveto.results.assumptions import excluded
-from xiveto.results.reading import SEARCH, Frame, Results, cause_of
+from xiveto.results.networks import detectors_in
+from xiveto.results.reading import SEARCH, Frame, Results, cause_of, kind_of
 from xiveto.results.text import number, percent, span_of_time
 
 _NAMED = 3  # directions, searches or studies, at most
@@ -76,7 +77,7 @@ def _where(config: Config) -> str:
 def _significance(results: Results) -> str:
     if not results.config.lags.zero_lag:
         return "the box is closed"
-    candidates = results["candidates"][results["candidates"].flag == results.main_flag]
+    candidates = results.ranked_candidates()
     judged, unjudged = candidates.dropna(subset="p_search"), candidates[candidates.p_search.isna()]
     if candidates.empty:
         return "there is no candidate"
@@ -123,17 +124,30 @@ def _verdict(results: Results, candidates: Frame) -> str:
 
 
 def _judged(row: Any, among: str, *, of_trigger: bool) -> str:
-    name = row.direction if of_trigger else f"a candidate at GPS {row.start:.0f}"
+    name = row.direction if of_trigger else f"{_named(row)} at GPS {row.start:.0f}"
     figures = f"p {'≤' if row.is_bound else '='} {number(row.p_search, '.2g')}"
     figures += f", or {number(row.overall, '.2g')} among {among}" * bool(among)
     figures += f"; {row.vetoed_by} vetoes it" * bool(row.vetoed_by)
     label = f"is labelled “{cause_of(row)}”" * bool(cause_of(row))
     if row.overall <= STANDS_OUT:
-        return f"{name} stands out ({figures})" + f", but {label}" * bool(label)
+        return f"{name} stands out ({figures}{_measured(row)})" + f", but {label}" * bool(label)
     figures += f"; it {label}" * bool(label)
     if row.is_bound:
+        figures += _measured(row)
         return f"{name} is louder than all its time shifts, but more lags are needed to judge it ({figures})"
     return f"nothing stands out{' alone' * bool(of_trigger and among)} (the best is {name}, with {figures})"
+
+
+def _named(row: Any) -> str:
+    return "an event" if kind_of(row) == "event" else "a candidate"
+
+
+def _measured(row: Any) -> str:
+    """Say how loud an event is, and how well its place is known."""
+    if kind_of(row) != "event" or np.isnan(row.network_snr):
+        return ""
+    where = "" if np.isnan(row.area_90) else f", within {row.area_90:g} deg² at 90%"
+    return f"; SNR {row.network_snr:.0f} in {_listed(list(detectors_in(row.detectors)))}{where}"
 
 
 def main_limits(results: Results) -> Frame:

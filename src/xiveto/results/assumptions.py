@@ -50,6 +50,9 @@ def assumed(results: Results, rows: Frame) -> dict[str, Callable[[Any], str]]:
 
     def searched(row: Any) -> str:
         windows = results["on_source"]
+        if row.get("network"):
+            length = (windows[windows.trigger == row.trigger] if row.trigger else windows).seconds.iloc[0]
+            return f"{row.window_share * length:.4g} of {length:g} s"
         own = windows[(windows["map"] == row["map"]) & (windows.pair == row.pair)]
         window = (own[own.trigger == row.trigger] if row.trigger else own).iloc[0]
         return f"{window.seconds_searchable:g} of {window.seconds:g} s"

@@ -119,7 +119,7 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
     title = _first("Where half and nine in ten are found, as in sensitivity.tex", rows)
     yield "Sensitivity", title, summary.sensitivity(results, rows[:_ROWS])
     if len(listed := results.top_candidates(_CANDIDATES)) > len(results.top_candidates()):
-        title = f"The first {len(listed)} candidates; xiveto show makes a page for any of them"
+        title = f"The first {len(listed)} {results.found_things}; xiveto show makes a page for any of them"
         yield "Candidates", title, summary.candidates(results, listed)
     columns: dict[str, Callable[[Any], str]] = {
         "Search": results.label,
@@ -130,6 +130,8 @@ def _tables(results: Results) -> Iterator[tuple[str, str, Table]]:
         "p, a map": lambda r: number(r.p_value),
     }
     events = events[(events.flag == results.main_flag) & (events.event <= 10)]
+    # Of tracks, the events say more.
+    events = events[~events.clustering.isin(results["events"].clustering)]
     table = tabulate(events, columns | summary.labelled(events))
     yield "Candidates", "Candidates that pairs of detectors agree on", table
     columns = {

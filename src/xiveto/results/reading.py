@@ -7,18 +7,19 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from xiveto._version import FORMAT_VERSION
-from xiveto.config import NO_FLAG
 from xiveto.errors import InputError
 from xiveto.events.candidates import course_of
 from xiveto.io.tables import read_table
 from xiveto.io.values import RESOLVED
-from xiveto.pipeline.jobs import anonymous
+from xiveto.results.networks import as_networks
 from xiveto.results.provenance import Provenance
 from xiveto.results.schema import LATER, NAMES, columns_of
 from xiveto.science.support.arrays import Floats
 
 Frame: TypeAlias = Any  # a pandas DataFrame
 SEARCH = ["map", "direction", "clustering", "pair"]  # the columns that name a search
+_EVENT = ["map", "direction", "clustering", "flag", "event"]
+_OF_EVENTS = ["detectors", "network_snr", "area_90", "skymap", "credible_level"]
 _TOP, _CHOICES = 3, 12
 _SEEN = 0.1  # the p, for a whole search, at which it has found a candidate too
 
@@ -28,15 +29,23 @@ def track_of(row: Any) -> tuple[Floats, Floats]:
     return course_of(row.start, row.track)
 
 
+def kind_of(row: Any) -> str:
+    """Return the word for a row of `ranked_candidates`."""
+    return "event" if row.get("detectors") else "candidate"
+
+
 def cause_of(row: Any) -> str:
     """Return why a row cannot be a discovery, if that is known. Earlier releases have no such label."""
     return str(row.get("label", ""))
 
 
 class Results:
-    """A results folder. Examples and top candidates use its `main_flag`."""
+    """A results folder. Examples and top candidates use its `main_flag`.
 
-    def __init__(self, folder: Path) -> None:
+    A network is one search, unless the tables are read `by_pair`, as they are written.
+    """
+
+    def __init__(self, folder: Path, *, by_pair: bool = False) -> None:
         try:
             record = json.loads((folder / "provenance.json").read_bytes())
         except (FileNotFoundError, NotADirectoryError):
@@ -52,6 +61,7 @@ class Results:
         self.folder, self.provenance = folder, Provenance.model_validate(record, context=RESOLVED)
         self.config, self.main_flag = self.provenance.config, self.provenance.config.main_flag
         self._tables: dict[str, Frame] = {}
+        self._by_pair = by_pair
 
     def __getitem__(self, name: str) -> Frame:
         """Return a table; one that the run's release did not have is empty."""
@@ -59,16 +69,13 @@ class Results:
 
         if name not in self._tables:
             path, empty = self.folder / "tables" / f"{name}.csv", pd.DataFrame(columns=columns_of(name))
-            self._tables[name] = empty if name in LATER and not path.exists() else read_table(path, NAMES)
+            table = empty if name in LATER and not path.exists() else read_table(path, NAMES)
+            self._tables[name] = table if self._by_pair else as_networks(name, table)
         return self._tables[name]
 
     def is_open(self, window: tuple[float, float] | None, time: float) -> bool:
         """Tell whether zero lag may be looked at up to a GPS time, in a search with any window."""
         return self.config.lags.opens(window) and time <= self.config.lags.until
-
-    def flag_number(self, name: str) -> int:
-        """Return the number by which stored work knows a flag; 0 is none."""
-        return 0 if name == NO_FLAG else anonymous(self.config.flags)[1][name] + 1
 
     @cached_property
     def ranked_triggers(self) -> Frame:
@@ -76,6 +83,11 @@ class Results:
         table = self["triggers"]
         searched = table[(table.flag == self.main_flag) & (table.seconds_searchable > 0)]
         return searched.sort_values(["p_value", "snr"], ascending=[True, False], kind="stable")
+
+    @property
+    def found_things(self) -> str:
+        """The word for what zero lag holds."""
+        return "events" if len(self["events"]) else "candidates"
 
     @property
     def lead(self) -> str | None:
@@ -102,11 +114,16 @@ class Results:
         )
 
     def ranked_candidates(self, wanted: Mapping[str, str] | None = None) -> Frame:
-        """Return the candidates, most significant first, under the main flag unless another is `wanted`."""
-        rarity = "p_search" if self.config.triggers else "p_value"
-        return self.among("candidates", wanted).sort_values(
-            [rarity, "snr"], ascending=[True, False], kind="stable"
-        )
+        """Return the candidates, most significant first, under the main flag unless another is `wanted`.
+
+        Tracks have the columns of their events too.
+        """
+        rarity, rows = "p_search" if self.config.triggers else "p_value", self.among("candidates", wanted)
+        if len(events := self["events"]):
+            rows = rows.merge(events[_EVENT + _OF_EVENTS], "left", _EVENT).fillna(
+                {"detectors": "", "skymap": ""}
+            )
+        return rows.sort_values([rarity, "snr"], ascending=[True, False], kind="stable")
 
     def among(self, name: str, wanted: Mapping[str, str] | None = None) -> Frame:
         """Return a table's rows that have the `wanted` names, and by default the main flag."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from xiveto.events.ranking.features import DESCRIBED
 
 _SEARCH = "map direction clustering"
-SHIFT_FEATURES = tuple(name for name in DESCRIBED if name != "log_odds")
+SHIFT_FEATURES = tuple(name for name in DESCRIBED if name not in ("log_odds", "finder"))
 
 TABLES = {
     name: tuple(columns.split())
@@ -23,6 +23,8 @@ TABLES = {
         "glitches": "map flag detector time start end seconds frequency f_low f_high segment snr vetoed_by",
         "candidates": f"{_SEARCH} flag start end f_low f_high snr p_value far is_bound p_low p_high "
         "p_search time pixels pointing ra dec delay vetoed_by event pair delay_error label",
+        "events": f"{_SEARCH} flag event detectors start end f_low f_high snr far p_search is_bound time "
+        "network_snr area_90 skymap ra dec credible_level vetoed_by label",
         "coincidences": f"{_SEARCH} flag event pairs start end f_low f_high snr p_value delay_closure label",
         "comparison": f"{_SEARCH} flag p_value snr gain snr_gaussian loudest dead_time signal_loss pair",
         "quality": f"{_SEARCH} category flag seconds seconds_vetoed dead_time uncovered p_value snr pair",
@@ -59,6 +61,14 @@ TABLES = {
 WITH_TRACKS = {"candidates": ("segment", "track", "snr_plain", "lowered_by"), "efficiency": ("snr_50",)}
 # And those of a run with triggers. Its searches have the trigger's name as their `direction`.
 WITH_TRIGGERS = dict.fromkeys(("on_source", "safety", "efficiency"), ("trigger",))
+# With three detectors or more, these have a `network`. A network's figures stand in a row for each pair,
+BY_PAIR = (
+    *("background", "thresholds", "livetime", "comparison", "quality", "quality_background"),
+    *("safety", "efficiency", "triggers", "limits", "tuning"),
+)
+# and these rows are drawn from its tracks.
+DRAWN = ("candidates", "loudest", "shifts")
+WITH_NETWORK = dict.fromkeys((*BY_PAIR, *DRAWN), ("network",)) | {"injections": ("snrs",)}
 # The tables that the first release did not write.
 LATER = (
     "on_source",
@@ -74,6 +84,7 @@ LATER = (
     "population",
     "lists",
     "glitches",
+    "events",
 )
 # In safety.csv, these stand for the two parts of `tracks` that can cost a signal, beside the flags.
 LINES, ARTEFACTS = "(lines)", "(artefact test)"
@@ -91,6 +102,9 @@ NAMES = (
     "label",
     "lowered_by",
     "missed_by",
+    "network",
+    "skymap",
+    "snrs",
 )
 
 
@@ -101,18 +115,21 @@ class Row(NamedTuple):
     cells: Mapping[str, object]
 
 
-def columns_of(table: str, *, with_tracks: bool = True, with_triggers: bool = True) -> tuple[str, ...]:
+def columns_of(
+    table: str, *, with_tracks: bool = True, with_triggers: bool = True, with_network: bool = True
+) -> tuple[str, ...]:
     """Return a table's columns."""
     return (
         TABLES[table]
         + WITH_TRACKS.get(table, ()) * with_tracks
         + WITH_TRIGGERS.get(table, ()) * with_triggers
+        + WITH_NETWORK.get(table, ()) * with_network
     )
 
 
 def row(table: str, shared: Mapping[str, object], /, **own: object) -> Row:
     """Return a row that fits its table, which need not use all the `shared` cells."""
     cells, columns = {**shared, **own}, columns_of(table)
-    if misfits := (own.keys() - columns) | (columns - cells.keys()):
+    if misfits := (own.keys() - columns) | (columns - cells.keys() - {"network"}):
         raise TypeError(f"{table}.csv: unknown or missing columns: {', '.join(sorted(misfits))}")
     return Row(table, cells)

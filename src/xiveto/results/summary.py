@@ -7,6 +7,7 @@ from typing import Any
 
 from xiveto.results.answer import answer, main_limits
 from xiveto.results.assumptions import assumed, was_injected, without_arbitrary_distances
+from xiveto.results.networks import pairs_in
 from xiveto.results.reading import Frame, Results, cause_of
 from xiveto.results.text import Table, number, percent, span_of_time, tabulate
 
@@ -57,8 +58,10 @@ def headline(results: Results) -> Table:
 
 
 def _removed(results: Results, search: Any) -> str:
-    own = results.among("lists", {name: search[name] for name in ("map", "direction", "pair", "flag")})
-    return _share(own.seconds_in_any.iloc[0], own.seconds.iloc[0]) if len(own) else "–"
+    own = results.among("lists", {name: search[name] for name in ("map", "direction", "flag")})
+    own = own[own.pair.isin(pairs_in(search.pair))].sort_values("seconds_in_any", kind="stable")
+    whose = f" in {own.pair.iloc[-1]}" if own.pair.nunique() > 1 else ""
+    return _share(own.seconds_in_any.iloc[-1], own.seconds.iloc[-1]) + whose if len(own) else "–"
 
 
 def _share(seconds: float, total: float) -> str:
@@ -115,6 +118,11 @@ def labelled(rows: Frame) -> dict[str, Callable[[Any], str]]:
 def candidates(results: Results, rows: Frame) -> Table:
     """Return the most significant candidates, with the numbers by which `xiveto show` knows them."""
     vetoed = {"Vetoed by": lambda r: r.vetoed_by or "–"} if results.config.categories else {}
+    of_events: dict[str, Callable[[Any], str]] = {
+        "Detectors": lambda r: r.detectors or r.pair,
+        "Network SNR": lambda r: number(r.network_snr, ".1f"),
+        "90% area [deg²]": lambda r: number(r.area_90, "g"),
+    }
     return tabulate(
         rows.assign(place=range(1, len(rows) + 1)),
         {
@@ -127,6 +135,7 @@ def candidates(results: Results, rows: Frame) -> Table:
             "FAR [Hz]": lambda r: "< " * r.is_bound + number(r.far, ".2g"),
             "p, whole search": lambda r: "< " * r.is_bound + number(r.p_search, ".2g"),
         }
+        | (of_events if "detectors" in rows else {})
         | vetoed
         | labelled(rows),
     )
@@ -232,7 +241,7 @@ def leading_tables(results: Results) -> dict[str, Table]:
     lead = f", for {results.lead}" if results.lead else ""
     tables = {
         "Top triggers": top_triggers(results),
-        "Top candidates": candidates(results, results.top_candidates()),
+        f"Top {results.found_things}": candidates(results, results.top_candidates()),
         kind + first: top_limits(results),
         f"What each flag gains and costs{lead}": headline(results),
         "What the trained ranking gains, on generic signals that it has not seen": ranking_gains(results),

@@ -98,19 +98,19 @@ class Direction(Settings):
             else region.directions(count)
         )
 
-    def follows_delay(self, detectors: tuple[str, str], frequency: float) -> bool:
+    def follows_delay(self, detectors: tuple[str, ...], frequency: float) -> bool:
         """Tell whether this is a map, or a cone that its centre does not cover."""
         covered = sky.angular_tolerance(detectors, frequency, self.tolerance)
         return bool(self.skymap) or math.radians(self.radius) > covered
 
-    def rough_points(self, detectors: tuple[str, str], frequency: float) -> int:
+    def rough_points(self, detectors: tuple[str, ...], frequency: float) -> int:
         """Estimate the number of `pointings`, without making them; a map counts as the whole sky."""
         whole = 2 * sky.delay_count(detectors, sky.delay_tolerance(frequency, self.tolerance))
         if self.sky or self.skymap:
             return whole
         return math.ceil(whole * min(self.radius / 30, 1)) if self.follows_delay(detectors, frequency) else 1
 
-    def check_size(self, detectors: tuple[str, str], frequency: float) -> None:
+    def check_size(self, detectors: tuple[str, ...], frequency: float) -> None:
         """Refuse a grid that would be over its limit, without making it."""
         count = sky.delay_count(detectors, sky.delay_tolerance(frequency, self.tolerance))
         if (self.sky or self.skymap) and count > MAX_DELAYS:
@@ -124,7 +124,7 @@ class Direction(Settings):
                 f"the cone needs {count} delays, over {MAX_DELAYS}; lower the radius or the tolerance",
             )
 
-    def pointings(self, detectors: tuple[str, str], frequency: float) -> list[Pointing]:
+    def pointings(self, detectors: tuple[str, ...], frequency: float) -> list[Pointing]:
         """Return the grid for a pair, fine enough for this frequency."""
         region = self.region
         if self.sky:
@@ -156,7 +156,7 @@ def _mapped_region(
 
 @functools.lru_cache(maxsize=64)
 def _cone_pointings(
-    detectors: tuple[str, str], cone: Region, frequency: float, power: float
+    detectors: tuple[str, ...], cone: Region, frequency: float, power: float
 ) -> list[Pointing]:
     """Allow a third of the whole sky's pointings up to 10°, and all of them from 30°."""
     tolerance = sky.delay_tolerance(frequency, power)

@@ -1,33 +1,29 @@
 """Flag and search one chunk, direction and batch of lags for tracks, without and with each flag and veto."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.layout import HALO
-from xiveto.conditioning.overlaps import overlaps_of
+from xiveto.conditioning.overlaps import alignments_of
 from xiveto.engines import engine_for
-from xiveto.events.tracks import TRACK
+from xiveto.events.location.amplitudes import Line, amplitudes_along
+from xiveto.events.tracks import TRACK, pairs_among
 from xiveto.io import store
-from xiveto.jobs.search import Noise, OffSourceChunk
+from xiveto.jobs.search import Chunk, Noise
 from xiveto.jobs.tracks import TracksJob
 from xiveto.pipeline.counting import Counter, Lagged
-from xiveto.pipeline.shifts import (
-    at_zero_lag,
-    available_shifts,
-    off_source,
-    opened,
-    partners_of,
-    searched_in_i,
-    shared_columns,
-)
-from xiveto.pipeline.whitened.chunks import off_source_recording, sky_in, span_of
+from xiveto.pipeline.shifts import at_zero_lag, available_shifts, columns_of, opened, searched_in_i
+from xiveto.pipeline.track_engine import described
+from xiveto.pipeline.whitened.chunks import off_source_recording, skies_in, span_of
 from xiveto.pipeline.whitened.engine import WhitenedEngine
+from xiveto.pipeline.whitened.moving import Held, shifted, unshifted
 from xiveto.pipeline.whitened.search import Side, search
 from xiveto.science.paper.lags import Shifts, scattered
 from xiveto.science.simulation.seeds import stream
-from xiveto.science.support.arrays import Bools, Ints
+from xiveto.science.support.arrays import Bools, Ints, Structs
 from xiveto.stored.flags import FlaggedColumns
 from xiveto.stored.ranking import put_shifts
 from xiveto.stored.tallies import put_tallies
@@ -54,103 +50,137 @@ class _Finder:
         self.engine = cast("WhitenedEngine", engine_for(job.search.method, self.grid))
         self.counter = Counter(job.search, job.chunk.number, job.vetoes, self.engine.least_ranked)
 
-    def _off_source(self, chunk: OffSourceChunk, side: int, noise: Noise, index: Ints) -> Side:
-        recording = off_source_recording(self.job.search, chunk, side, index)
-        if noise == "gaussian":
+    def _off_source(self, held: Held, side: int, noise: Noise) -> Side | None:
+        recording = off_source_recording(self.job.search, held.chunk, side, held.own[side])
+        if recording and noise == "gaussian":
             detector = self.job.search.detectors[side]
             recording = recording.gaussian(
-                stream("gaussian strain", self.job.seed, detector, self.grid.band, chunk.window)
+                stream("gaussian strain", self.job.seed, detector, self.grid.band, held.chunk.window)
             )
         return Side.of(self.engine, recording)
 
     def background(self, noise: Noise, shifts: Shifts) -> None:
         """Tally each map's best track. A chunk that holes have shortened gives the lags that it can."""
-        own = self.job.chunk
-        if not len(index_i := searched_in_i(self.job.search, own)):
+        search, prepared = self.job.search, dict[tuple[int, int], Side | None]()
+        if not len(index := searched_in_i(search, self.job.chunk)):
             return
-        i = self._off_source(own, 0, noise, off_source(own, self.grid))
+        home = Held.of(search, self.job.chunk)
         for lags in self.job.lags:
-            index_j = off_source(lags.chunk, self.grid)
-            available = available_shifts(self.job.search, shifts, index_i, index_j, own=lags.chunk == own)
+            lender = home if lags.chunk == home.chunk else Held.of(search, lags.chunk)
+            available = available_shifts(search, shifts, index, lender.index, own=lender is home)
             wanted = scattered(available)[lags.first :][: lags.count]
-            if len(wanted):
-                partners = partners_of(self.job.search, shifts, index_i, index_j, wanted)
-                sides = [i, self._off_source(lags.chunk, 1, noise, index_j)]
-                vetoed = [side.recording.vetoed for side in sides]
-                self._tally(sides, Lagged(noise, lags.chunk.number, index_i, index_j, partners, vetoed))
+            if len(wanted) and (lagged := shifted(search, shifts, index, home, lender, wanted)):
+                keys = [(side.chunk, n) for n, side in enumerate(lagged.sides)]
+                # What the last lender gave is let go before the next is read.
+                prepared = {key: prepared[key] for key in keys if key in prepared}
+                for chunk, n in (key for key in keys if key not in prepared):
+                    prepared[chunk, n] = self._off_source(
+                        home if chunk == home.chunk.number else lender, n, noise
+                    )
+                self._tally([prepared[key] for key in keys], replace(lagged, noise=noise))
 
-    def _tally(self, sides: list[Side], lagged: Lagged) -> None:
-        lags = [overlaps_of(self.grid, lagged.index_i, lagged.index_j, row) for row in lagged.partners]
-        vetoes, maps, flagged = self.counter.vetoes(lagged), self.counter.maps_of(lagged.index_i), []
+    def _tally(self, sides: list[Side | None], lagged: Lagged) -> None:
+        lagged = _with_vetoes(lagged, sides)
+        live, skies = self.counter.live(lagged), skies_in(self.job.search, lagged.index)
+        lags = [alignments_of(self.grid, lagged.index, lagged.columns_at(lag)) for lag in range(len(live))]
+        vetoes, maps, flagged = self.counter.vetoes(lagged), self.counter.maps_of(lagged.index), []
         variants = self.counter.variants(lagged)
         for lag, found in enumerate(
-            search(
-                self.engine,
-                sides,
-                sky_in(self.job.search, lagged.index_i),
-                self.flags,
-                lags,
-                vetoes,
-                outlined=False,
-            )
+            search(self.engine, sides, skies, self.flags, lags, vetoes, outlined=False)
         ):
             flagged.append(found.flagged)
             for variant, tracks in zip(variants, found.tracks, strict=True):
                 self.counter.add_tracks(variant, lagged, maps, lag, tracks)
-        self._count(lagged, self.counter.live(lagged), flagged)
+        self._count(lagged, live, flagged)
 
-    def _count(self, lagged: Lagged, counted: Bools, flagged: list[Flagged]) -> None:
-        """Tally maps and time. The time that a flag takes is the mean over the resolutions."""
-        vetoed, segments = self.counter.vetoed(lagged), np.array(self.grid.resolutions)
+    def _count(self, lagged: Lagged, counted: Bools, flagged: list[dict[tuple[int, int], Flagged]]) -> None:
+        """Tally maps and time."""
+        vetoed = self.counter.vetoed(lagged)
         self.counter.add_maps(lagged, counted, vetoed)
         for variant in self.counter.variants(lagged):
             tally, veto = self.counter.tallies[variant], vetoed[variant.category]
             tally.analysed += int(np.count_nonzero(counted))
             tally.left_out += int(np.count_nonzero(counted & veto))
-            for some, open_columns in zip(flagged, counted & ~veto, strict=True):
-                own = some[some.flag == variant.flag - 1]
-                lengths = segments[own.layer]
-                columns = np.searchsorted(lagged.index_i + 1.5, (own.index + 1) * lengths).clip(
-                    max=len(open_columns) - 1
-                )
-                tally.left_out += round(lengths[open_columns[columns]].sum() / len(segments))
+            for lag, (pairs, open_columns) in enumerate(zip(flagged, counted & ~veto, strict=True)):
+                own = {pair: some[some.flag == variant.flag - 1] for pair, some in pairs.items()}
+                if any(map(len, own.values())):
+                    tally.left_out += self._taken(own, lagged.columns_at(lag), open_columns)
+
+    def _taken(self, flagged: dict[tuple[int, int], Flagged], columns: Ints, counted: Bools) -> int:
+        """Return the columns that a flag takes, as the mean over the resolutions and the pairs with data."""
+        segments, having, taken = np.array(self.grid.resolutions), np.count_nonzero(columns >= 0, axis=0), 0.0
+        for (i, j), own in flagged.items():
+            places = np.flatnonzero(np.minimum(columns[i], columns[j]) >= 0)
+            places, lengths = places[np.argsort(columns[i, places], kind="stable")], segments[own.layer]
+            at = places[
+                np.searchsorted(columns[i, places] + 1.5, (own.index + 1) * lengths).clip(max=len(places) - 1)
+            ]
+            taken += np.sum(lengths * counted[at] / (having[at] * (having[at] - 1) / 2))
+        return round(taken / len(segments))
 
     def zero_lag(self, file: store.Group) -> None:
         """Store the signals that reach into the chunk's window."""
-        chunk, halo = self.job.chunk, round(HALO / self.grid.hop)
-        chunks = sorted([chunk, *self.job.beside], key=lambda some: some.number)
-        index = np.concatenate([shared_columns(some, self.grid) for some in chunks])
-        index = index[(index >= chunk.window[0] - halo) & (index < chunk.window[1] + halo)]
-        index = index[opened(self.job.search, index)]
-        own = (index >= chunk.window[0]) & (index < chunk.window[1])
-        signals, flagged = [np.empty(0, TRACK)] * (len(self.flags) + 1), Flagged.empty()
+        chunk, (first, stop), halo = self.job.chunk, self.job.chunk.window, round(HALO / self.grid.hop)
+        # A detector that the chunk itself lacks has no noise curve there.
+        chunks = [
+            replace(
+                some, ftmaps=tuple(own and path for own, path in zip(chunk.ftmaps, some.ftmaps, strict=True))
+            )
+            for some in sorted([chunk, *self.job.beside], key=lambda some: some.number)
+        ]
+        columns = [
+            own[(own >= first - halo) & (own < stop + halo) & opened(self.job.search, own)]
+            for own in map(
+                np.concatenate, zip(*(columns_of(some, self.grid) for some in chunks), strict=True)
+            )
+        ]
+        index = np.unique(np.concatenate(columns))
+        own, count = (index >= first) & (index < stop), len(columns)
+        signals, flagged = [np.empty(0, TRACK)] * (len(self.flags) + 1), dict[tuple[int, int], Flagged]()
+        start, end = self.grid.livetime_span(range(*chunk.window))
+        heard = np.zeros((count, len(index)), bool)
         if own.any():
-            sides = [
-                Side.of(
-                    self.engine,
-                    read_recording(
-                        path,
-                        [some.ftmaps[side] for some in chunks],
-                        self.grid,
-                        span_of(self.job.search, index),
-                    ),
-                )
-                for side, path in enumerate(chunk.ftmaps)
+            sides = [self._whole(chunks, n, index) if len(some) else None for n, some in enumerate(columns)]
+            moved = [
+                unshifted(chunk.number, some[at_zero_lag(self.job.search, some)], index) for some in columns
             ]
-            partners = np.where(at_zero_lag(self.job.search, index), np.arange(len(index)), -1)
-            overlaps = overlaps_of(self.grid, index, index, partners)
+            lagged = _with_vetoes(Lagged("zerolag", index, moved), sides)
+            lag = alignments_of(self.grid, index, lagged.columns_at(0))
             # At zero lag a category only labels the candidates.
             ((flagged, signals),) = search(
-                self.engine, sides, sky_in(self.job.search, index), self.flags, [overlaps]
+                self.engine, sides, skies_in(self.job.search, index), self.flags, [lag]
             )
-            vetoed = [side.recording.vetoed for side in sides]
-            lagged = Lagged("zerolag", chunk.number, index, index, partners[None], vetoed)
-            own &= self.counter.live(lagged)[0]
-            self._count(lagged, own[None], [flagged])
-        start, end = self.grid.livetime_span(range(*chunk.window))
-        put_signals(file, [some[(some["end"] > start) & (some["start"] < end)] for some in signals])
+            signals = [some[(some["end"] > start) & (some["start"] < end)] for some in signals]
+            self._measure(signals, sides)
+            heard = own & np.concatenate(
+                [self.counter.heard(side, side.short_vetoes) for side in lagged.sides]
+            )
+            self._count(lagged, own & self.counter.live(lagged), [flagged])
+        put_signals(file, signals)
         store.put(file, window=chunk.window, chunk=chunk.number)
-        self._listed(flagged, index[own], start, end).put(file)
+        names = self.job.search.detectors
+        for i, j in pairs_among(count):
+            listed = self._listed(
+                flagged.get((i, j), Flagged.empty()), index[heard[i] & heard[j]], start, end
+            )
+            listed.put(file.create_group(f"pairs/{names[i]}{names[j]}") if count > 2 else file)
+
+    def _measure(self, tables: list[Structs], sides: list[Side | None]) -> None:
+        """Fill in the `network_snr` of each variant's rows."""
+        detectors, known = self.job.search.detectors, dict[tuple[float, str], float]()
+        recordings = {name: side.recording for name, side in zip(detectors, sides, strict=True) if side}
+        for rows in tables:
+            for row, one in zip(rows, described(self.job.search, rows), strict=True):
+                if (key := (one.start, one.track)) not in known:
+                    arrivals = one.arrivals(detectors)
+                    own = [recordings[name] for name in arrivals]
+                    known[key] = amplitudes_along(Line.of(one), own, list(arrivals.values())).network_snr
+                row["network_snr"] = known[key]
+
+    def _whole(self, chunks: list[Chunk], side: int, index: Ints) -> Side | None:
+        paths = [path for chunk in chunks if (path := chunk.ftmaps[side])]
+        span = span_of(self.job.search, index)
+        return Side.of(self.engine, read_recording(self.job.chunk.ftmaps[side], paths, self.grid, span))
 
     def _listed(self, flagged: Flagged, analysed: Ints, start: float, end: float) -> FlaggedColumns:
         segments = np.array(self.grid.resolutions)[flagged.layer]
@@ -160,3 +190,11 @@ class _Finder:
         own = flagged[order]
         verdicts = own.verdict * (own.flag == np.arange(len(self.flags))[:, None])
         return FlaggedColumns(analysed, own.index, verdicts, own.ratio_i, own.ratio_j, segments[order])
+
+
+def _with_vetoes(lagged: Lagged, sides: list[Side | None]) -> Lagged:
+    both = zip(lagged.sides, sides, strict=True)
+    return replace(
+        lagged,
+        sides=[replace(own, short_vetoes=side.recording.vetoed) if side else own for own, side in both],
+    )

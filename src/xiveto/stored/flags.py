@@ -30,9 +30,10 @@ class FlaggedColumns(NamedTuple):
             store.put(file, segments=self.segments)
 
     @classmethod
-    def read(cls, path: str) -> "FlaggedColumns":
-        """Return what `put` stored."""
-        with store.opening(path) as file:
+    def read(cls, path: str, pair: str = "") -> "FlaggedColumns":
+        """Return what `put` stored; a network has a group for each `pair`."""
+        with store.opening(path) as whole:
+            file = whole.get(f"pairs/{pair}", whole) if pair else whole
             analysed, listed, verdicts = (file[name][()] for name in ("analysed", "listed", "verdicts"))
             ratio_i, ratio_j = file["ratios"][()]
             segments = file["segments"][()] if "segments" in file else None

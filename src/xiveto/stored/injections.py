@@ -97,7 +97,7 @@ class _Part(NamedTuple):
                 if hasattr(outcomes, name)
             }
             at[place] = AtDistance(replace(outcomes, **lost), CutPoints.empty())
-        return _Part(at, np.full(len(self.sources), np.nan, SOURCE), self.snrs)
+        return _Part(at, np.full_like(self.sources, np.nan), self.snrs)
 
 
 def _part(file: store.Group, place: int) -> _Part:
@@ -137,7 +137,7 @@ def read_study(distances: Sequence[float] | None, results: Sequence[Sequence[str
     places = sorted({place for part in parts for place in part.at})
     at = {listed[n]: _joined([part.at[n] for part in parts if n in part.at]) for n in places}
     unheard = at.pop(UNHEARD, None) if distances else at.get(listed[-1])
-    sources = np.concatenate([np.empty(0, SOURCE), *(part.sources for part in parts if 0 in part.at)])
+    sources = np.concatenate([part.sources for part in parts if 0 in part.at] or [np.empty(0, SOURCE)])
     snrs = [part.snrs for part in parts if part.snrs is not None]
     return StoredStudy(
         at, sources, note, unheard.outcomes if unheard else None, np.concatenate(snrs) if snrs else None

@@ -69,7 +69,7 @@ class PaperPlanner(Planner):
 
     def points(self, direction: Direction) -> int:
         """Count a direction's pointings; for a trigger only roughly, as there may be thousands."""
-        where = self.pair, self.engine.grid.band[1]
+        where = self.detectors, self.engine.grid.band[1]
         return direction.rough_points(*where) if self.scope.trigger else len(direction.pointings(*where))
 
     def tuned(self, methods: Mapping[str, Method]) -> dict[str, Density | Seedless]:
@@ -87,7 +87,7 @@ class PaperPlanner(Planner):
     ) -> PlannedSearch:
         grid, width, towards = self.engine.grid, self.map_columns, self.scope.directions[direction]
         search = Search(
-            self.pair,
+            self.detectors,
             grid,
             width,
             towards,
@@ -160,7 +160,7 @@ class PaperPlacer(Placer):
 
     def _curves(self) -> tuple[Curve, ...]:
         simulations = (
-            self._planner.scope.coverage.inventories[name].simulation for name in self._planner.pair
+            self._planner.scope.coverage.inventories[name].simulation for name in self._planner.detectors
         )
         return tuple(Curve(some.noise, some.stamp) for some in simulations if some and not self._shifted)
 

@@ -11,6 +11,7 @@ from xiveto.conditioning.layout import IN_CHUNKS, TrackGrid, rate_for
 from xiveto.engines.sweeps.jobs import GateJob, InjectSweepJob
 from xiveto.engines.sweeps.placing import SweepPlacer
 from xiveto.engines.sweeps.plan import SweepPlanner, least_seconds, sweeps_in
+from xiveto.events.candidates import Description, course_of
 from xiveto.events.ranging import long_snrs
 from xiveto.events.trials import Trials
 from xiveto.io.segments import Segments, segments
@@ -18,16 +19,18 @@ from xiveto.jobs.base import Detectors, Job
 from xiveto.jobs.strain import StrainJob
 from xiveto.jobs.studies import InjectJob
 from xiveto.pipeline.engine import LagRule
-from xiveto.pipeline.follow_up import AnyBox, Box, Straightened
+from xiveto.pipeline.follow_up import AnyBox, Box, Course, Straightened
 from xiveto.pipeline.jobs import Cost
-from xiveto.pipeline.pixels import White
+from xiveto.pipeline.pixels import StoredPixels, White
 from xiveto.pipeline.rings import Rings, touched
 from xiveto.pipeline.scopes import Scope, Tiling
 from xiveto.pipeline.track_engine import TrackEngine, TrackInjector
+from xiveto.science.detectors.skymap import SkyMap
 from xiveto.science.flags.base import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.lags import Shifts
 from xiveto.science.support.settings import BadKeyError
+from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod, Tracks
 from xiveto.sections.search import Lags, Map
 
@@ -41,7 +44,7 @@ _AFTER = 16  # seconds after a window that whitening needs
 class SweepsEngine(TrackEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision = (Tracks,), 4
+    methods, revision = (Tracks,), 5
     planner, placer = SweepPlanner, SweepPlacer
     lends_lags, snrs_of = False, long_snrs
     untunable = "long segments cannot be tuned; list several flags"
@@ -148,6 +151,18 @@ class SweepsEngine(TrackEngine):
         from xiveto.engines.sweeps.follow_up import track_again
 
         return track_again(box, self.grid, snr)
+
+    def sky_map(
+        self, pixels: StoredPixels, detectors: Detectors, direction: Direction, found: Description
+    ) -> SkyMap:
+        from xiveto.engines.sweeps.follow_up import located
+
+        segment = min(self.grid.segments, key=lambda some: abs(some - found.segment))
+        where = (found.start, found.end), (found.f_low, found.f_high), found.time, segment
+        return located(
+            Box(pixels, detectors, direction, *where),
+            Course(*course_of(found.start, found.track), is_line=True),
+        )
 
     def straightened(self, box: Box, reach: int) -> Straightened | None:
         from xiveto.engines.sweeps.follow_up import along

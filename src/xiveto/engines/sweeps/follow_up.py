@@ -14,9 +14,16 @@ from xiveto.engines.sweeps.kernels.response import response_of
 from xiveto.engines.sweeps.search import search
 from xiveto.engines.sweeps.seeding import least_z
 from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_layers, read_pairings
+from xiveto.events.location.posterior import sky_map
+from xiveto.events.location.steps import steps_of_columns
 from xiveto.pipeline.follow_up import AnyBox, Box, Course, Ring, Straightened
 from xiveto.pipeline.pixels import White
+from xiveto.science.detectors.orbit import precession
+from xiveto.science.detectors.skymap import SkyMap
 from xiveto.science.paper.grid import Grid
+
+_REACH = 2  # bins beside a track that may hold its signal
+_NEAR = 1024.0  # seconds round its peak, whose noise stands for all of it
 
 
 def _layers(
@@ -76,5 +83,17 @@ def along(box: Box, course: Course, reach: int) -> Straightened:
     partners = shifted_rows(i.centres, i.centres if blocks is None else blocks, rows, share)
     bins = bins.clip(0, i.bins - 1)
     return Straightened(
-        i.centres[rows], i.frequencies(bins), i.at(rows[:, None], bins), j.at(partners[:, None], bins)
+        i.centres[rows], i.frequencies(bins), i.at(rows[:, None], bins), j.at(partners[:, None], bins), middle
     )
+
+
+def located(box: Box, course: Course) -> SkyMap:
+    """Return the sky map of a track at zero lag."""
+    beside, grid = along(box, course, _REACH), Grid(box.segment, (box.band[0] - 1 / box.segment, box.band[1]))
+    near = box.time - _NEAR, box.time + _NEAR
+    asds = (box.pixels.read(name, grid, near).asd for name in box.detectors)
+    gains = np.array([1 / np.median(own) if (own := asd[np.isfinite(asd)]).size else 0 for asd in asds])
+    steps = steps_of_columns(
+        beside.times, beside.middle, np.array([beside.a, beside.b]), gains, box.detectors
+    )
+    return sky_map(list(steps), box.detectors, precession(box.time))

@@ -117,6 +117,7 @@ class Follower:
                 *(float(columns.delays[middle]), float(columns.spread[middle]), float(segment), count),
                 power=float(energy / max(count, 1)),
                 is_followed=True,
+                energy=float(2 * energy),
             )
         ]
 

@@ -141,6 +141,7 @@ def table_of(tracks: list[Track], position: tuple[float, float], veto: int, head
         signal["f_low"] = track.frequencies.min() - 0.5 / track.segment
         signal["f_high"] = track.frequencies.max() + 0.5 / track.segment
         signal["time"], signal["delay"], signal["delay_error"] = track.middle, track.delay, track.delay_error
+        signal["network_snr"] = np.sqrt(max(track.energy, 0))
         signal["segment"], signal["pixels"] = track.segment, track.columns
         signal["times"], signal["frequencies"] = (corners if track.is_followed else knots)(
             track.times, track.frequencies

@@ -95,7 +95,7 @@ class SweepPlanner(TrackPlanner):
                     cost,
                     f"map {self.map}",
                 )
-                for name, (early, own) in zip(self.pair, sides, strict=True)
+                for name, (early, own) in zip(self.detectors, sides, strict=True)
             )
             sweeps.append(Sweep(number, window, self._chunks(window), (i, j)))
         return sweeps
@@ -110,7 +110,7 @@ class SweepPlanner(TrackPlanner):
         found = {
             name: [StoredChunk(*sweep.window, sweep.lines[side]) for sweep in planner.sweeps]
             for planner in reversed(planners)
-            for side, name in enumerate(planner.pair)
+            for side, name in enumerate(planner.detectors)
         }
         return dict(sorted(found.items()))
 

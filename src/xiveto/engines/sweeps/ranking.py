@@ -27,6 +27,7 @@ _ARTEFACT = 9.0  # c
 _ONE_DETECTOR, _CROSS_ALONE = 0.6, 0.4  # cost′ and cost″, as shares of the cost
 _COHERENT = 0.1  # the cross term's share of V from which it can be asked for
 _FADING = 5.0  # the L with which a fainter end counts as part of a track
+_ON_THE_LINE = 0.64  # of a tone's power is in the pixel between its two bins, with a Hann window
 _POINTS = 96  # along a track
 
 
@@ -35,7 +36,7 @@ class Track(NamedTuple):
 
     It is `unchecked` without the test for artefacts, and half of its weight lies before its `middle`.
     The searched region gives the `delay` then, and its error. `power` is its mean x. One that
-    `is_followed` was added up in phase.
+    `is_followed` was added up in phase. `energy` estimates its matched-filter SNR².
     """
 
     log_odds: Floats
@@ -49,6 +50,7 @@ class Track(NamedTuple):
     columns: int
     power: float
     is_followed: bool = False
+    energy: float = 0
 
 
 @dataclass(frozen=True)
@@ -213,4 +215,5 @@ def _track(
         segment=layer.segment,
         columns=len(whole),
         power=float(core.x.mean()),
+        energy=float(np.sum((abs(whole.a) ** 2 + abs(whole.b) ** 2 - 2)[whole.variance > 0]) / _ON_THE_LINE),
     )

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from xiveto.conditioning.lag import Lag
+from xiveto.conditioning.lag import Lag, NetworkLag
 from xiveto.conditioning.layout import AUTO, TrackGrid
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import Sky
+from xiveto.conditioning.sky import Skies, Sky
 from xiveto.engines.tracks.kernels.thresholds import crowding, lowering, thresholds_for
 from xiveto.events.tally import EDGES
+from xiveto.events.tracks import MOST_DETECTORS
 from xiveto.pipeline.whitened.engine import Rates, WhitenedEngine
 from xiveto.science.paper.grid import Grid
 from xiveto.science.support.arrays import Structs
@@ -24,7 +25,8 @@ _COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 class TracksEngine(WhitenedEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision, learns = (Tracks,), 4, True
+    methods, revision, learns = (Tracks,), 5, True
+    most_detectors = MOST_DETECTORS
 
     @classmethod
     def takes(cls, grid: Grid) -> bool:
@@ -39,6 +41,13 @@ class TracksEngine(WhitenedEngine):
         from xiveto.engines.tracks.search import PairSearch
 
         return PairSearch(prepared[0], prepared[1], sky).tracks
+
+    def network_searcher(
+        self, prepared: Sequence[Any], skies: Skies
+    ) -> Callable[[NetworkLag], list[Structs]]:
+        from xiveto.engines.tracks.network import NetworkSearch
+
+        return NetworkSearch(prepared, skies).tracks
 
     @property
     def least_ranked(self) -> float:

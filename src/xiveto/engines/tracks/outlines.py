@@ -1,5 +1,6 @@
 """Say where a signal lies: its extent in time and frequency, and the line that it follows."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Sky
 from xiveto.engines.tracks.delay import along_pieces, along_row, delay_of
-from xiveto.engines.tracks.grouping.boxes import NEAR, NEAR_SURE, cores_of, unlike
+from xiveto.engines.tracks.grouping.boxes import NEAR, NEAR_SURE, balance_of, cores_of, unlike
 from xiveto.engines.tracks.grouping.merging import OWN, Groups
 from xiveto.engines.tracks.kernels.extension import Data
 from xiveto.engines.tracks.kernels.stack import STEP, Stack
 from xiveto.engines.tracks.kernels.sums import sums_along
-from xiveto.events.tracks import SURE, knots
+from xiveto.events.tracks import MOST_DETECTORS, SURE, knots
 from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
 
 _GLARING = 150.0  # odds from which single pixels show a signal, and its sidelobes make tracks of their own
@@ -32,25 +33,49 @@ class Outline(NamedTuple):
     segments: Floats
 
 
-class Surroundings(NamedTuple):
-    """A lag's `spans`, the columns that a variant has `masked`, and what the search was given."""
+class View(NamedTuple):
+    """The numbers of a pair's `detectors`, its `spans`, and the columns that a variant has `masked`."""
 
+    detectors: tuple[int, int]
     spans: list[Data]
     masked: Bools
     sky: Sky
-    band: tuple[float, float]
     recordings: tuple[Recording, Recording]
 
     def at(self, time: float) -> Data:
         """Return the span that holds a time, or else the nearest."""
-        return min(self.spans, key=lambda data: max(data.overlap.start - time, time - data.overlap.end))
+        return min(self.spans, key=lambda data: _beyond(data, time))
+
+
+def _beyond(data: Data, time: float) -> float:
+    return float(max(data.overlap.start - time, time - data.overlap.end, 0))
+
+
+class Surroundings(NamedTuple):
+    """The `views` of a lag by the number of their pair, and the `band` that is searched."""
+
+    views: Mapping[int, View]
+    band: tuple[float, float]
+
+    @property
+    def layers(self) -> Structs:
+        """The maps of any detector, for their segments."""
+        return next(iter(self.views.values())).spans[0].i.layers
+
+    def at(self, time: float) -> dict[int, View]:
+        """Return the views that hold a time, or else the nearest."""
+        apart = {n: _beyond(view.at(time), time) for n, view in self.views.items()}
+        return {n: view for n, view in self.views.items() if apart[n] == min(apart.values())}
 
     def balance(self, track: Structs) -> float:
-        """Return the logarithm of I's excess energy over J's, in some pieces of one span."""
-        data = self.at(track["time"][0])
-        sums = sums_along(track, data, self.masked, np.array([data.expected.delay]))
-        in_i, in_j = (max(some.sum() - sums.dof.sum(), 1) for some in (sums.in_i, sums.in_j))
-        return float(np.log(in_i / in_j))
+        """Return `balance_of` the detectors' excess energies, in some pieces of one span."""
+        excess = np.zeros(MOST_DETECTORS)
+        for view in self.at(track["time"][0]).values():
+            data = view.at(track["time"][0])
+            sums = sums_along(track, data, view.masked, np.array([data.expected.delay]))
+            own = [max(some.sum() - sums.dof.sum(), 1) for some in (sums.in_i, sums.in_j)]
+            excess[list(view.detectors)] = np.maximum(excess[list(view.detectors)], own)
+        return float(balance_of(excess))
 
 
 def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
@@ -61,14 +86,22 @@ def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
         members = np.flatnonzero((groups.leader == head) & ((fits > 2 * OWN) | groups.own))
         members = members[[groups.own[n] or not unlike(balances[n], balances[head]) for n in members]]
         paths = groups.paths[members] if fits[head] >= SURE else _weak_cores(groups.paths[members], groups)
-        cores, data = [np.arange(path["first"], path["stop"]) for path in paths], around.at(row["time"])
+        cores, finder = (
+            [np.arange(path["first"], path["stop"]) for path in paths],
+            groups.ranks["finder"][head],
+        )
+        data = around.views[finder].at(row["time"])
         own = [core for core, member in zip(cores, members, strict=True) if groups.own[member]]
         outline = _along_tracks(cores, members, groups, around)
         if fits[head] > _GLARING and (ridge := _ridge(boxes[np.concatenate(own)], data.i, data.j)):
             outline = _with_faint_ends(ridge, outline)
         for name in ("ra", "dec", "pixels"):
             row[name] = groups.ranks[head][name]
-        within = around.at(outline.times[0]).overlap.start, around.at(outline.times[-1]).overlap.end
+        first, last = outline.times[[0, -1]]
+        within = (
+            min(view.at(first).overlap.start for view in around.at(first).values()),
+            max(view.at(last).overlap.end for view in around.at(last).values()),
+        )
         row["start"], row["end"] = span = np.clip(outline.span, *within)
         row["f_low"], row["f_high"] = np.clip(outline.band, *around.band)
         row["time"] = np.clip(row["time"], *span)
@@ -77,11 +110,21 @@ def outline_rows(rows: Structs, groups: Groups, around: Surroundings) -> None:
             outline.times, outline.frequencies.clip(row["f_low"], row["f_high"])
         )
         row["times"] = row["times"].clip(*span)
-        along = along_pieces(track := pieces[cores[0]], data, around.masked)
-        if track["width"][0] or fits[head] > _GLARING:
-            segment = data.i.layers["segment"][np.sort(track["layer"])[len(track) // 2]]
-            along = along_row(row, boxes[cores[0]], segment, around.recordings, data.overlap.offset)
-        row["delay"], row["delay_error"] = delay_of(along, around.sky, row["time"])
+        row["delays"] = row["delay_errors"] = np.nan
+        for n, view in (around.at(row["time"]) | {int(finder): around.views[finder]}).items():
+            found = _delay(row, pieces[cores[0]], boxes[cores[0]], view, glaring=fits[head] > _GLARING)
+            row["delays"][n], row["delay_errors"][n] = found
+        row["delay"], row["delay_error"] = row["delays"][int(finder)], row["delay_errors"][int(finder)]
+
+
+def _delay(row: Structs, track: Structs, boxes: Structs, view: View, *, glaring: bool) -> tuple[float, float]:
+    """Return a pair's delay along a row's best track, and its error."""
+    data = view.at(row["time"])
+    along = along_pieces(track, data, view.masked)
+    if track["width"][0] or glaring:
+        segment = data.i.layers["segment"][np.sort(track["layer"])[len(track) // 2]]
+        along = along_row(row, boxes, segment, view.recordings, data.overlap.offset)
+    return delay_of(along, view.sky, row["time"])
 
 
 def _weak_cores(paths: Structs, groups: Groups) -> Structs:
@@ -166,7 +209,7 @@ def _along_tracks(cores: list[Ints], members: Ints, groups: Groups, around: Surr
         own = np.concatenate([before, own, after])
     pieces, boxes = pieces[own], boxes[own]
     span = boxes["start"].min(), boxes["end"].max()
-    segments = around.spans[0].i.layers["segment"][pieces["layer"]]
+    segments = around.layers["segment"][pieces["layer"]]
     spill = 0.5 / segments * (pieces["width"] > 2)  # the window spreads a signal into a band's outer bins
     rises = pieces["slope"][[0, -1]] * pieces["length"][[0, -1]] / 2
     return Outline(

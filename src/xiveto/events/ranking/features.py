@@ -33,19 +33,22 @@ DESCRIBED = {
     # N, and the number of tracks that the row stands for.
     "amplitudes": Feature("size"),
     "tracks": Feature("size"),
-    # What the test for artefacts took, and the greatest and the least L(A_d).
+    # What the test for artefacts took, and the greatest and the second L(A_d).
     "taken": Feature("balance"),
     "loudest": Feature("balance"),
     "quietest": Feature("balance"),
-    # The range of ln(A_d − N), after each is divided by the detector's usual share of a signal.
+    # The finder's range of ln(A_d − N), after each is divided by the detector's usual share of a signal.
     "imbalance": Feature("balance", -1),
-    # The least, over pairs, of the cross-power and of the energies' correlation along the track.
+    # That pair's cross-power, and its energies' correlation along the track.
     "coherence": Feature("coherence", 1),
     "correlation": Feature("coherence"),
     # The standard deviations of power that no source explains, and what all detectors add to the loudest.
     "unexplained": Feature("coherence", -1),
     "coherent_gain": Feature("coherence", 1),
-    # Over the detectors: close round the track, and above and below it at the same time.
+    # The number of the pair that found it, and what the rest of a network adds to that pair's log-odds.
+    "finder": Feature("detectors"),
+    "others": Feature("detectors", 1),
+    # Over that pair: close round the track, and above and below it at the same time.
     "within_most": Feature("activity"),
     "within_least": Feature("activity"),
     "within_range": Feature("activity"),
@@ -61,6 +64,7 @@ CAUSES = {
     "size": "its size in time and frequency is that of this run's artefacts",
     "balance": "one detector has too much of its power",
     "coherence": "the detectors agree on it less than they do on a signal",
+    "detectors": "the pair that found it has many artefacts, or the other detectors do not bear it out",
     "activity": "a detector has more power round it than the track explains",
 }
 

@@ -5,7 +5,7 @@ import re
 
 from xiveto.io.segments import hdf5, json, ligolw, plain
 from xiveto.io.segments.lists import OtherDetectorError, SegmentList, choose
-from xiveto.io.segments.spans import Segments, as_array, clip, segments, time_at, within
+from xiveto.io.segments.spans import Segments, as_array, clip, in_any_two, segments, time_at, within
 from xiveto.io.text import json_documents, read_bytes, read_text
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Segments",
     "as_array",
     "clip",
+    "in_any_two",
     "read_segments",
     "segments",
     "time_at",

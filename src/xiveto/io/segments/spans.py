@@ -24,6 +24,14 @@ def within(spans: Segments, span: Sequence[float]) -> Segments:
     return segments((max(a, start), min(b, end)) for a, b in near)
 
 
+def in_any_two(sets: Iterable[Segments]) -> Segments:
+    """Return the time that two or more of some sets have."""
+    once, twice = segments(), segments()
+    for spans in sets:
+        once, twice = once | spans, twice | (once & spans)
+    return twice
+
+
 def as_array(spans: Segments) -> Floats:
     """Return a (start, end) row for each segment."""
     return np.array([tuple(span) for span in spans], dtype=float).reshape(-1, 2)

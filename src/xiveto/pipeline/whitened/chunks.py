@@ -3,7 +3,7 @@
 import numpy as np
 
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import Sky, sky_of
+from xiveto.conditioning.sky import Skies
 from xiveto.jobs.search import OffSourceChunk
 from xiveto.jobs.tracks import TrackSearch
 from xiveto.science.support.arrays import Ints
@@ -18,13 +18,17 @@ def span_of(search: TrackSearch, index: Ints) -> tuple[float, float]:
     return np.floor(index[0] * search.grid.hop - _EDGE), min(end, search.until or end)
 
 
-def sky_in(search: TrackSearch, index: Ints) -> Sky:
+def skies_in(search: TrackSearch, index: Ints) -> Skies:
     """Return the searched sky during some columns."""
-    return sky_of(search.detectors, search.direction.region, *span_of(search, index))
+    return Skies(search.detectors, search.direction.region, *span_of(search, index))
 
 
-def off_source_recording(search: TrackSearch, chunk: OffSourceChunk, side: int, index: Ints) -> Recording:
-    """Return one detector's strain for some columns of a chunk, without any window."""
+def off_source_recording(
+    search: TrackSearch, chunk: OffSourceChunk, side: int, index: Ints
+) -> Recording | None:
+    """Return one detector's strain for any columns that it has of a chunk, without any window."""
+    if not len(index):
+        return None
     path = chunk.ftmaps[side]
     recording = read_recording(path, [path], search.grid, span_of(search, index))
     for columns in chunk.left_out:

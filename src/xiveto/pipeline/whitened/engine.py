@@ -7,32 +7,37 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from xiveto.conditioning.lag import Lag
-from xiveto.conditioning.layout import HALO, rate_for
+from xiveto.conditioning.lag import Lag, NetworkLag
+from xiveto.conditioning.layout import HALO, MARGIN, rate_for
 from xiveto.conditioning.recording import Recording
-from xiveto.conditioning.sky import Sky
+from xiveto.conditioning.sky import Skies, Sky
 from xiveto.conditioning.transforms import white_spectra
 from xiveto.conditioning.whitening import noise_of
 from xiveto.errors import InputError
 from xiveto.events.candidates import Description
+from xiveto.events.location.amplitudes import Line, amplitudes_along
+from xiveto.events.location.posterior import sky_map
+from xiveto.events.location.steps import steps_along
 from xiveto.io.segments import Segments
-from xiveto.jobs.base import Job
+from xiveto.jobs.base import Detectors, Job
 from xiveto.jobs.search import Search
 from xiveto.jobs.studies import InjectJob, SignalInNoise
 from xiveto.jobs.tracks import WhitenJob
 from xiveto.pipeline.engine import chunk_of_maps
 from xiveto.pipeline.follow_up import AnyBox
-from xiveto.pipeline.pixels import White
+from xiveto.pipeline.pixels import StoredPixels, White
 from xiveto.pipeline.track_engine import TrackEngine, TrackInjector, described, has_delta_sigma
 from xiveto.pipeline.whitened.injection import WhitenedInjector
 from xiveto.pipeline.whitened.noise import narrow_notches
 from xiveto.pipeline.whitened.plan import WhitenedPlacer, WhitenedPlanner
 from xiveto.pipeline.whitened.search import signals_in
+from xiveto.science.detectors.skymap import SkyMap
 from xiveto.science.flags.base import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.paper.pair import Pair
 from xiveto.science.paper.spectra import Spectra
 from xiveto.science.support.arrays import Structs
+from xiveto.sections.directions import Direction
 from xiveto.sections.methods import FlagMethod
 from xiveto.stored.whitened import read_recording
 
@@ -64,6 +69,12 @@ class WhitenedEngine(TrackEngine):
     @abstractmethod
     def searcher(self, prepared: Sequence[Any], sky: Sky) -> Callable[[Lag], list[Structs]]:
         """Return a function that gives a table of `TRACK` rows for each variant of a lag."""
+
+    def network_searcher(
+        self, prepared: Sequence[Any], skies: Skies
+    ) -> Callable[[NetworkLag], list[Structs]]:
+        """Return the same for a network, if it takes any; a detector without data has None prepared."""
+        raise NotImplementedError
 
     @property
     def least_ranked(self) -> float:
@@ -110,6 +121,15 @@ class WhitenedEngine(TrackEngine):
         spans = zip(box.detectors, [(start, end), (start + offset, end + offset)], strict=True)
         i, j = (self._recording(box.pixels.paths(name, span), span) for name, span in spans)
         return box.round_track(signals_in(self, i, j, box.detectors, box.direction.region, flag, offset), snr)
+
+    def sky_map(
+        self, pixels: StoredPixels, detectors: Detectors, direction: Direction, found: Description
+    ) -> SkyMap:
+        span = found.start - MARGIN, min(found.end + MARGIN, pixels.until)
+        recordings = [self._recording(pixels.paths(name, span), span) for name in detectors]
+        arrivals = list(found.arrivals(detectors).values())
+        amplitudes = amplitudes_along(Line.of(found), recordings, arrivals)
+        return sky_map(list(steps_along(amplitudes, detectors, recordings, arrivals)), detectors)
 
     def analyse(
         self, search: Search, pair: Pair, spectra_in: Callable[[Grid], Sequence[Spectra]]

@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from xiveto.conditioning.flagging import Flagged
 from xiveto.conditioning.layout import MARGIN, WHITENING, TrackGrid
-from xiveto.conditioning.overlaps import Overlap
-from xiveto.conditioning.sky import sky_of
+from xiveto.conditioning.sky import Skies
 from xiveto.conditioning.whitening import Noise
 from xiveto.events.outcomes import TrackOutcomes
 from xiveto.events.ranking.rows import ranked_rows
 from xiveto.io.segments import Segments
+from xiveto.jobs.base import Detectors
 from xiveto.jobs.studies import ChunkNoise, InjectJob, SignalInNoise
 from xiveto.pipeline.injector import asds_of
 from xiveto.pipeline.population import Drawn, noises_for
 from xiveto.pipeline.whitened.noise import Surroundings, WhiteInPlace, gaussian_round, heard
 from xiveto.pipeline.whitened.search import Side, search
 from xiveto.science.detectors.sky import Region
+from xiveto.science.detectors.strain import Strain
 from xiveto.science.flags import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
@@ -34,34 +36,39 @@ _FAINT = 0.005  # of a signal's energy, at each end of its band
 
 
 class Injected:
-    """One source's signal in both detectors, whitened as their data are, and without what is `filtered`."""
+    """One source's signal in each detector, whitened as its data are, and without what is `filtered`.
+
+    A detector without noise has none. `snr` is that of all the others.
+    """
 
     def __init__(
         self,
         waveform: Wave,
         source: Source,
-        detectors: tuple[str, str],
-        noises: Sequence[Noise],
+        detectors: Detectors,
+        noises: Sequence[Noise | None],
         grid: TrackGrid,
-        filtered: Sequence[Segments] = ((), ()),
+        filtered: Sequence[Segments] | None = None,
     ) -> None:
-        self.detectors, self.noises, self.grid = detectors, noises, grid
+        self.detectors, self.grid = detectors, grid
         self.span = source.time, source.time + waveform.duration
         whitening, hop = grid.whitening, WHITENING / 2
         columns = range(
             math.floor((self.span[0] - MARGIN) / hop), math.ceil((self.span[1] + MARGIN) / hop) - 1
         )
-        self.white, energy, power = [], 0.0, np.zeros(len(whitening.bins))
-        for detector, noise, bands in zip(detectors, noises, filtered, strict=True):
-            spectra = heard(waveform, source, detector, whitening, columns, bands)
+        self.white, power = dict[int, Strain](), np.zeros(len(whitening.bins))
+        self._energies, self._kept = np.zeros((2, len(detectors)))
+        for n, noise in ((n, noise) for n, noise in enumerate(noises) if noise):
+            spectra = heard(
+                waveform, source, detectors[n], whitening, columns, filtered[n] if filtered else ()
+            )
             (whole,) = Noise(Grid(WHITENING, grid.band), noise.asd).whiten(spectra)
-            self.white += noise.whiten(spectra) if noise.lines or grid.notches else [whole]
-            energy += float(np.sum(np.square(whole.samples, dtype=float)))
+            (self.white[n],) = noise.whiten(spectra) if noise.lines or grid.notches else [whole]
+            self._energies[n], self._kept[n] = (
+                np.sum(np.square(some.samples, dtype=float)) for some in (whole, self.white[n])
+            )
             power += (np.abs(spectra.values / noise.asd) ** 2).sum(axis=0)
-        self.snr = math.sqrt(energy)
-        self.in_lines = max(
-            0.0, 1 - sum(np.sum(np.square(w.samples, dtype=float)) for w in self.white) / (energy or 1)
-        )
+        self.snr, self.any = math.sqrt(self._energies.sum()), next(iter(self.white.values()))
         edges = np.searchsorted(np.cumsum(power), np.array([_FAINT, 1 - _FAINT]) * power.sum())
         self.band = whitening.frequencies.take(edges, mode="clip") + np.array([-1, 1])
 
@@ -75,24 +82,30 @@ class Injected:
         scale: float = 1,
     ) -> TrackOutcomes:
         """Scale the signal, add noise, and search a region for it, blind to where in that the source is."""
-        grid, span = self.grid, (self.white[0].start, self.white[0].end)
+        grid, skies = self.grid, Skies(self.detectors, region, self.any.start, self.any.end)
         sides = [
-            Side.of(engine, own.with_signal(white, scale, grid))
-            for white, own in zip(self.white, noise.sides, strict=True)
+            Side.of(engine, own.with_signal(self.white[n], scale, grid) if own else None)
+            for n, own in enumerate(noise.sides)
         ]
-        overlaps = [Overlap(float(start), float(end), 0.0) for start, end in noise.searched]
-        ((flagged, tracks),) = search(engine, sides, sky_of(self.detectors, region, *span), flags, [overlaps])
-        found = list(map(self._matches, tracks))
+        ((by_pair, tracks),) = search(engine, sides, skies, flags, [noise.searched])
+        found, flagged = list(map(self._matches, tracks)), Flagged.join([Flagged.empty(), *by_pair.values()])
+        having = [n for n in self.white if any(n in part.heard_by for part in noise.searched)] or list(
+            self.white
+        )
+        energy = self._energies[having].sum()
         touched = [layer.columns_touching(*self.span) for layer in grid.layers]
         lengths = np.rint(np.array(grid.resolutions) / grid.resolutions[0]).astype(np.int64)
         first, stop = np.array([(some.start, some.stop) for some in touched]).T
         lost = flagged[(flagged.index >= first[flagged.layer]) & (flagged.index < stop[flagged.layer])]
-        counts = np.bincount(lost.flag, lengths[lost.layer], len(flags)).astype(np.int64)
+        # A column counts once, whichever pairs have flagged it.
+        flag, layer, _ = np.unique([lost.flag, lost.layer, lost.index], axis=1)
+        counts = np.bincount(flag, lengths[layer], len(flags)).astype(np.int64)
         untested, recovered = np.full(len(flags), -1), [[some["snr"].max(initial=0) for some in found]]
         fields = direction, lengths @ (stop - first), math.nan, untested, untested, counts, recovered
         kept = np.array([ranked_rows(some, _KEPT) for some in found])
         kept["time"] += noise.later
-        more = scale * self.snr, self.in_lines, found[0]["unchecked"].max(initial=0), kept
+        in_lines = max(0.0, 1 - self._kept[having].sum() / (energy or 1))
+        more = scale * math.sqrt(energy), in_lines, found[0]["unchecked"].max(initial=0), kept
         return TrackOutcomes(*(np.array([field]) for field in (*fields, *more)))
 
     def _matches(self, signals: Structs) -> Structs:
@@ -113,16 +126,22 @@ class WhitenedInjector:
         place = study.noise.in_place
         self._data = WhiteInPlace(study, place, grid, self._filtered) if place else None
 
+    def _noises(self, paths: Sequence[str]) -> list[Noise | None]:
+        """Return those of a chunk; a network does without a detector that has no sound strain there."""
+        noises = [read_noise(path, self._engine.grid) if path else None for path in paths]
+        sound = [noise if noise and noise.asd.any() else None for noise in noises]
+        return sound if sum(map(bool, sound)) > 1 else noises
+
     def measure(self, job: InjectJob, drawn: Drawn, distances: Sequence[float]) -> list[list[TrackOutcomes]]:
         """Search for a source as [realisation of the noise, distance]."""
         (direction, source, _), flags, data, grid = drawn, job.flags, self._data, self._engine.grid
         paths = data.paths_at(source) if data else None
-        noises = [read_noise(path, grid) for path in paths or self._chunk.ftmaps]
+        noises = self._noises(paths or self._chunk.ftmaps)
         injected = Injected(self.waveform, source, self._study.detectors, noises, grid, self._filtered)
         surroundings = (
-            data.round(source, injected.white[0], noises, rng)
+            data.round(source, injected.any, noises, rng)
             if data
-            else gaussian_round(injected.white[0], noises, rng)
+            else gaussian_round(injected.any, noises, rng)
             for rng in noises_for(job, direction)
         )
         return [

@@ -8,6 +8,7 @@ import numpy as np
 
 from xiveto.conditioning.filters import dips_in
 from xiveto.conditioning.layout import WHITENING, TrackGrid, fade_of
+from xiveto.conditioning.overlaps import Alignment
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.whitening import Noise, can_spare, outside, power_of, without_lines
 from xiveto.io.segments import Segments, segments, within
@@ -66,13 +67,13 @@ class Heard:
 
 
 class Surroundings(NamedTuple):
-    """Both detectors' noise round a source, and the GPS time of it that is `searched`.
+    """The noise round a source in each detector that has any, and the GPS time of it that is `searched`.
 
     The noise is that of so many seconds `later`.
     """
 
-    sides: list[Heard]
-    searched: Segments
+    sides: list[Heard | None]
+    searched: list[Alignment]
     later: float = 0
 
 
@@ -87,11 +88,18 @@ def heard(
     return spectra
 
 
-def gaussian_round(signal: Strain, noises: Sequence[Noise], rng: np.random.Generator) -> Surroundings:
+def gaussian_round(signal: Strain, noises: Sequence[Noise | None], rng: np.random.Generator) -> Surroundings:
     """Return Gaussian noise at the times of a signal, with these detectors' lines left out."""
     span, size = segments([(signal.start, signal.end)]), len(signal.samples)
-    draws = [own.notched(Strain(0, signal.rate, rng.standard_normal(size, np.float32))) for own in noises]
-    return Surroundings([Heard(own, d.samples, span) for own, d in zip(noises, draws, strict=True)], span)
+    sides = [
+        Heard(own, own.notched(Strain(0, signal.rate, rng.standard_normal(size, np.float32))).samples, span)
+        if own
+        else None
+        for own in noises
+    ]
+    return Surroundings(
+        sides, [Alignment(signal.start, signal.end, tuple(0.0 if own else None for own in noises))]
+    )
 
 
 class WhiteInPlace:
@@ -101,8 +109,8 @@ class WhiteInPlace:
         self, study: SignalInNoise, place: InPlace, grid: TrackGrid, filtered: Sequence[Segments]
     ) -> None:
         self._study, self._site, self._grid, self._filtered = study, Site(place, grid), grid, filtered
-        self._paths = [[chunk.ftmaps[side] for chunk in place.chunks] for side in (0, 1)]
-        self._judged = [self._judged_in(paths, place.judged) for paths in self._paths if place.judged]
+        self._paths = [list(filter(None, own)) for own in zip(*(c.ftmaps for c in place.chunks), strict=True)]
+        self._judged = [own and self._judged_in(own, place.judged) for own in self._paths if place.judged]
         # A signal that outlasts the window is cut for the search, but not for the lines.
         self._whole = study.signal.model.generate() if place.judged else None
 
@@ -112,13 +120,13 @@ class WhiteInPlace:
         inside = float(abs(within(sound, window))) if window else 0
         return outside(white, window) if can_spare(inside, float(abs(sound)) - inside) else white
 
-    def paths_at(self, source: Source) -> tuple[str, str] | None:
+    def paths_at(self, source: Source) -> tuple[str, ...] | None:
         """Return the chunk whose noise curve whitens a source, if it meets the data of its own time."""
         middle = source.time + (self._study.seconds or self._study.signal.duration) / 2
         return None if self._site.place.starts else self._site.chunk_at(middle).ftmaps
 
     def round(
-        self, source: Source, signal: Strain, noises: Sequence[Noise], rng: np.random.Generator
+        self, source: Source, signal: Strain, noises: Sequence[Noise | None], rng: np.random.Generator
     ) -> Surroundings:
         """Return the data at the times of a source's whitened signal."""
         spot = self._site.spot(source.time, rng)
@@ -126,13 +134,18 @@ class WhiteInPlace:
         span = signal.start + later, signal.end + later
         sides = [
             replace(self._cut(side, noise, span, spot), judged=self._with_signal(side, noise, source, later))
+            if noise and self._paths[side]
+            else None
             for side, noise in enumerate(noises)
         ]
-        return Surroundings(sides, within(self._site.searched, span).shift(-later), later)
+        return Surroundings(sides, self._site.aligned(span, [bool(side) for side in sides], later), later)
 
     def _cut(self, side: int, noise: Noise, span: tuple[float, float], spot: Spot) -> Heard:
         grid, paths = self._grid, self._paths[side]
-        beyond = 2 * _FADING + SHIFTS[1] * grid.hop
+        shift, beyond = (
+            spot.shift_of(side, len(self._paths)),
+            2 * _FADING + SHIFTS[1] * grid.hop * (len(self._paths) - 1),
+        )
         recording = read_recording(paths[0], paths, grid, (span[0] - beyond, span[1] + beyond))
         white = recording.white
         fade, ramp = replace(white, samples=np.zeros_like(white.samples)), round(_FADING * white.rate)
@@ -141,14 +154,14 @@ class WhiteInPlace:
             places = np.arange(len(part.samples))
             own = fade_of(places / part.rate, part.end - part.start)
             fade.crop(*some).samples[:] = own
-            if side != spot.side:
+            if not shift:
                 continue
             if len(places) <= 2 * ramp:
                 part.samples[:] = part.samples[::-1]
                 continue
             # The ends are too quiet to be moved inwards.
             first, each = round(part.start * part.rate) + ramp, round(grid.hop * part.rate)
-            order = self._site.shifted(first, first + len(places) - 2 * ramp, spot.shift, each)
+            order = self._site.shifted(first, first + len(places) - 2 * ramp, shift, each)
             silent = in_ranges(part.start + places[ramp:-ramp] / part.rate, recording.vetoed)
             # A veto's silence stays at its own time, and hands on the noise that would land there.
             order[silent[order] & ~silent] = order[silent & ~silent[order]]
@@ -177,10 +190,10 @@ class WhiteInPlace:
 
 
 def narrow_notches(study: SignalInNoise, grid: TrackGrid) -> list[Segments]:
-    """Return the bands of I and of J in which the whitened strain of files has too little noise."""
+    """Return the bands of each detector in which the whitened strain of files has too little noise."""
     if not (study.ceiling and isinstance(study.noise, ChunkNoise)):
-        return [segments(), segments()]
-    return [_notches_in(path, grid) for path in study.noise.ftmaps]
+        return [segments() for _ in study.detectors]
+    return [_notches_in(path, grid) if path else segments() for path in study.noise.ftmaps]
 
 
 def _notches_in(path: str, grid: TrackGrid) -> Segments:

@@ -32,7 +32,7 @@ _BARE_LAG = 4e-3  # seconds of CPU, however short the data
 
 @dataclass(frozen=True)
 class WhitenedPlanner(TrackPlanner):
-    """Plans in one pair's whitened strain."""
+    """Plans in the whitened strain of a pair or a network."""
 
     engine: "WhitenedEngine"
 
@@ -49,14 +49,18 @@ class WhitenedPlanner(TrackPlanner):
         rates, to_train_on = self.engine.rates(search.flags), []
         for share in self._shares(lags_a_job(self.terms, search.flags), full=full):
             job = self._job(search, share, self._vetoes_of(share, full=full))
+            others = len(job.chunk.paths) - 1
             lent = [seconds[n] for n in share.chunks[1:]]
             own = seconds[job.chunk.number] + 2 * HALO * bool(job.beside)
             if not job.lags:
                 own = min(own, (job.chunk.window[1] - job.chunk.window[0]) * hop + 2 * HALO)
             searches = own / hop / self.map_columns if self.scope.has_trials and job.lags else 1
-            work = (own + (sum(lent) or own)) * rates.preparing
-            work += (len(share.numbers) or 1) * (own * rates.a_lag + searches * _BARE_LAG)
-            memory, disk = max([own, *lent]) * rates.memory + 2e8, variants * (6e4 if job.lags else 30 * own)
+            work = (own + (sum(lent) or own) * others) * rates.preparing
+            work += (len(share.numbers) or 1) * (own * rates.a_lag + searches * _BARE_LAG) * others
+            memory, disk = (
+                max([own, *lent]) * rates.memory * (others + 1) / 2 + 2e8,
+                variants * (6e4 if job.lags else 30 * own),
+            )
             disk += variants * len(job.noises) * len(share.numbers) * own * _SHIFT_BYTES * self.engine.learns
             path = self.jobs.add(
                 job,
@@ -102,8 +106,10 @@ class WhitenedPlacer(Placer):
     def cost(
         self, study: SignalInNoise, flags: Sequence[FlagMethod], methods: Sequence[Method], distances: int
     ) -> Cost:
-        rates = self._planner.engine.rates(flags)
-        each = 0.04 + (self.seconds + 2 * MARGIN + WHITENING) * (2 * rates.preparing + rates.a_lag)
+        rates, count = self._planner.engine.rates(flags), len(study.detectors)
+        each = 0.04 + (self.seconds + 2 * MARGIN + WHITENING) * (
+            count * rates.preparing + (count - 1) * rates.a_lag
+        )
         place = study.noise.in_place if isinstance(study.noise, ChunkNoise) else None
         if place and place.judged and not place.window:
             each += _JUDGING * (place.judged[1] - place.judged[0]) * rate_for(self._grid.band)
@@ -113,7 +119,7 @@ class WhitenedPlacer(Placer):
         return math.ceil((self.seconds + 2 * MARGIN + 2 * WHITENING) / self._grid.hop)
 
     def _judged(self, chunk: PlannedChunk) -> tuple[float, float] | None:
-        job = cast("WhitenJob", self._planner.jobs.by_path[chunk.ftmaps[0]].job)
+        job = cast("WhitenJob", self._planner.jobs.by_path[chunk.paths[0]].job)
         read = segments((piece.start, piece.end) for piece in job.pieces)
         rest = read - segments([job.spared] if job.spared else [])
         is_long = self._signal.duration >= LINE_SHARE * float(abs(rest))

@@ -59,8 +59,10 @@ def plan_ranking(
         jobs.add(
             ExamplesJob(search, chunk, planner.shifts(), passes, planner.terms.seed, chunk.window[0] * hop),
             Cost(
-                passes * seconds * (2 * rates.preparing + _SIGNALS_COST * rates.a_lag),
-                1.5 * seconds * rates.memory + 2e8,
+                passes
+                * seconds
+                * (len(chunk.paths) * rates.preparing + (len(chunk.paths) - 1) * _SIGNALS_COST * rates.a_lag),
+                0.75 * len(chunk.paths) * seconds * rates.memory + 2e8,
                 passes * 10 * seconds,
             ),
             names,
@@ -68,7 +70,7 @@ def plan_ranking(
         for chunk, seconds in chunks
     )
     paths = tuple(job.path for job in _spread(shifts, folds_of(job.chunk for job in shifts), _SHIFT_JOBS))
-    what = folds, planner.engine.least_ranked, planner.terms.seed, planner.pair
+    what = folds, planner.engine.least_ranked, planner.terms.seed, planner.detectors
     ranking = jobs.add(TrainJob(paths, examples, *what), Cost(15, 1e9, 2e6), names)
     variants = (plain.flags + 1) * (plain.categories + 1)
     shifted = planner.terms.lags.count * int(planner.rings.columns.sum()) * hop

@@ -6,6 +6,7 @@ import numpy as np
 
 from xiveto.io.dates import utc_of
 from xiveto.results.figures.figure import Axes, Exhibit, colour, legend, log_axis, panels
+from xiveto.results.networks import detectors_in
 from xiveto.results.reading import SEARCH, Frame, Results
 
 _UNITS = {"days": 86400, "hours": 3600, "seconds": 1}
@@ -23,12 +24,14 @@ def shifts(results: Results) -> Iterator[Exhibit]:
     """Yield the loudest time shifts against each detector's time, and against frequency if that is known."""
     table = results.shown("shifts")
     for key, rows in table[table.flag == results.main_flag].groupby(SEARCH, sort=False):
-        has_band, pair = bool(rows.f_low.notna().all()), key[-1]
-        figure, all_axes = panels(4 if has_band else 2, height=3.4)
+        has_band, detectors = bool(rows.f_low.notna().all()), detectors_in(key[-1])
+        figure, all_axes = panels(len(detectors) + 2 * has_band, height=3.4)
         times = rows[["time_i", "time_j"]].to_numpy()
         start, end = np.floor(times.min()), times.max()
         middle = rows.frequency.fillna((rows.f_low + rows.f_high) / 2)
-        for axes, own, detector in zip(all_axes, times.T, (pair[:2], pair[2:]), strict=False):
+        finders = rows.get("finder", rows.pair)
+        for axes, detector in zip(all_axes, detectors, strict=False):
+            own = np.select([finders.str[:2] == detector, finders.str[2:] == detector], times.T, np.nan)
             when = (own - start) / time_axis(axes, start, end, f" in {detector}")
             _scatter(axes, when, middle if has_band else rows.snr, rows)
             axes.set_ylabel("Frequency [Hz]" if has_band else "SNR")
@@ -36,7 +39,7 @@ def shifts(results: Results) -> Iterator[Exhibit]:
         if has_band:
             lengths = (rows.end - rows.start).clip(lower=0.01)
             for axes, values, label in zip(
-                all_axes[2:], (middle, lengths), ("Frequency [Hz]", "Length [s]"), strict=True
+                all_axes[-2:], (middle, lengths), ("Frequency [Hz]", "Length [s]"), strict=True
             ):
                 _scatter(axes, values, rows.snr, rows)
                 axes.set(xlabel=label, ylabel="SNR")
@@ -55,10 +58,12 @@ def _scatter(axes: Axes, x: Frame, y: Frame, rows: Frame) -> None:
     x, y, snr = (np.asarray(values, float)[::-1] for values in (x, y, rows.snr))
     sizes = 6 + 40 * (snr - snr.min()) / (np.ptp(snr) or 1)
     axes.scatter(x, y, sizes, snr, cmap="viridis_r", linewidths=0)
-    low, high = np.min([x, y], axis=1), np.max([x, y], axis=1)
+    low, high = np.fmin.reduce([x, y], axis=1), np.fmax.reduce([x, y], axis=1)
     taken = list[Frame]()
     for n, place in enumerate(np.column_stack([x, y])[::-1][:_NUMBERED], 1):
-        if all((np.abs(place - other) > 0.03 * (high - low)).any() for other in taken):
+        if np.isfinite(place).all() and all(
+            (np.abs(place - other) > 0.03 * (high - low)).any() for other in taken
+        ):
             axes.annotate(str(n), place, (4, 2), textcoords="offset points", fontsize=8)
             taken.append(place)
 

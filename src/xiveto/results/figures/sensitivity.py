@@ -8,8 +8,10 @@ import numpy as np
 from xiveto.io.dates import utc_of
 from xiveto.results.figures.events import time_axis
 from xiveto.results.figures.figure import Exhibit, colour, legend, log_axis, panels
+from xiveto.results.networks import detectors_in
 from xiveto.results.reading import SEARCH, Frame, Results
 from xiveto.results.text import number
+from xiveto.science.support.arrays import Floats
 
 _MOST_DRAWN = 6000
 _FAINTEST = 1.0  # the least SNR on an axis
@@ -26,6 +28,7 @@ def found_and_missed(results: Results) -> Iterator[Exhibit]:
 def injections(rows: Frame, marked: Any = None) -> Exhibit:
     """Return those of one study and search against time and each detector's SNR; one may be `marked`."""
     first, found = rows.iloc[0], rows.found.astype(bool)
+    is_network = len(detectors_in(first.pair)) > 2
     key = tuple(first[name] for name in ("study", *SEARCH))
     figure, (by_time, by_detector) = panels(2, height=4)
     start = np.floor(rows.start.min())
@@ -52,9 +55,12 @@ def injections(rows: Frame, marked: Any = None) -> Exhibit:
     for some, style in styles:
         options = {"linestyle": "none", "markersize": 4} | style
         by_time.plot((some.start - start) / unit, np.maximum(some.network_snr, _FAINTEST), **options)
-        by_detector.plot(np.maximum(some.snr_i, _FAINTEST), np.maximum(some.snr_j, _FAINTEST), **options)
+        by_detector.plot(
+            *np.maximum(_two_loudest(some) if is_network else [some.snr_i, some.snr_j], _FAINTEST), **options
+        )
     by_time.set(ylabel="Network SNR", title=" / ".join(key))
-    by_detector.set(xlabel=f"SNR in {first.pair[:2]}", ylabel=f"SNR in {first.pair[2:]}")
+    across, up = ("the loudest detector", "the second loudest") if is_network else detectors_in(first.pair)
+    by_detector.set(xlabel=f"SNR in {across}", ylabel=f"SNR in {up}")
     for axes, which in ((by_time, "y"), (by_detector, "x"), (by_detector, "y")):
         log_axis(axes, which)
     legend(by_detector, loc="upper left")
@@ -64,6 +70,11 @@ def injections(rows: Frame, marked: Any = None) -> Exhibit:
         f"as {_FAINTEST:g}. xiveto show --missed says why one was missed."
     )
     return Exhibit("Sensitivity", ("injections", *key), caption, figure)
+
+
+def _two_loudest(rows: Frame) -> Floats:
+    each = [[float(one.split(":")[1]) for one in text.split()] for text in np.atleast_1d(rows.snrs)]
+    return np.sort(each, axis=1).T[:-3:-1] if each else np.empty((2, 0))
 
 
 def weeks(results: Results) -> Iterator[Exhibit]:

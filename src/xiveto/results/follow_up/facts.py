@@ -8,6 +8,7 @@ from xiveto.io.dates import utc_of
 from xiveto.io.segments import segments, within
 from xiveto.results.archive import Archive
 from xiveto.results.follow_up.subjects import Subject
+from xiveto.results.networks import pairs_in
 from xiveto.results.reading import Results
 from xiveto.results.text import Table, span_of_time
 from xiveto.science.flags import IN_I, IN_J
@@ -18,9 +19,10 @@ _NAMED = 4  # lines or notches, at most
 
 def facts_of(subject: Subject, results: Results, archive: Archive) -> Table:
     """Return a row for each flag, for lines and notches, and for each category."""
-    sides = [dict(_of_detector(subject, results, archive, side)) for side in (0, 1)]
+    each = [(subject, 0), (subject, 1), *((subject.seen_in(name), 1) for name in subject.others)]
+    sides = [dict(_of_detector(own, results, archive, side)) for own, side in each]
     return Table(
-        ["What is known there", *subject.detectors],
+        ["What is known there", *subject.detectors, *subject.others],
         [[name, *(side[name] for side in sides)] for name in sides[0]],
     )
 
@@ -74,8 +76,9 @@ def _flagged(
         return "not known: the box is closed"
     else:
         rows = results["flagged"]
-        for name in ("map", "direction", "pair"):
+        for name in ("map", "direction"):
             rows = rows[rows[name] == subject.search[name]]
+        rows = rows[rows.pair.isin(pairs_in(subject.search.pair))]
         rows = rows[(rows.flag == flag) & rows.detector.astype(str).str.contains(subject.detectors[side])]
         spans = segments(rows[["start", "end"]].to_numpy())
     own = within(spans, span)

@@ -8,8 +8,11 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from xiveto.io.skymaps import read_skymap
 from xiveto.results.figures.figure import Axes, colour, legend
+from xiveto.results.figures.sky import Place, close_view, reach_of, whole_sky
 from xiveto.results.follow_up.scenes import REACH, SKY, Scene
+from xiveto.results.follow_up.subjects import Subject
 from xiveto.science.detectors.geometry import light_time
 from xiveto.science.support.arrays import Floats
 
@@ -26,22 +29,44 @@ class Panel(NamedTuple):
     figure: Figure
 
 
-def draw(scene: Scene, only: Sequence[str] = ()) -> Iterator[Panel]:
-    """Yield every panel, or `only` those with some names."""
-    drawers: dict[tuple[str, ...], Callable[[Axes, Scene], str]] = {}
+def draw(scene: Scene, only: Sequence[str] = (), others: Sequence[Scene] = ()) -> Iterator[Panel]:
+    """Yield every panel, or `only` those with some names. The `others` have further detectors as J."""
+
+    def of(own: Scene, drawer: Callable[..., str], **options: int) -> Callable[[Figure], str]:
+        return lambda figure: drawer(figure.add_subplot(), own, **options)
+
+    subject, drawers = scene.subject, dict[tuple[str, ...], Callable[[Figure], str]]()
     if scene.is_straightened:
-        drawers = {("track",): whole_track, ("mean",): mean_power}
+        drawers = {("track",): of(scene, whole_track), ("mean",): of(scene, mean_power)}
+    drawers |= {(name,): of(scene, own_power, side=n) for n, name in enumerate(subject.detectors)}
+    drawers |= {other.subject.detectors[1:]: of(other, own_power, side=1) for other in others}
     drawers |= {
-        (name,): functools.partial(own_power, side=n) for n, name in enumerate(scene.subject.detectors)
+        ("cross",) * bool(subject.cluster): of(scene, cross_power),
+        ("build-up",): of(scene, build_up),
     }
-    drawers |= {("cross",) * bool(scene.subject.cluster): cross_power, ("build-up",): build_up}
-    for name, drawer in (drawers | {("delay",): delay_scan, ("sky",): sky}).items():
+    drawers |= {("delay",): of(scene, delay_scan)}
+    drawers |= {("delay", "".join(other.subject.detectors)): of(other, delay_scan) for other in others}
+    drawers |= _sky_maps(subject) or {("sky",): of(scene, sky)}
+    for name, drawer in drawers.items():
         if only and not set(name) & set(only):
             continue
         # Fixed margins: a layout engine would double the time that a report takes.
         figure = Figure(figsize=(4.8, 3.3))
         figure.subplots_adjust(left=0.155, right=0.965, bottom=0.145, top=0.87)
-        yield Panel(name, drawer(figure.add_subplot(), scene), figure)
+        yield Panel(name, drawer(figure), figure)
+
+
+def _sky_maps(subject: Subject) -> dict[tuple[str, ...], Callable[[Figure], str]]:
+    if not (subject.skymap and subject.skymap.exists()):
+        return {}
+    drawn, region, row = read_skymap(str(subject.skymap)), subject.direction.region, subject.search
+    place = None if subject.direction.sky else Place(row.direction, region.ra, region.dec, row.credible_level)
+    drawers: dict[tuple[str, ...], Callable[[Figure], str]] = {
+        ("sky",): functools.partial(whole_sky, sky=drawn, place=place)
+    }
+    if reach := reach_of(drawn):
+        drawers["sky", "close"] = functools.partial(close_view, sky=drawn, place=place, reach=reach)
+    return drawers
 
 
 def _clock(axes: Axes, scene: Scene, shift: float = 0) -> Callable[[Floats], Floats]:
@@ -106,7 +131,9 @@ def own_power(axes: Axes, scene: Scene, side: int) -> str:
 def cross_power(axes: Axes, scene: Scene) -> str:
     """Draw the cross-power, with the track or the cluster."""
     _image(axes, scene, scene.cross, "SNR")
-    axes.set_title(f"Cross-power, at a delay of {1000 * scene.delay:.2f} ms")
+    axes.set_title(
+        f"{'–'.join(scene.subject.detectors)} cross-power, at a delay of {1000 * scene.delay:.2f} ms"
+    )
     if not (course := scene.subject.course):
         return "The cross-power: what the two detectors have in common, pixel by pixel."
     times = _clock(axes, scene)(course.times)

@@ -167,7 +167,7 @@ class Scene:
 def scene_of(subject: Subject) -> Scene:
     """Read a subject's pixels."""
     if beside := subject.pixels.engine.straightened(subject, REACH):
-        return Scene(subject, *beside, np.broadcast_to(np.arange(-REACH, REACH + 1) == 0, beside.a.shape))
+        return Scene(subject, *beside[:4], np.broadcast_to(np.arange(-REACH, REACH + 1) == 0, beside.a.shape))
     (start, end), (low, high), segment = subject.span, subject.band, subject.segment
     margin = max(3 * segment, (end - start) / 8) * bool(subject.course)
     slack = max(12 / segment, (high - low) / 5)
@@ -188,6 +188,17 @@ def scene_of(subject: Subject) -> Scene:
     b = j.values[in_j] * np.exp(2j * np.pi * grid.frequencies * (subject.shift - steps * grid.hop))
     times = grid.centres(index)
     return Scene(subject, times, grid.frequencies, i.values[in_i], b, _on(subject.course, times, grid))
+
+
+def scenes_beside(subject: Subject) -> list[Scene | None]:
+    """Return the scene of each of a subject's other detectors, if it has data then."""
+    scenes: list[Scene | None] = []
+    for name in subject.others:
+        try:
+            scenes.append(scene_of(subject.seen_in(name)))
+        except InputError:
+            scenes.append(None)
+    return scenes
 
 
 def _on(course: Course | None, times: Floats, grid: Grid) -> Bools:

@@ -1,6 +1,7 @@
 """What is looked at: a row of candidates.csv, a row of loudest.csv, or any time."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from xiveto.errors import InputError
 from xiveto.events.ranking.features import CAUSES
 from xiveto.pipeline.follow_up import Box, Course, known_delay
 from xiveto.results.archive import Archive
-from xiveto.results.reading import SEARCH, Frame, Results, cause_of, track_of
+from xiveto.results.networks import detectors_in
+from xiveto.results.reading import SEARCH, Frame, Results, cause_of, kind_of, track_of
 from xiveto.results.text import number, span_of_time
 
 _USUAL = 0.5  # the p, for the whole search, of the loudest that noise usually makes
@@ -19,12 +21,21 @@ _ROUND_A_TIME = 32  # segments on each side
 
 @dataclass(frozen=True, kw_only=True)
 class Subject(Box):
-    """A box with its words. `name` makes up its file names."""
+    """A box with its words. `name` makes up its file names.
+
+    In a network, its pair is the one that found it, and the `others` had data too. An event has a `skymap`.
+    """
 
     name: tuple[str, ...]
     title: str
     summary: str
     search: Any  # a row with the names of the search
+    others: tuple[str, ...] = ()
+    skymap: Path | None = None
+
+    def seen_in(self, detector: str) -> "Subject":
+        """Return it with one of the `others` in the place of J."""
+        return replace(self, detectors=(self.detectors[0], detector), delay=None)
 
 
 def _plain(
@@ -33,12 +44,17 @@ def _plain(
     """Return all the band round a time; unless it is `shifted`, only as far as the box is open."""
     until = np.inf if shifted else results.config.lags.until
     place, method = archive.places[search.direction], results.config.clustering[search.clustering]
-    pixels = place.maps[search["map"]].pixels(method, results.flag_number(search.flag), until, long=long)
+    pixels = place.maps[search["map"]].pixels(
+        method, results.config.flag_number(search.flag), until, long=long
+    )
     span = time - _ROUND_A_TIME * pixels.usual_segment, time + _ROUND_A_TIME * pixels.usual_segment
     summary = f"In {results.label(search)}, with the flag {search.flag}, nothing stands out at this time."
+    pair = detectors_in(search.get("finder", search.pair))[:2]
+    others = (name for name in detectors_in(search.get("detectors") or search.pair) if name not in pair)
+    having = () if shifted else tuple(name for name in others if pixels.chunks.get(name))
     where = (
         pixels,
-        (search.pair[:2], search.pair[2:]),
+        pair,
         place.direction,
         span,
         pixels.grid.band,
@@ -46,7 +62,12 @@ def _plain(
         pixels.usual_segment,
     )
     return Subject(
-        *where, name=("time", f"{time:.15g}"), title=f"GPS {time:.15g}", summary=summary, search=search
+        *where,
+        name=("time", f"{time:.15g}"),
+        title=f"GPS {time:.15g}",
+        summary=summary,
+        search=search,
+        others=having,
     )
 
 
@@ -61,7 +82,7 @@ def of_time(results: Results, archive: Archive, searches: Frame, time: float) ->
     if rows.empty:
         return plain
     found = of_candidate(results, archive, rows.iloc[0], 0)
-    return replace(found, name=plain.name, title=f"The candidate at {plain.title}")
+    return replace(found, name=plain.name, title=f"The {kind_of(rows.iloc[0])} at {plain.title}")
 
 
 def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
@@ -74,6 +95,8 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
         f"In {results.label(row)}, with the flag {row.flag}: SNR {row.snr:.1f}, from GPS {row.start:.15g} "
         f"for {span_of_time(row.end - row.start)}, in {row.f_low:.5g}–{row.f_high:.5g} Hz. {rare}."
     ) + f" The category {row.vetoed_by} vetoes it." * bool(row.vetoed_by)
+    if kind_of(row) == "event" and not np.isnan(row.network_snr):
+        summary += f" Its matched-filter SNR is about {row.network_snr:.0f}, in {row.detectors} together."
     if (plain := row.get("snr_plain", row.snr)) > 0 and round(plain, 1) != round(row.snr, 1):
         why = f", because {CAUSES[row.lowered_by]}" if row.lowered_by else ""
         summary += (
@@ -84,7 +107,8 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
     subject = replace(
         _plain(results, archive, row, row.time, long=row.end - row.start > OUTLASTS),
         name=("candidate", str(rank)),
-        title=f"Candidate {rank}",
+        title=f"{kind_of(row).capitalize()} {rank}",
+        skymap=results.folder / row.skymap if row.get("skymap") else None,
         summary=summary,
         span=(row.start, row.end),
         band=(row.f_low, row.f_high),
@@ -101,13 +125,15 @@ def of_candidate(results: Results, archive: Archive, row: Any, rank: int) -> Sub
 
 def of_shift(results: Results, archive: Archive, row: Any, rank: int) -> Subject:
     """Return a row of loudest.csv, whose cluster or track is found again."""
-    detectors, times = (row.pair[:2], row.pair[2:]), (row.time_i, row.time_j)
+    detectors, times = detectors_in(row.get("finder", row.pair)), (row.time_i, row.time_j)
     summary = (
         f"In {results.label(row)}, with the flag {row.flag}: SNR {row.snr:.1f}, with {detectors[0]} at GPS "
         f"{times[0]:.15g} and {detectors[1]} at {times[1]:.15g}. No real signal can make it."
     )
     if len(results.among("ranking", {name: row[name] for name in (*SEARCH, "flag")})):
         summary += " Its SNR is that of the trained ranking; the search that draws it gives the plain one."
+    if row.get("network"):
+        summary += " What is drawn is searched again in those two detectors, without the rest of the network."
     listed = results.among("shifts", {name: row[name] for name in (*SEARCH, "flag", "time_i", "time_j")})
     subject = replace(
         _plain(

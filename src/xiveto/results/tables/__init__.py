@@ -14,6 +14,7 @@ from xiveto.io.tables import writing
 from xiveto.pipeline.planner import PlannedSearch
 from xiveto.plan.record import PlannedScope, TablesJob
 from xiveto.results.history import earlier_runs
+from xiveto.results.networks import for_each_pair
 from xiveto.results.provenance import write_provenance
 from xiveto.results.schema import TABLES, Row, columns_of, row
 from xiveto.results.tables import (
@@ -27,6 +28,7 @@ from xiveto.results.tables import (
     weeks,
     zero_lag,
 )
+from xiveto.results.tables.event_list import SKYMAPS, EventList
 from xiveto.results.tables.labels import Labeller
 from xiveto.results.tables.limits import Limits
 from xiveto.results.tables.notes import run_notes
@@ -38,30 +40,40 @@ def write_tables(job: TablesJob, folder: Path) -> list[Path]:
     """Write all tables, even the empty ones, so that none is left from another config; return the files."""
     config, lost = job.config, lost_time(job.stored)
     times = [ScopeTime(scope, config.pairs, config.lags) for scope in job.scopes]
+    searched = {(item.map, "".join(item.pair)) for time in times for item in time.found if item.spans}
     windows = "triggers" if config.triggers else "on_source" if config.on_source else None
     for name in job.maps:
         refuse_empty(times, name, windows if config.lags.zero_lag else None)
-    labeller, earlier = Labeller(job), earlier_runs(folder)
+    labeller, earlier, listed = Labeller(job), earlier_runs(folder), EventList(config, folder)
     paths = {name: folder / "tables" / f"{name}.csv" for name in TABLES}
-    (folder / "segments").mkdir(parents=True, exist_ok=True)
+    for name in ("segments", SKYMAPS):
+        (folder / name).mkdir(parents=True, exist_ok=True)
     constant = {"data": config.provenance, "format_version": FORMAT_VERSION}
-    kind = {"with_tracks": config.has_tracks, "with_triggers": bool(config.triggers)}
+    kind = {
+        "with_tracks": config.has_tracks,
+        "with_triggers": bool(config.triggers),
+        "with_network": len(config.pairs) > 1,
+    }
     with contextlib.ExitStack() as stack:
         writers = {
             name: stack.enter_context(writing(paths[name], columns_of(name, **kind), constant))
             for name in TABLES
         }
-        for table, cells in itertools.chain(_rows(job, times, labeller, folder), _lost_rows(lost)):
-            writers[table](cells)
+        for written in itertools.chain(_rows(job, times, labeller, listed, folder), _lost_rows(lost)):
+            for table, cells in for_each_pair(written, searched):
+                writers[table](cells)
     records = write_provenance(job, [*labeller.notes(), *run_notes(job, times, lost)], earlier, folder)
-    return [*paths.values(), *records, *(folder / "segments").glob("[!.]*")]
+    return [*paths.values(), *records, *listed.files, *(folder / "segments").glob("[!.]*")]
 
 
-def _rows(job: TablesJob, times: list[ScopeTime], labeller: Labeller, folder: Path) -> Iterator[Row]:
+def _rows(
+    job: TablesJob, times: list[ScopeTime], labeller: Labeller, listed: EventList, folder: Path
+) -> Iterator[Row]:
     triggers = TriggerList(job.config)
     for scope, time in zip(job.scopes, times, strict=True):
         triggers.add_unsearched(scope)
-        yield from _ScopeTables(job, scope, time, triggers, labeller).rows(folder)
+        yield from _ScopeTables(job, scope, time, triggers, labeller, listed).rows(folder)
+    yield from listed.rows()
     yield from triggers.rows()
     yield from triggers.population_rows()
     for tuning in job.tuning:
@@ -76,7 +88,13 @@ class _ScopeTables:
     """The rows of one trigger, or of a run without triggers."""
 
     def __init__(
-        self, job: TablesJob, scope: PlannedScope, time: ScopeTime, triggers: TriggerList, labeller: Labeller
+        self,
+        job: TablesJob,
+        scope: PlannedScope,
+        time: ScopeTime,
+        triggers: TriggerList,
+        labeller: Labeller,
+        listed: EventList,
     ) -> None:
         self._job = job
         self._config = job.config
@@ -84,6 +102,7 @@ class _ScopeTables:
         self._time = time
         self._triggers = triggers
         self._labeller = labeller
+        self._listed = listed
         self._name = scope.trigger.name if scope.trigger else ""
         self._studies = [signals.Injections(study, self._name) for study in scope.safety]
 
@@ -113,8 +132,10 @@ class _ScopeTables:
             yield from self._search_rows(gathered)
             for flag in gathered.flags:
                 found[flag].extend(zero_lag.candidates(gathered, flag, self._job.vetoes, labels))
-        for candidates in found.values():
+        for candidates in map(zero_lag.numbered, found.values()):
             yield from zero_lag.candidate_rows(candidates, self._config.detectors)
+            for members in (some for some in zero_lag.by_event(candidates) if some[0][0].found.track):
+                self._listed.add(self._scope, of_pairs[0].search.direction, members, len(of_pairs))
 
     def _search_rows(self, gathered: backgrounds.Gathered) -> Iterator[Row]:
         search, lags = gathered.plan, self._config.lags

@@ -1,5 +1,6 @@
 """The tables of the background."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from xiveto.events.listing import Events
 from xiveto.events.tally import Variant
 from xiveto.io import store
 from xiveto.pipeline.planner import PlannedSearch
+from xiveto.results.networks import pairs_in
 from xiveto.results.schema import Row, row
 from xiveto.science.support.arrays import Floats, Ints
 from xiveto.sections.studies import Safety
@@ -65,6 +67,14 @@ class Gathered:
             if loudest := read_loudest(file, self.flags[flag]):
                 return Events.of_shifts(*loudest, self.grid)
         return Events.of_peaks(self.background("timeshift", flag).tally.loudest, self.grid)
+
+    def finders(self, shifts: Events) -> list[dict[str, str]]:
+        """Return the `names` of some time shifts; a network's have the pair that found each."""
+        if len(pairs := pairs_in(self.plan.pair)) == 1:
+            return [self.names] * len(shifts)
+        return [
+            self.names | {"pair": pairs[int(n)], "network": self.plan.pair} for n in shifts.features["finder"]
+        ]
 
     def weeks(self, flag: str) -> dict[int, Background]:
         """Return the background of each week, if there are several."""
@@ -144,6 +154,20 @@ def _threshold_rows(names: Mapping[str, str], background: Background) -> Iterato
         yield row("thresholds", counted, p_value=p, snr=snr, snr_low=low, snr_high=high)
 
 
+def _loudest_rows(gathered: Gathered, flag: str) -> Iterator[Row]:
+    """Yield the loudest time shifts of a pair, or those that each pair of a network found."""
+    is_pair = len(gathered.plan.search.detectors) == 2
+    tally = gathered.background("timeshift", flag).tally
+    events, listed = (
+        Events.of_peaks(tally.loudest, gathered.grid) if is_pair else gathered.shifts(flag),
+        Counter[str](),
+    )
+    for snr, (time_i, time_j), names in zip(events.snr, events.times, gathered.finders(events), strict=True):
+        listed[names["pair"]] += 1
+        if listed[names["pair"]] <= LOUDEST_LISTED:
+            yield row("loudest", names, flag=flag, snr=snr, time_i=time_i, time_j=time_j)
+
+
 def background_rows(gathered: Gathered, noises: list[str], *, with_livetime: bool) -> Iterator[Row]:
     """Yield the rows of background, thresholds, loudest and livetime."""
     for noise in noises:
@@ -152,10 +176,7 @@ def background_rows(gathered: Gathered, noises: list[str], *, with_livetime: boo
             names = gathered.names | {"noise": noise, "flag": flag}
             yield from _curve_rows("background", names, background)
             yield from _threshold_rows(names, background)
-            top = background.tally.loudest[: LOUDEST_LISTED * (noise == "timeshift")]
-            times = map(gathered.grid.centres, (top.in_i, top.in_j))
-            for snr, time_i, time_j in zip(top.snr, *times, strict=True):
-                yield row("loudest", names, snr=snr, time_i=time_i, time_j=time_j)
+            yield from _loudest_rows(gathered, flag) if noise == "timeshift" else ()
             if with_livetime:
                 seconds, flagged = gathered.seconds(background)
                 counted = {**names, "maps": background.maps, "lags": background.lags}

@@ -19,13 +19,15 @@ def shift_rows(gathered: Gathered, most: int) -> Iterator[Row]:
     """Yield so many of the loudest time shifts under each flag."""
     for flag in gathered.flags:
         events = gathered.shifts(flag)[:most]
-        for n, (time_i, time_j) in enumerate(events.times):
+        for n, ((time_i, time_j), names) in enumerate(
+            zip(events.times, gathered.finders(events), strict=True)
+        ):
             features = {
                 name: events.features[name][n] if gathered.engine.learns else None for name in SHIFT_FEATURES
             }
             yield row(
                 "shifts",
-                gathered.names | features,
+                names | features,
                 flag=flag,
                 snr=events.snr[n],
                 snr_plain=events.snr_plain[n],
@@ -69,7 +71,7 @@ def _without_signals(gathered: Gathered, flag: str, found: Events, seconds: floa
 def ifar_rows(gathered: Gathered) -> Iterator[Row]:
     """Yield a step at each candidate, with all the signals and without the confident ones."""
     for flag, number in gathered.flags.items():
-        found = Events.at_zero_lag(gathered.found[number], len(gathered.plan.search.detectors))
+        found = Events.at_zero_lag(gathered.found[number])
         if not (len(found) and gathered.background("timeshift", flag).maps):
             continue
         seconds = gathered.seconds(gathered.background("zerolag", flag))[0]

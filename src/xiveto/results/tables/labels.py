@@ -1,6 +1,7 @@
 """Label the candidates that cannot be discoveries, whatever their p. A closed box is not looked at."""
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,18 +52,23 @@ class Labeller:
 
     def labels(self, scope: PlannedScope, time: ScopeTime, gathered: Gathered) -> dict[Description, str]:
         """Return the label of each candidate of a search, under any flag; most are empty."""
-        plan, pair = gathered.plan, gathered.plan.search.detectors
-        until = self._config.lags.until
-        if not (time.is_open and (spans := within(time.spans_of(plan.map, pair), (0, until)))):
-            return {}
+        plan, until = gathered.plan, self._config.lags.until
         pixels = scope.maps[plan.map].pixels(self._config.clustering[gathered.clustering], 0, until)
-        # Directions and methods share their stored data, and come one after another.
-        data = self._last.get(key := (pair, type(pixels.engine)))
-        if not data or data.pixels.chunks is not pixels.chunks:
-            data = self._last[key] = ZeroLag(pixels, pair, spans, self._share)
-            self._steady[f"{plan.map}, {'-'.join(pair)}"] |= data.steady_bands()
-        data.refuse_same_noise_at(found := [one for some in gathered.found for one in some])
-        return {one: "; ".join(self._causes(one, data)) for one in dict.fromkeys(found)}
+        labels = {one: "" for some in (gathered.found if time.is_open else ()) for one in some}
+        for pair in itertools.combinations(plan.search.detectors if time.is_open else (), 2):
+            if not (spans := within(time.spans_of(plan.map, pair), (0, until))):
+                continue
+            # Directions and methods share their stored data, and come one after another.
+            data = self._last.get(key := (pair, type(pixels.engine)))
+            if not data or data.pixels.chunks is not pixels.chunks:
+                data = self._last[key] = ZeroLag(pixels, pair, spans, self._share)
+                self._steady[f"{plan.map}, {'-'.join(pair)}"] |= data.steady_bands()
+            # A network's candidate is judged in the pair that found it.
+            data.refuse_same_noise_at(
+                own := [one for one in labels if not one.delays or one.delays[0].pair == pair]
+            )
+            labels |= {one: "; ".join(self._causes(one, data)) for one in own}
+        return labels
 
     def _causes(self, one: Description, data: ZeroLag) -> Iterator[str]:
         yield from (f"the config's injection {name}" for name in self._spans if self._is_injected(one, name))

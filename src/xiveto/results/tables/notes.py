@@ -53,14 +53,14 @@ def _searched(job: TablesJob, found: list[Searched]) -> Iterator[str]:
 
 
 def _lags(job: TablesJob, found: list[Searched]) -> Iterator[str]:
-    asked, with_time = job.config.lags.count, {(item.map, item.pair) for item in found if item.spans}
+    asked, with_time = job.config.lags.count, [(item.map, {*item.pair}) for item in found if item.spans]
     # Every direction and clustering has the same lags.
     searches = {(plan.map, plan.search.detectors): plan for plan in job.scopes[0].searches if plan.is_main}
     for name, planned in job.maps.items() if searches else ():
         lags = min(
             Gathered(plan, next(iter(plan.gathered)), job.config).background("timeshift", NO_FLAG).lags
             for key, plan in searches.items()
-            if plan.map == name and key in with_time
+            if plan.map == name and any(own == name and pair <= {*key[1]} for own, pair in with_time)
         )
         if too_few(lags, asked):
             advice = planned.advice_on_lags

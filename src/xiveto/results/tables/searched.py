@@ -76,14 +76,16 @@ class ScopeTime:
         """Tell whether any strain was read for a map."""
         return bool(self._scope.maps[name].main.chunks)
 
-    def spans_of(self, name: str, pair: tuple[str, str]) -> Segments:
-        """Return all the time that a pair has in a map."""
-        return next(item.spans for item in self.found if (item.map, item.pair) == (name, pair))
+    def spans_of(self, name: str, detectors: Sequence[str] = ()) -> Segments:
+        """Return all the time that any two of some detectors, or of all, have in a map."""
+        own = (
+            item for item in self.found if item.map == name and {*item.pair} <= {*(detectors or item.pair)}
+        )
+        return segments(span for item in own for span in item.spans)
 
-    def at_zero_lag(self, name: str, pair: tuple[str, str] | None = None) -> float:
-        """Return the seconds that an open box searches in a map, with a pair or else with the best."""
-        own = (item for item in self.found if item.map == name and pair in (None, item.pair))
-        return max(item.seconds_within(self.span) for item in own)
+    def at_zero_lag(self, name: str, detectors: Sequence[str] = ()) -> float:
+        """Return the seconds of that which an open box searches."""
+        return round(float(abs(within(self.spans_of(name, detectors), self.span))), 4)
 
     def causes(self, name: str, *, in_window: bool = True) -> str:
         """Say what a map's time was lost to."""

@@ -96,6 +96,10 @@ def injection_rows(study: Injections, gathered: Gathered, flag: str, searched: S
                 end=round(ends[k], 3),
                 snr_i=in_each[k, 0],
                 snr_j=in_each[k, 1],
+                snrs=" ".join(
+                    f"{name}:{one:.4g}"
+                    for name, one in zip(study.plan.study.detectors, in_each[k], strict=True)
+                ),
                 network_snr=network[k],
                 snr=snr[n, k],
                 far=far[k],

@@ -1,6 +1,7 @@
 """The tables of the unshifted data: candidates, flagged columns, and the flag as segment lists."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -26,7 +27,7 @@ _COMMON = 0.01  # the p of one map
 def candidates(
     gathered: Gathered, flag: str, vetoes: dict[str, list[Spans]], labels: Mapping[Description, str]
 ) -> Iterator[tuple[Candidate, Row]]:
-    """Yield one pair's candidates, judged by the time shifts with the same flag; `event` is left open."""
+    """Yield one search's candidates, judged by the time shifts with the same flag; `event` is left open."""
     grid, search, found = gathered.grid, gathered.plan.search, gathered.found[gathered.flags[flag]]
     if not found:
         return
@@ -38,8 +39,10 @@ def candidates(
         (p_low, p_high), p_search = background.interval(snr), gathered.p_search(flag, snr)
     peaks, vetoed = np.rint([one.time / grid.hop - 1 for one in found]), np.full(len(found), "", dtype=object)
     for n, category in reversed(list(enumerate(gathered.plan.categories))):
+        # In a network, a veto counts in the pair that found it.
         for detector in search.detectors:
-            vetoed[grid.overlapping(peaks, np.array(vetoes[detector][n]))] = category
+            counts = np.array([not one.delays or detector in one.delays[0].pair for one in found])
+            vetoed[grid.overlapping(peaks, np.array(vetoes[detector][n])) & counts] = category
     for n, one in enumerate(found):
         described = row(
             "candidates",
@@ -59,33 +62,51 @@ def candidates(
         yield Candidate(search.detectors, one, p_value[n], labels[one], is_common), described
 
 
+def numbered(found: list[tuple[Candidate, Row]]) -> list[tuple[Candidate, Row]]:
+    """Return the candidates of all pairs in one search, loudest first, with the numbers of their events."""
+    found = sorted(found, key=lambda item: -item[0].found.snr)
+    numbers = events([candidate for candidate, _ in found])
+    return [
+        (one, row("candidates", cells, event=n)) for (one, (_, cells)), n in zip(found, numbers, strict=True)
+    ]
+
+
+def by_event(found: list[tuple[Candidate, Row]]) -> list[list[tuple[Candidate, Row]]]:
+    """Return those of each event."""
+    members = defaultdict(list)
+    for item in found:
+        members[item[1].cells["event"]].append(item)
+    return list(members.values())
+
+
 def candidate_rows(found: list[tuple[Candidate, Row]], detectors: Sequence[str]) -> Iterator[Row]:
-    """Yield all pairs' candidates of one search, loudest first, and the events that pairs share."""
-    found, members = sorted(found, key=lambda item: -item[0].found.snr), defaultdict(list)
-    for (candidate, described), event in zip(found, events([item[0] for item in found]), strict=True):
-        members[event].append(candidate)
-        yield row("candidates", described.cells, event=event)
-    for event, agreeing in members.items():
-        if len(agreeing) > 1:
-            delays = {one.pair: one.found.delay for one in agreeing}
+    """Yield a row for each candidate, or for each of a network's pairs, and the events that pairs share."""
+    for candidate, described in found:
+        yield from () if candidate.found.delays else [described]
+        for pair, delay, error in candidate.found.delays:
+            own = {"pair": "".join(pair), "delay": delay, "delay_error": error, "network": candidate.pair}
+            yield row("candidates", {**described.cells, **own})
+    for members in by_event(found):
+        agreeing = [candidate for candidate, _ in members]
+        delays = {"".join(one.pair): one.delay for one in agreeing[0].found.delays}
+        if len(delays := delays or {one.pair: one.found.delay for one in agreeing}) > 1:
             closures = [
-                delays[a + b] + delays[b + c] - delays[a + c]
+                round(delays[a + b] + delays[b + c] - delays[a + c], 15) + 0.0
                 for a, b, c in itertools.combinations(detectors, 3)
                 if {a + b, b + c, a + c} <= delays.keys()
             ]
-            least = np.min([one.p_value for one in agreeing])
+            # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
+            trials = math.comb(len(detectors), 2) if len(agreeing) > 1 else 1
             yield row(
                 "coincidences",
-                described.cells,  # any candidate has the names of the search
-                event=event,
+                members[0][1].cells,  # any candidate has the names of the search, and the event
                 pairs=" ".join(sorted(delays)),
                 start=min(one.found.start for one in agreeing),
                 end=max(one.found.end for one in agreeing),
                 f_low=min(one.found.f_low for one in agreeing),
                 f_high=max(one.found.f_high for one in agreeing),
                 snr=float(np.sqrt(sum(one.found.snr**2 for one in agreeing))),
-                # Pairs share detectors, so their p-values do not multiply; this is the Bonferroni bound.
-                p_value=np.minimum(1, least * len(detectors) * (len(detectors) - 1) / 2),
+                p_value=np.minimum(1, trials * np.min([one.p_value for one in agreeing])),
                 delay_closure=max(closures, key=abs, default=None),
                 label="; ".join(dict.fromkeys(one.label for one in agreeing if one.label)),
             )
@@ -100,11 +121,16 @@ def _spans(grid: Grid, index: Ints) -> Segments:
 
 def flagged_rows(plan: PlannedSearch, folder: Path, config: Config) -> Iterator[Row]:
     """Yield a row for each flagged column, and write each flag's segment lists."""
-    grid, sides = plan.search.grid, dict(zip((IN_I, IN_J), plan.search.detectors, strict=True))
+    for pair in itertools.combinations(plan.search.detectors, 2):
+        yield from _flagged_in(pair, plan, folder, config)
+
+
+def _flagged_in(pair: tuple[str, str], plan: PlannedSearch, folder: Path, config: Config) -> Iterator[Row]:
+    grid, sides = plan.search.grid, dict(zip((IN_I, IN_J), pair, strict=True))
     for flag, place in plan.flags.items() if plan.zero_lag_flags else ():
-        names = {"map": plan.map, "direction": plan.direction, "flag": flag, "pair": plan.pair}
+        names = {"map": plan.map, "direction": plan.direction, "flag": flag, "pair": "".join(pair)}
         known, active = segments(), {detector: segments() for detector in sides.values()}
-        for chunk in map(FlaggedColumns.read, plan.zero_lag_flags):
+        for chunk in (FlaggedColumns.read(path, names["pair"]) for path in plan.zero_lag_flags):
             known |= _spans(grid, chunk.analysed)
             verdicts = chunk.verdicts[place]
             lengths = np.full(len(chunk.listed), grid.segment) if chunk.segments is None else chunk.segments

@@ -1,6 +1,8 @@
 """How a pair of detectors sees a direction: antenna patterns, delays and efficiencies."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,10 +30,10 @@ def is_bar(detector: str) -> bool:
     return bool(sites()[detector].type == lal.LALDETECTORTYPE_CYLBAR)
 
 
-def light_time(detectors: tuple[str, str]) -> float:
-    """Return the light travel time between two detectors, in seconds."""
-    i, j = (sites()[name].location for name in detectors)
-    return float(np.linalg.norm(i - j)) / SPEED_OF_LIGHT
+def light_time(detectors: Sequence[str]) -> float:
+    """Return the longest light travel time between any two of some detectors, in seconds."""
+    places = [sites()[name].location for name in detectors]
+    return float(max(np.linalg.norm(i - j) for i, j in itertools.combinations(places, 2))) / SPEED_OF_LIGHT
 
 
 def unit_vectors(ra: Floats, dec: Floats) -> Floats:
@@ -39,7 +41,7 @@ def unit_vectors(ra: Floats, dec: Floats) -> Floats:
     return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
 
 
-def baseline(detectors: tuple[str, str], angles: Floats) -> Floats:
+def baseline(detectors: tuple[str, ...], angles: Floats) -> Floats:
     """Return [angle, axis]: at sidereal times, the vector whose product with a direction is its delay."""
     i, j = (sites()[name].location for name in detectors)
     x, y, z = (i - j) / SPEED_OF_LIGHT
@@ -115,7 +117,7 @@ class Pointing:
         turn = np.zeros_like(gps) if self.earth_fixed else sidereal_time(gps)
         return antenna(detector, np.radians(self.ra) - turn, np.radians(self.dec), np.radians(self.psi))
 
-    def response(self, detectors: tuple[str, str], gps: Floats) -> Response:
+    def response(self, detectors: tuple[str, ...], gps: Floats) -> Response:
         """Return the response of a pair at GPS times."""
         i, j = (self.antenna(name, gps) for name in detectors)
         return pair_response(i, j, self.inclination)

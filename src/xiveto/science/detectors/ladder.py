@@ -35,7 +35,7 @@ _IDLE = -1
 class Ladder:
     """A region's cells, which keep the share `power` of the cross-power up to a frequency."""
 
-    def __init__(self, detectors: tuple[str, str], region: Region, frequency: float, power: float) -> None:
+    def __init__(self, detectors: tuple[str, ...], region: Region, frequency: float, power: float) -> None:
         self.detectors, self.region, self._slope = detectors, region, 2 * np.pi * frequency
         self._fine = ra, dec = np.radians(region.sample(_FINE))
         self._vectors = unit_vectors(ra, dec)
@@ -160,7 +160,7 @@ class _Follower(Pointing):
 
     route: tuple[Ladder, _Schedule, int] = field(kw_only=True)
 
-    def response(self, detectors: tuple[str, str], gps: Floats) -> Response:
+    def response(self, detectors: tuple[str, ...], gps: Floats) -> Response:
         ladder, schedule, number = self.route
         if detectors != ladder.detectors:
             raise ValueError(f"this pointing is for {ladder.detectors}, not {detectors}")

@@ -20,7 +20,7 @@ def even_directions(count: int, radius: float = 180.0) -> tuple[Floats, Floats]:
     return (n * _GOLDEN_ANGLE) % (2 * np.pi), np.arcsin(height)
 
 
-def _round_about(ra: float, dec: float, polars: Floats, bearings: Floats) -> tuple[Floats, Floats]:
+def round_about(ra: float, dec: float, polars: Floats, bearings: Floats) -> tuple[Floats, Floats]:
     """Return the directions, in degrees, at these angles in radians from a centre."""
     sin_d, cos_d = np.sin(np.radians(dec)), np.cos(np.radians(dec))
     north = np.sin(polars) * np.cos(bearings)
@@ -47,13 +47,13 @@ class Region:
     def directions(self, count: int) -> tuple[Floats, Floats]:
         """Return right ascensions and declinations, in degrees, that fill the region evenly."""
         bearings, heights = even_directions(count, self.radius)
-        return _round_about(self.ra, self.dec, np.pi / 2 - heights, bearings)
+        return round_about(self.ra, self.dec, np.pi / 2 - heights, bearings)
 
     def sample(self, count: int) -> tuple[Floats, Floats]:
         """Return so many `directions`, and more along the edge, where the extremes of delay mostly lie."""
         bearings = np.linspace(0, 2 * np.pi, 4 * math.isqrt(count), endpoint=False)
         polars = np.full(len(bearings), np.radians(self.radius) * _JUST_INSIDE)
-        ra, dec = np.hstack([self.directions(count), _round_about(self.ra, self.dec, polars, bearings)])
+        ra, dec = np.hstack([self.directions(count), round_about(self.ra, self.dec, polars, bearings)])
         return ra, dec
 
 
@@ -62,18 +62,18 @@ def delay_tolerance(frequency: float, power: float) -> float:
     return float(np.arccos(power) / (2 * np.pi * frequency))
 
 
-def angular_tolerance(detectors: tuple[str, str], frequency: float, power: float) -> float:
+def angular_tolerance(detectors: tuple[str, ...], frequency: float, power: float) -> float:
     """Return the paper's δθ = arccos(R)·c / (2πf|Δx|), in radians."""
     baseline = light_time(detectors)
     return delay_tolerance(frequency, power) / baseline if baseline else np.pi
 
 
-def delay_count(detectors: tuple[str, str], tolerance: float) -> int:
+def delay_count(detectors: tuple[str, ...], tolerance: float) -> int:
     """Count the rings of `delay_grid`."""
     return max(1, int(np.ceil(light_time(detectors) / tolerance)))
 
 
-def delay_grid(detectors: tuple[str, str], tolerance: float) -> list[Pointing]:
+def delay_grid(detectors: tuple[str, ...], tolerance: float) -> list[Pointing]:
     """Cover the sky with Earth-fixed pointings on rings of equal delay.
 
     Along a ring, a source's ε_IJ takes different phases: either sign, and for a circularly

@@ -34,19 +34,20 @@ def run(job: ClusterJob) -> None:
         put_tallies(file, finder.tallies, finder.flags)
 
 
-def _lagged(batch: LagBatch) -> Lagged:
-    data = batch.data
-    return Lagged(batch.noise, data.chunk_j, data.i.index, data.j.index, batch.partners, data.short_vetoes)
-
-
 class _Finder(Counter):
     def __init__(self, job: ClusterJob, masks: store.Group) -> None:
         super().__init__(job.flagged.search, job.flagged.chunk.number, job.vetoes)
         self.job, self.masks = job, masks
 
+    def _lagged(self, batch: LagBatch) -> Lagged:
+        data, chunks = batch.data, (self.chunk, batch.data.chunk_j)
+        return Lagged.of_pair(
+            batch.noise, chunks, data.i.index, data.j.index, batch.partners, data.short_vetoes
+        )
+
     def _clusters(self, batch: LagBatch, counted: Bools) -> Iterator[tuple[int, int, Variant, Pixels]]:
         """Yield (pointing, lag, variant, clusters), and tally the maps and columns that are `counted`."""
-        lagged = _lagged(batch)
+        lagged = self._lagged(batch)
         vetoed, variants = self.vetoed(lagged), self.variants(lagged)
         left_out = (batch.partners >= 0) & ~self.live(lagged)
         self.add_maps(lagged, counted := counted & ~left_out, vetoed)
@@ -74,7 +75,7 @@ class _Finder(Counter):
         for variant, snr in best_snr.items():
             lags, maps = np.nonzero(snr)
             columns = best_peak[variant][lags, maps]
-            self.add_peaks(variant, _lagged(batch), snr[lags, maps], columns, batch.partners[lags, columns])
+            self.add_peaks(variant, self._lagged(batch), snr[lags, maps], lags, columns)
 
     def zero_lag(self, batch: LagBatch) -> Iterator[ZeroLag]:
         """Yield the clusters of each pointing and flag."""

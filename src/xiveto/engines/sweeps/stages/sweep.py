@@ -20,7 +20,7 @@ from xiveto.engines.sweeps.stored import counted_columns, long_grids, read_gates
 from xiveto.events.tracks import outside
 from xiveto.io import store
 from xiveto.io.segments import as_array, segments
-from xiveto.jobs.search import Noise, Vetoes
+from xiveto.jobs.search import Noise
 from xiveto.pipeline.counting import Counter, Lagged
 from xiveto.science.flags import IN_I, IN_J
 from xiveto.science.paper.lags import Shifts, scattered
@@ -47,7 +47,7 @@ def run(job: SweepJob) -> None:
 class _Finder:
     def __init__(self, job: SweepJob) -> None:
         self.job, self.grid, sweep = job, job.search.grid, job.sweep
-        self.flags, self.vetoes = range(len(job.search.flags) + 1), job.vetoes or Vetoes([], [])
+        self.flags, self.vetoes = range(len(job.search.flags) + 1), job.vetoes or ([], [])
         self.short_vetoes = [read_vetoed(*paths) for paths in sweep.chunks]
         self.counter = Counter(
             job.search, sweep.number, {str(sweep.number): self.vetoes} if job.vetoes else {}
@@ -92,7 +92,8 @@ class _Finder:
                     self.counter.add_tracks(variant, lagged, maps, 0, tracks)
 
     def _lagged(self, noise: Noise, partners: Ints) -> Lagged:
-        return Lagged(noise, self.job.sweep.number, self.index, self.index, partners[None], self.short_vetoes)
+        chunks = (self.job.sweep.number,) * 2
+        return Lagged.of_pair(noise, chunks, self.index, self.index, partners[None], self.short_vetoes)
 
     def _count(self, lagged: Lagged) -> None:
         """Tally maps and time. A gate takes the middle half of its short column."""

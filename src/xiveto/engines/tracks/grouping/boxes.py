@@ -88,6 +88,12 @@ def cores_of(paths: Structs, boxes: Structs) -> Structs:
     return cores
 
 
+def balance_of(excess: Floats) -> Floats:
+    """Return the logarithm of the ratio of the two greatest of [detector, …], with the earlier on top."""
+    two = np.sort(np.argsort(-excess, axis=0, kind="stable")[:2], axis=0)
+    return np.asarray(np.log(np.divide(*np.take_along_axis(excess, two, axis=0))))
+
+
 @lean_kernel
 def unlike(balance: float, other: float) -> bool:
     """Tell whether only one of two tracks lies almost wholly in one detector, as an artefact does."""

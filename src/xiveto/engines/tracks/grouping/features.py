@@ -1,7 +1,7 @@
 """Describe each row by its best track, in the same way at zero lag, in a time shift and for an injection."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -92,8 +92,8 @@ def _surroundings(
     return within, beside, hums
 
 
-def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> None:
-    """Fill in the rows' features, and the extent of their best tracks."""
+def describe(rows: Structs, groups: Groups, activities: Mapping[int, Sequence[Activity]]) -> None:
+    """Fill in the rows' features and their best tracks' extent, given I's and J's activity by `finder`."""
     heads, features = groups.heads, np.zeros(len(rows), FEATURES)
     paths, ranks = groups.paths[heads], groups.ranks[heads]
     shapes = _shapes(groups.pieces, groups.boxes, paths)
@@ -105,14 +105,12 @@ def describe(rows: Structs, groups: Groups, activities: Sequence[Activity]) -> N
     features["from_mains"] = from_mains(features["frequency"], features["bandwidth"])
     features["taken"] = ranks["unchecked"] - ranks["log_odds"]
     features["tracks"] = np.bincount(groups.leader)[heads]
-    within, beside, hums = np.swapaxes(
-        [
-            _surroundings(groups.boxes, paths, ranks["offset"] * side, activity)
-            for side, activity in enumerate(activities)
-        ],
-        0,
-        1,
-    )
+    within, beside, hums = around = np.zeros((3, 2, len(rows)))
+    for finder, pair in activities.items():
+        own = ranks["finder"] == finder
+        for side, activity in enumerate(pair):
+            later = ranks["later"][own] + ranks["offset"][own] * side
+            around[:, side, own] = _surroundings(groups.boxes, paths[own], later, activity)
     for name, values in (("within", within), ("beside", beside)):
         features[f"{name}_most"], features[f"{name}_least"] = values.max(axis=0), values.min(axis=0)
     features["within_range"] = np.ptp(within, axis=0)

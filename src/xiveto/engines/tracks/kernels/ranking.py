@@ -30,10 +30,12 @@ from xiveto.science.support.arrays import Bools, Complexes, Floats, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
 
 # `unchecked` is S − cost. `peak` is the time of the piece that is loudest in both detectors, and the
-# direction is that of the likeliest source. `balance` is the logarithm of I's excess energy over J's, and
-# J's time is `offset` later. The rest are those of `events.ranking.features`.
+# direction, `delay` and `drift` are those of the likeliest source. `balance` is the logarithm of I's
+# `excess` energy over J's. J's time is `offset` later than I's, which is `later` than the network's. The rest
+# are those of `events.ranking.features`.
 RANK = np.dtype(
     [(name, np.float64) for name in ("log_odds", "unchecked", "peak", "balance", "ra", "dec", "offset")]
+    + [(name, np.float64) for name in ("delay", "drift", "excess", "later", "finder", "others")]
     + [(name, np.float64) for name in ("amplitudes", "loudest", "quietest", "imbalance")]
     + [(name, np.float64) for name in ("coherence", "correlation", "unexplained", "coherent_gain")]
     + [("pixels", np.int64)]
@@ -62,7 +64,8 @@ def _scan(low: float, high: float, radians: float) -> Scan:
 
 
 @inline
-def _middle(scan: Scan, n: int) -> float:
+def middle_of(scan: Scan, n: int) -> float:
+    """Return the delay or drift with some number."""
     return scan.low + scan.size * (n + 0.5)
 
 
@@ -72,12 +75,14 @@ def _nearest(scan: Scan, value: float) -> int:
 
 
 @inline
-def _likelihood(energy: float, dof: float) -> float:
+def likelihood(energy: float, dof: float) -> float:
+    """Return L."""
     return energy - dof - dof * math.log(energy / dof) if energy > dof else 0.0
 
 
 @inline
-def _log_add(x: float, y: float) -> float:
+def log_add(x: float, y: float) -> float:
+    """Return ln(exp x + exp y)."""
     return max(x, y) + math.log1p(math.exp(-abs(x - y)))
 
 
@@ -99,7 +104,8 @@ class Setting(NamedTuple):
 
 
 @lean_kernel
-def _setting(track: Structs, data: Data, bounds: Structs, since: float, gain: float) -> Setting:
+def setting_of(track: Structs, data: Data, bounds: Structs, since: float, gain: float) -> Setting:
+    """Return that of a track, given the `bounds` of the sources that hold for the time `since`."""
     middle, frequency, typical, sweep = (track[0].time + track[-1].time) / 2, 0.0, 0.0, 0.0
     for n in range(len(track)):
         frequency += track[n].frequency / len(track)
@@ -134,7 +140,9 @@ def _totals(track: Structs, sums: Sums, setting: Setting) -> Totals:
         for d in range(len(b)):
             b[d] += sums.in_j[n, d]
         for r in range(len(z)):
-            turn = phasor(-track[n].frequency * _middle(setting.drifts, r) * (track[n].time - setting.middle))
+            turn = phasor(
+                -track[n].frequency * middle_of(setting.drifts, r) * (track[n].time - setting.middle)
+            )
             for d in range(len(b)):
                 z[r, d] += sums.cross[n, d] * turn
     return Totals(sums.in_i.sum(), sums.dof.sum(), b, z)
@@ -151,7 +159,7 @@ def _bounds(totals: Totals, ratio: float) -> tuple[float, float]:
             shared = 2 * ratio * size / (1 + ratio**2)
             energy = (a + ratio**2 * b) / (1 + ratio**2) + shared + 1e-9
             sharpness = 2 * np.pi * shared * max(0.0, 1 - totals.dof / energy)
-            mean = _log_add(mean, _likelihood(energy, totals.dof) - math.log1p(sharpness) / 2)
+            mean = log_add(mean, likelihood(energy, totals.dof) - math.log1p(sharpness) / 2)
     return most, mean - math.log(totals.z.size)
 
 
@@ -163,9 +171,11 @@ def _weigh(totals: Totals, setting: Setting, sources: Structs) -> tuple[float, i
         source = sources[s]
         delay = source.delay + source.drift * (setting.middle - setting.since)
         d, ratio = _nearest(setting.delays, delay), source.gain * setting.balance
-        turn = phasor(source.phase * (0.5 / np.pi) - setting.frequency * (delay - _middle(setting.delays, d)))
+        turn = phasor(
+            source.phase * (0.5 / np.pi) - setting.frequency * (delay - middle_of(setting.delays, d))
+        )
         shared = (totals.z[_nearest(setting.drifts, source.drift), d] * turn).real
-        log_odds = _likelihood(
+        log_odds = likelihood(
             (totals.a + ratio * (ratio * totals.b[d] + 2 * shared)) / (1 + ratio**2), totals.dof
         )
         if log_odds > top:
@@ -176,7 +186,8 @@ def _weigh(totals: Totals, setting: Setting, sources: Structs) -> tuple[float, i
 
 
 @lean_kernel
-def _touches(track: Structs, data: Data, masked: Bools) -> bool:
+def touches(track: Structs, data: Data, masked: Bools) -> bool:
+    """Tell whether a track has any column that is masked."""
     for n in range(len(track)):
         layer = data.i.layers[track[n].layer]
         first, stop = columns_of(layer, track[n].time, track[n].length)
@@ -186,20 +197,32 @@ def _touches(track: Structs, data: Data, masked: Bools) -> bool:
     return False
 
 
+@inline
+def moment_of(track: Structs, sky: Sky, later: float) -> tuple[int, float]:
+    """Return the number of the sample of sources that serves a track, and its time in I."""
+    since = (track[0].time + track[-1].time) / 2
+    if math.isnan(sky.start):
+        return 0, since
+    moment = min(len(sky.sources) - 1, max(0, int((since - later - sky.start) / sky.moment)))
+    return moment, later + sky.start + (moment + 0.5) * sky.moment
+
+
 @kernel
-def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, masks: Bools) -> Structs:
-    """Return [mask, track]. `masks` is [mask, column of I's stack], and the first leaves nothing out."""
+def rank(
+    pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, masks: Bools, later: float
+) -> Structs:
+    """Return [mask, track]. `masks` is [mask, column of I's stack], and the first leaves nothing out.
+
+    I's time is `later` than the sky's.
+    """
     ranks = np.zeros((len(masks), len(paths)), RANK)
     for k in range(len(paths)):
         track, cost = pieces[paths[k].first : paths[k].stop], paths[k].cost
-        since, moment = (track[0].time + track[-1].time) / 2, 0
-        if not math.isnan(sky.start):
-            moment = min(len(sky.sources) - 1, max(0, int((since - sky.start) / sky.moment)))
-            since = sky.start + (moment + 0.5) * sky.moment
-        setting, sources = _setting(track, data, sky.bounds[moment], since, gain), sky.sources[moment]
-        delays = np.array([_middle(setting.delays, d) for d in range(setting.delays.steps)])
+        moment, since = moment_of(track, sky, later)
+        setting, sources = setting_of(track, data, sky.bounds[moment], since, gain), sky.sources[moment]
+        delays = np.array([middle_of(setting.delays, d) for d in range(setting.delays.steps)])
         for m in range(len(masks)):
-            if m and not _touches(track, data, masks[m]):
+            if m and not touches(track, data, masks[m]):
                 ranks[m, k] = ranks[0, k]
                 continue
             sums = sums_along(track, data, masks[m], delays)
@@ -211,9 +234,9 @@ def rank(pieces: Structs, paths: Structs, data: Data, sky: Sky, gain: float, mas
                 # The score of a grown track holds its cost, and its gain from a phase that runs on.
                 cost = plain - paths[k].score
             # Weighing the sources takes long, and seldom adds more than one.
-            if min(_likelihood(most, totals.dof), plain + 1) - cost >= data.expected.thresholds.log_odds:
+            if min(likelihood(most, totals.dof), plain + 1) - cost >= data.expected.thresholds.log_odds:
                 _judge(track, sums, totals, setting, sources, most, cost, ranks[m, k])
-                ranks[m, k].offset = data.overlap.offset
+                ranks[m, k].offset, ranks[m, k].later = data.overlap.offset, later
     return ranks
 
 
@@ -241,15 +264,16 @@ def _judge(
     out: Structs,
 ) -> None:
     signal, best = _weigh(totals, setting, sources)
-    signal = _log_add(signal, _likelihood(most, totals.dof) - _UNLIKE_ANY)
+    signal = log_add(signal, likelihood(most, totals.dof) - _UNLIKE_ANY)
     source, dof = sources[best], totals.dof
     delay = source.delay + source.drift * (setting.middle - setting.since)
-    out.ra, out.dec = source.ra, source.dec
+    out.ra, out.dec, out.delay, out.drift = source.ra, source.dec, delay, source.drift
     d, loudest = _nearest(setting.delays, delay), -np.inf
-    alone_i, alone_j = _likelihood(totals.a, dof), _likelihood(totals.b[d], dof)
-    rest = _likelihood(totals.a + totals.b[d] - most, dof)
+    alone_i, alone_j = likelihood(totals.a, dof), likelihood(totals.b[d], dof)
+    rest = likelihood(totals.a + totals.b[d] - most, dof)
     out.unchecked = signal - cost
-    out.balance = math.log(max(totals.a - dof, 1.0) / max(totals.b[d] - dof, 1.0))
+    out.excess = max(totals.a - dof, 1.0)
+    out.balance = math.log(out.excess / max(totals.b[d] - dof, 1.0))
     allowed = ARTEFACT + min(math.log1p(setting.area) / 2, MOST_FOR_AREA)
     both = alone_i + alone_j - max(min(rest, _BY_CHANCE), rest - allowed)
     out.log_odds = signal - max(cost, alone_i - allowed, alone_j - allowed, both - 2 * allowed)
