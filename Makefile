@@ -3,7 +3,7 @@ CONFIG ?= config/config.yaml
 BIN := .venv/bin
 CONDOR ?= $(HOME)/.cache/xiveto/condor
 
-.PHONY: run test test-slow reach ranking limits long flag observing-run test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow reach ranking limits network long flag observing-run test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -56,6 +56,9 @@ ranking: .venv  ## The figures of docs/ranking.md; one part needs XIVETO_TEST_DA
 
 limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py
+
+network: .venv  ## The figures of docs/network.md; two parts need XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/network.py
 
 long: .venv  ## The figures of docs/long.md
 	$(BIN)/python benchmarks/after_merger.py

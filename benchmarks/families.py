@@ -1,7 +1,8 @@
 """Six families of long signals and nine other shapes, drawn at random and projected by LAL."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import lal
 import lalsimulation
@@ -173,29 +174,58 @@ SHAPES: dict[str, Draw] = {
 }
 
 
+class Angles(NamedTuple):
+    """A source's place and polarisation angle in radians, and the `cosine` of its inclination."""
+
+    ra: float
+    dec: float
+    psi: float
+    cosine: float
+
+
 @dataclass(frozen=True)
 class Placed:
-    """A signal in H1 and L1, from a random direction and at random angles, with any amplitude."""
+    """A signal in some detectors, from a random direction and at random angles, with any amplitude."""
 
-    strains: tuple[Strain, Strain]
+    strains: tuple[Strain, ...]
     place: tuple[float, float]  # right ascension and declination, in radians
+
+    @staticmethod
+    def angles(rng: np.random.Generator) -> Angles:
+        """Draw a direction and an orientation."""
+        cosine = rng.uniform(-1, 1)
+        return Angles(rng.uniform(0, 2 * np.pi), np.arcsin(rng.uniform(-1, 1)), rng.uniform(0, np.pi), cosine)
+
+    @staticmethod
+    def responses(angles: Angles, time: float, detectors: Sequence[str]) -> Floats:
+        """Return the amplitude in each detector, as a share of that of a face-on source overhead."""
+        sidereal, sites = lal.GreenwichMeanSiderealTime(time), lal.cached_detector_by_prefix
+        patterns = [
+            lal.ComputeDetAMResponse(sites[name].response, *angles[:3], sidereal) for name in detectors
+        ]
+        return np.linalg.norm(np.array(patterns) * [(1 + angles.cosine**2) / 2, angles.cosine], axis=1)
 
     @classmethod
     def draw(cls, plus: Floats, cross: Floats, start: float, rng: np.random.Generator) -> "Placed":
-        """Project a face-on waveform that starts at a GPS time."""
-        cosine, series = rng.uniform(-1, 1), []
-        for values in (plus * (1 + cosine**2) / 2, cross * cosine):
+        """Project a face-on waveform that starts at a GPS time on H1 and L1."""
+        return cls.at(plus, cross, start, cls.angles(rng), ("H1", "L1"))
+
+    @classmethod
+    def at(
+        cls, plus: Floats, cross: Floats, start: float, angles: Angles, detectors: Sequence[str]
+    ) -> "Placed":
+        """Project it at some angles, on any detectors."""
+        series = []
+        for values in (plus * (1 + angles.cosine**2) / 2, cross * angles.cosine):
             series.append(lal.CreateREAL8TimeSeries("h", start, 0, 1 / RATE, lal.StrainUnit, len(values)))
             series[-1].data.data = values
-        angles = rng.uniform(0, 2 * np.pi), np.arcsin(rng.uniform(-1, 1)), rng.uniform(0, np.pi)
         heard = (
             lalsimulation.SimDetectorStrainREAL8TimeSeries(
-                *series, *angles, lal.cached_detector_by_prefix[name]
+                *series, *angles[:3], lal.cached_detector_by_prefix[name]
             )
-            for name in ("H1", "L1")
+            for name in detectors
         )
-        i, j = (Strain(float(h.epoch), RATE, h.data.data.copy()) for h in heard)
-        return cls((i, j), angles[:2])
+        return cls(tuple(Strain(float(h.epoch), RATE, h.data.data.copy()) for h in heard), angles[:2])
 
     def delay(self, time: float) -> float:
         """Return the arrival at L1 minus that at H1, at a GPS time."""

@@ -61,7 +61,7 @@ class Bench:
         self.scratch, self.seed, self.count, self.seconds = scratch, seed, count, 0.0
 
     def run(
-        self, data: dict[str, Any], band: tuple[int, int], **sections: Any
+        self, data: dict[str, Any], band: tuple[int, int], folder: Path | None = None, **sections: Any
     ) -> Callable[[str], pd.DataFrame]:
         """Run a whole-sky search with the default flag, and return a reader of its tables."""
         config = {
@@ -76,29 +76,30 @@ class Bench:
             "false_glitches": {"days": 0},
         } | sections
         lag_seconds: list[float] = []
-        table = run_here(config, self.scratch, lag_seconds=lag_seconds)
+        table = run_here(config, self.scratch, folder, lag_seconds=lag_seconds)
         self.seconds = sum(lag_seconds)
         return table
 
     def threshold(self, table: Callable[[str], pd.DataFrame]) -> float:
         """Return the SNR that time shifts reach at the rate `FAR`."""
-        seconds = table("livetime").query("noise == 'timeshift'").seconds.sum()
+        # A network's figures stand in the row of each pair.
+        seconds = table("livetime").query("noise == 'timeshift' and pair == 'H1L1'").seconds.sum()
         curve = table("background").query("noise == 'timeshift'")
         snr = curve.snr[curve.maps_reaching <= FAR * seconds].min()
         cost = 1e3 * self.seconds / seconds
         print(f"threshold {snr:.2f}, from {seconds:.0f} s of shifts at {cost:.2f} ms of CPU each")
         return snr
 
-    def files(self, stretches: list[list[Strain]]) -> dict[str, Any]:
+    def files(self, stretches: list[list[Strain]], detectors: tuple[str, ...] = DETECTORS) -> dict[str, Any]:
         """Write strain, and return the config's `data` for it."""
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         for n, strains in enumerate(stretches):
-            for name, strain in zip(DETECTORS, strains, strict=True):
+            for name, strain in zip(detectors, strains, strict=True):
                 series = TimeSeries(
                     strain.samples, t0=strain.start, sample_rate=strain.rate, name=f"{name}:STRAIN"
                 )
                 series.write(folder / f"{name}-{n}.hdf5", compression=None)
-        return {"files": {name: f"{folder}/{name}-*" for name in DETECTORS}}
+        return {"files": {name: f"{folder}/{name}-*" for name in detectors}}
 
     def fill(
         self,
