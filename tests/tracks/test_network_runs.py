@@ -170,6 +170,12 @@ def test_a_trigger_is_searched_by_those_that_have_its_window_and_its_place_is_ma
     assert "The star is H1L1V1" in (results / "report.html").read_text()
 
 
+def test_a_detector_that_has_none_of_a_window_is_not_in_its_background(tmp_path):
+    results = run_here(config_of(on_source=[START + 120, START + 200], safety={}), tmp_path, report=True)
+    assert set(table(results, "shifts").pair) == set(table(results, "events").detectors) == {"H1L1"}
+    assert table(results, "events").start[0] == pytest.approx(START + SIGNALS["H1L1"], abs=2)
+
+
 def test_two_detectors_have_events_too_and_no_column_more(tmp_path):
     own = config_of(detectors=THREE[:2], safety={}, quality={})
     own["data"]["segments"].pop("V1")

@@ -14,6 +14,7 @@ from xiveto.science.support.arrays import Bools, Floats, Structs
 from xiveto.science.support.records import Records
 
 LISTED = 1000  # time shifts of each search and flag
+MAPPED, RARE = 10, 1e-3  # so many of the loudest events have a sky map, and all under this rate in Hz
 
 
 @dataclass(frozen=True)

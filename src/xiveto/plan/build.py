@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from xiveto._version import __version__
 from xiveto.config import Config
 from xiveto.errors import InputError
+from xiveto.events.listing import MAPPED, RARE
 from xiveto.io.segments import as_array, segments
 from xiveto.jobs.strain import AddedSignal, StoredChunk
 from xiveto.pipeline.chunks import Chunking, plan_map
@@ -113,7 +114,9 @@ def plan_jobs(outlook: Outlook) -> Plan:
     # Each injection's row in its table costs about as much as its stored outcome.
     listed = sum(cost.disk for job, cost, _ in jobs.by_path.values() if job.stage == "inject")
     seconds = 0.5 * sum(gathered) + 0.005 * len(tables.inputs()) + 2e-7 * listed
-    cost = Cost(seconds, 1e9 + 1e5 * len(scopes) + listed, 3e5 * sum(gathered) + listed / 2)
+    maps = _sky_maps(outlook)
+    disk = 3e5 * sum(gathered) + listed / 2 + 1.5e5 * maps
+    cost = Cost(seconds + 0.1 * maps, 1e9 + 1e5 * len(scopes) + listed, disk)
     jobs.add(tables, cost)
     studies = max(len(scope.safety) for scope in scopes)
     figures = 5 + 3 * max(gathered) + 3 * studies + 2 * len(tuning) + bool(studies) + len(reconstructions)
@@ -121,6 +124,14 @@ def plan_jobs(outlook: Outlook) -> Plan:
         ReportJob(tables, reconstructions), Cost(figures, 1e9 + 3e5 * len(scopes), 2.5e5 * figures)
     )
     return Plan(outlook, tables.notes, jobs, tables.path, report)
+
+
+def _sky_maps(outlook: Outlook) -> float:
+    """Return how many sky maps noise is expected to give; flags share most of theirs."""
+    config, own = outlook.config, [p for p in outlook.prospects if not p.engine.is_pointed]
+    rare = (RARE * p.seconds_within(p.scope.on_source or (0, config.lags.until)) for p in own)
+    each = MAPPED * len(config.maps) * bool(own) + sum(min(some, config.candidates) for some in rare)
+    return each * max(len(config.directions), 1) * bool(config.lags.zero_lag and config.clustering)
 
 
 def _on_map(planners: list[Planner], name: str | None) -> list[Planner]:

@@ -13,8 +13,9 @@ _CURVES = 24  # chunks whose noise is drawn
 
 def lines(name: str, form: StoredForm) -> Exhibit:
     """Draw each detector's smooth noise curve, with the lines that stand over it."""
-    figure, all_axes = panels(len(form.lines), height=3.6)
-    for axes, (detector, chunks) in zip(all_axes, form.lines.items(), strict=True):
+    searched = {detector: chunks for detector, chunks in form.lines.items() if chunks}
+    figure, all_axes = panels(len(searched), height=3.6)
+    for axes, (detector, chunks) in zip(all_axes, searched.items(), strict=True):
         noises = [read_noise(chunk.path, form.grid) for chunk in chunks[:: -(-len(chunks) // _CURVES)]]
         for n, noise in enumerate(noise for noise in noises if noise.asd.any()):
             axes.plot(

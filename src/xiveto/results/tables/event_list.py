@@ -13,6 +13,7 @@ from xiveto.conditioning.layout import OUTLASTS
 from xiveto.config import Config
 from xiveto.events.background import in_any_of
 from xiveto.events.candidates import Candidate, Description
+from xiveto.events.listing import MAPPED, RARE
 from xiveto.io.names import slug
 from xiveto.io.skymaps import write_skymap
 from xiveto.plan.record import PlannedScope
@@ -20,7 +21,6 @@ from xiveto.results.schema import Row, row
 from xiveto.sections.directions import Direction
 
 SKYMAPS, _ENDING = "skymaps", ".multiorder.fits"
-_MAPPED, _RARE = 10, 1e-3  # the loudest so many have a map, and all under this rate in Hz
 
 
 @dataclass
@@ -84,7 +84,7 @@ class EventList:
         """Write the maps, and yield the rows of each search, loudest first. Maps of another config go."""
         for events in self._events.values():
             for n, event in enumerate(sorted(events, key=lambda event: -event.cells["snr"])):
-                is_mapped = n < _MAPPED or event.cells["far"] < _RARE
+                is_mapped = n < MAPPED or event.cells["far"] < RARE
                 yield row("events", event.cells | asdict(self._locate(event) if is_mapped else _Located()))
         for path in set(self._folder.glob(f"{SKYMAPS}/*{_ENDING}")) - set(self.files):
             path.unlink()
