@@ -11,6 +11,8 @@ from support.running import jobs_of, plan_of, run_here, simulated, table, trigge
 import xiveto
 from xiveto.cli.showing import show
 from xiveto.io.skymaps import read_skymap
+from xiveto.results.figures.events import shifts as shifts_figures
+from xiveto.results.reading import Results
 from xiveto.science.detectors.geometry import Pointing
 
 THREE, PAIRS = ["H1", "L1", "V1"], {"H1L1", "H1V1", "L1V1"}
@@ -110,6 +112,11 @@ def test_shifts_are_of_pairs_that_have_data_and_lie_apart(results):
     for row, side in itertools.product(shifts.itertuples(), (0, 1)):
         start, end = ON[row.pair[2 * side :][:2]]
         assert start < (row.time_i, row.time_j)[side] - START < end
+
+
+def test_every_detectors_shifts_are_drawn_on_one_scale_of_colour(results):
+    (exhibit,) = shifts_figures(Results(results))
+    assert len({axes.collections[0].get_clim() for axes in exhibit.figure.axes[:3]}) == 1
 
 
 def test_a_category_takes_only_the_time_in_which_it_leaves_no_two_detectors(results):

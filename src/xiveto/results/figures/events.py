@@ -24,12 +24,12 @@ def shifts(results: Results) -> Iterator[Exhibit]:
     """Yield the loudest time shifts against each detector's time, and against frequency if that is known."""
     table = results.shown("shifts")
     for key, rows in table[table.flag == results.main_flag].groupby(SEARCH, sort=False):
-        has_band, detectors = bool(rows.f_low.notna().all()), detectors_in(key[-1])
+        has_band, finders = bool(rows.f_low.notna().all()), rows.get("finder", rows.pair)
+        detectors = [name for name in detectors_in(key[-1]) if finders.str.contains(name).any()]
         figure, all_axes = panels(len(detectors) + 2 * has_band, height=3.4)
         times = rows[["time_i", "time_j"]].to_numpy()
         start, end = np.floor(times.min()), times.max()
         middle = rows.frequency.fillna((rows.f_low + rows.f_high) / 2)
-        finders = rows.get("finder", rows.pair)
         for axes, detector in zip(all_axes, detectors, strict=False):
             own = np.select([finders.str[:2] == detector, finders.str[2:] == detector], times.T, np.nan)
             when = (own - start) / time_axis(axes, start, end, f" in {detector}")
@@ -57,7 +57,7 @@ def _scatter(axes: Axes, x: Frame, y: Frame, rows: Frame) -> None:
     """Draw the loudest on top."""
     x, y, snr = (np.asarray(values, float)[::-1] for values in (x, y, rows.snr))
     sizes = 6 + 40 * (snr - snr.min()) / (np.ptp(snr) or 1)
-    axes.scatter(x, y, sizes, snr, cmap="viridis_r", linewidths=0)
+    axes.scatter(x, y, sizes, snr, cmap="viridis_r", vmin=snr.min(), vmax=snr.max(), linewidths=0)
     low, high = np.fmin.reduce([x, y], axis=1), np.fmax.reduce([x, y], axis=1)
     taken = list[Frame]()
     for n, place in enumerate(np.column_stack([x, y])[::-1][:_NUMBERED], 1):
