@@ -3,7 +3,7 @@ CONFIG ?= config/config.yaml
 BIN := .venv/bin
 CONDOR ?= $(HOME)/.cache/xiveto/condor
 
-.PHONY: run test test-slow reach ranking limits network long flag observing-run test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
+.PHONY: run test test-slow test-bounds reach ranking limits network long flag observing-run test-slurm test-condor test-conda test-install lint benchmark rule-graph figure schema lock
 
 run: .venv  ## Run the demo, or CONFIG=FILE
 	@$(BIN)/xiveto run "$(CONFIG)"
@@ -13,6 +13,10 @@ test: .venv  ## Tests on real data need XIVETO_TEST_DATA
 
 test-slow: .venv  ## Searches of hours of data, and the longer runs of Snakemake
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup -m slow
+
+test-bounds: .venv  ## The kernels' tests, with every index checked
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto --maxprocesses 8 --dist loadgroup \
+		tests/tracks tests/sweeps tests/science/test_clustering.py tests/stages/test_search.py
 
 test-slurm: .venv  ## Needs root, and Debian's slurm-wlm, munge and iproute2
 	$(BIN)/pytest -m slurm

@@ -41,6 +41,20 @@ def random_pieces(stack, count, low=60, high=420):
         yield layer, T0 + rng.uniform(70, 130), tuple(shape), rng.uniform(-0.01, 0.01), rng
 
 
+@numba.njit(boundscheck=True)
+def copy_lanes(values, source, target):
+    lanes.store(values, target, lanes.load(values, source, np.float32))
+
+
+@pytest.mark.parametrize("places", [(-1, 0), (9, 0), (0, -1), (0, 9)])
+def test_lanes_are_checked_where_numba_checks_bounds(places):
+    values = np.arange(16, dtype=np.float32)
+    copy_lanes(values, 8, 0)
+    assert values.tolist() == 2 * list(range(8, 16))
+    with pytest.raises(IndexError):
+        copy_lanes(values, *places)
+
+
 @numba.njit
 def fan_of(out, *arguments):
     real, imag = banks.amplitudes(*arguments)

@@ -26,7 +26,11 @@ def _cpu_tag() -> str:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+    config: Any = numba.config
+    # numba's cache does not tell code that checks bounds from code that does not.
+    return f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}" + "-checked" * bool(
+        config.BOUNDSCHECK
+    )
 
 
 @functools.cache

@@ -51,12 +51,13 @@ _END = np.dtype([("tile", "i4"), ("bin", "i4"), ("score", "i2"), ("course", "i2"
 class Tiles(NamedTuple):
     """The mean power of map number `layer`, times 2·`UNIT`, as [tile, bin]; the first is centred on `time`.
 
-    A few more numbers follow `power` in memory, as whole lanes are read at the end of each row.
+    `padded` is the same, flat and with a few more numbers, as whole lanes are read at the end of each row.
     """
 
     layer: int
     time: float
     power: Ints
+    padded: Ints
 
 
 class Shape(NamedTuple):
@@ -77,7 +78,7 @@ def tiles_of(stack: Stack) -> list[Tiles]:
         skip = -round(layer["centre"] / hop) % COLUMNS
         if layer["segment"] <= _LONGEST_SEGMENT or not n:
             time = float(layer["centre"] + (skip + (COLUMNS - 1) / 2) * hop)
-            tiles.append(Tiles(n, time, _tile(stack.layer(n)[skip:])))
+            tiles.append(Tiles(n, time, *_tile(stack.layer(n)[skip:])))
     return tiles
 
 
@@ -88,7 +89,7 @@ def alike(width: int) -> float:
 
 
 @kernel
-def _tile(pixels: Ints) -> Ints:
+def _tile(pixels: Ints) -> tuple[Ints, Ints]:
     tiles, bins = len(pixels) // COLUMNS, pixels.shape[1]
     out, total = np.zeros(tiles * bins + 2 * SHORTS, np.int16), np.empty(bins, np.int32)
     for tile in range(tiles):
@@ -101,7 +102,7 @@ def _tile(pixels: Ints) -> Ints:
             own[k] = min(
                 total[k] * np.float32(2 * UNIT * STEP**2 / COLUMNS) + np.float32(0.375), 2 * UNIT * _BRIGHTEST
             )
-    return out[: tiles * bins].reshape(tiles, bins)
+    return out[: tiles * bins].reshape(tiles, bins), out
 
 
 def shapes_of(layer: Structs, share: Floats) -> list[Shape]:
@@ -133,10 +134,9 @@ def _gains(in_i: Ints, in_j: Ints, at: int, k: int, shape: Shape) -> Lanes:
 
 
 @kernel
-def _forward(in_i: Ints, in_j: Ints, shape: Shape, keep: int, back: Ints, ends: Structs) -> int:
+def _forward(in_i: Ints, in_j: Ints, bins: int, shape: Shape, keep: int, back: Ints, ends: Structs) -> int:
     """Write the back pointers, two bits for each course, and where a path of over `keep` may end."""
-    tiles, bins = in_i.shape
-    size = len(shape.penalty)
+    tiles, size = back.shape
     stride = size + 2 * SHORTS
     scores, gains = np.full((2, 3, stride), -_BARRED, np.int16), np.empty(size, np.int16)
     turn, move, ceiling, count = round(UNIT * _TURN), round(UNIT * _MOVE), round(UNIT * _CEILING), 0
@@ -212,8 +212,9 @@ def find_bands(
     for shape in shapes if first < stop else ():
         back = np.empty((stop - first, len(shape.penalty)), np.int8)
         ends = np.empty(3 * (back.size + 1) // 2, _END)
-        powers = i.power[first:stop], j.power[first + shift : stop + shift]
-        if count := _forward(*powers, shape, round(UNIT * least), back, ends):
+        bins = i.power.shape[1]
+        powers = i.padded[first * bins :], j.padded[(first + shift) * bins :]
+        if count := _forward(*powers, bins, shape, round(UNIT * least), back, ends):
             # Of the ends that have reached the ceiling, the latest holds all the others.
             order = np.lexsort((-ends["tile"][:count], -ends["score"][:count]))
             pieces, paths = _trace(back, ends[order], shape.width)

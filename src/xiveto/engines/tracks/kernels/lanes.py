@@ -129,14 +129,23 @@ def _address(context: Any, builder: Any, array: Any, value: Any, place: Any, kin
     return builder.bitcast(builder.gep(data, [place]), kind.in_llvm.as_pointer())
 
 
+def _checked(context: Any, builder: Any, array: Any, value: Any, place: Any, kind: _Vector) -> Any:
+    """Return the same, after a check of the first lane and the last if numba checks bounds."""
+    if context.enable_boundscheck:
+        size = context.make_array(array)(context, builder, value).nitems
+        for lane in (0, kind.count - 1):
+            cgutils.do_boundscheck(context, builder, builder.add(place, place.type(lane)), size)
+    return _address(context, builder, array, value, place, kind)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, place: Any, dtype: Any) -> Any:
-    """Return lanes of a type from a place, counted flat, in a contiguous array. Nothing is checked."""
+    """Return lanes of a type from a place, counted flat, in a contiguous array."""
     kind = _full(dtype.instance_type)
     stored = _Vector(array.dtype, kind.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        pointer = _address(context, builder, array, values[0], values[1], stored)
+        pointer = _checked(context, builder, array, values[0], values[1], stored)
         return _converted(builder, builder.load(pointer, align=1), stored, kind)
 
     return (kind(array, types.intp, dtype), emit) if _reachable(array, place) else None
@@ -148,7 +157,7 @@ def store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
     stored = _Vector(array.dtype, lanes.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        pointer = _address(context, builder, array, values[0], values[1], stored)
+        pointer = _checked(context, builder, array, values[0], values[1], stored)
         builder.store(_converted(builder, values[2], lanes, stored), pointer, align=1)
 
     return (types.void(array, types.intp, lanes), emit) if _reachable(array, place) else None
