@@ -62,7 +62,8 @@ limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py
 
 network: .venv  ## The figures of docs/network.md; two parts need XIVETO_TEST_DATA
-	$(BIN)/python benchmarks/network.py
+	$(BIN)/python benchmarks/network.py loud like o3b cost gw170817
+	$(BIN)/python benchmarks/network.py pp2 pp3 --seed 2028
 
 long: .venv  ## The figures of docs/long.md
 	$(BIN)/python benchmarks/after_merger.py

@@ -101,7 +101,7 @@ def located(bench: Bench, detectors: tuple[str, ...], loudness: Loudness) -> pd.
     """Return signals with their number of `events`, and what the loudest says."""
     parts = []
     for signals, data in hidden(bench, dict.fromkeys(detectors, "aligo"), loudness, bench.count):
-        folder, lags = Path(tempfile.mkdtemp(dir=bench.scratch)), {"count": 8, "gaussian": False}
+        folder, lags = Path(tempfile.mkdtemp(dir=bench.scratch)), {"count": 4, "gaussian": False}
         events = bench.run(data, NARROW, folder, detectors=list(detectors), lags=lags)("events")
         for signal, own in zip(
             signals.itertuples(), on_signals(signals, events[events.snr > FOUND]), strict=True
@@ -111,6 +111,7 @@ def located(bench: Bench, detectors: tuple[str, ...], loudness: Loudness) -> pd.
                 sky = read_skymap(str(folder / "results" / best.skymap))
                 (level,) = sky.levels_at(np.array([signal.ra]), np.array([signal.dec]))
                 parts[-1] |= {"ratio": best.network_snr / signal.snr, "area": best.area_90, "level": level}
+                parts[-1]["skymap"] = folder / best.skymap
     return pd.DataFrame(parts)
 
 
@@ -134,14 +135,15 @@ def _in_volume(detectors: int) -> Loudness:
 def _pp(bench: Bench, detectors: tuple[str, ...]) -> None:
     bench.count *= 2
     rows = located(bench, detectors, _in_volume(len(detectors)))
-    found, levels = np.count_nonzero(rows.events), rows.level.dropna()
-    print(f"{found} of {len(rows)} are found, and {len(levels)} have a map")
-    for share in (0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
-        low, high = np.array(stats.binom.interval(0.95, len(levels), share)) / len(levels)
-        print(
-            f"in the region of {share:.0%}: {np.mean(levels <= share):.3f}; 95% band {low:.3f} to {high:.3f}"
-        )
-    print("Kolmogorov–Smirnov distance {:.3f}, p = {:.2g}".format(*stats.kstest(levels, "uniform")[:2]))
+    mapped = rows.dropna(subset="level")
+    print(f"{np.count_nonzero(rows.events)} of {len(rows)} are found")
+    # These signals are crowded, and one map cannot hold two sources.
+    alone = mapped[~mapped.skymap.duplicated(keep=False)]
+    for name, levels in {"have a map": mapped.level, "share it with no neighbour": alone.level}.items():
+        print(f"{len(levels)} {name}; Kolmogorov–Smirnov p = {stats.kstest(levels, 'uniform').pvalue:.2g}")
+        for share in (0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
+            low, high = np.array(stats.binom.interval(0.95, len(levels), share)) / len(levels)
+            print(f"region of {share:.0%}: {np.mean(levels <= share):.3f}; 95% band {low:.3f} to {high:.3f}")
 
 
 def pp2(bench: Bench) -> None:

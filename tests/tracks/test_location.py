@@ -86,7 +86,7 @@ def test_without_a_signal_the_map_is_broad():
 @pytest.mark.parametrize("detectors", [THREE[:2], THREE])
 def test_credible_regions_hold_sources_as_often_as_they_say(detectors, monkeypatch):
     # The line is given, so nothing is fitted to the noise; and every source has one polarisation.
-    for name, value in {"_TRUSTED": 1, "_CHOSEN": 0, "_UNPOLARISED": 1e-9}.items():
+    for name, value in {"_TRUSTED": 1, "_CHOSEN": 0, "_UNPOLARISED": 1e-9, "_DOUBTED": 0}.items():
         monkeypatch.setattr(posterior, name, value)
     rng, levels = np.random.default_rng(len(detectors)), []
     while len(levels) < 60:

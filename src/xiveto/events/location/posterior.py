@@ -32,6 +32,8 @@ from xiveto.science.support.arrays import Complexes, Floats, Ints
 # The track and its weights are fitted to the same noise, so the map is surer than it should be. This share of
 # E is trusted, and less of a weak track's. Both were set so that simulated sources lie in their regions.
 _TRUSTED, _CHOSEN = 0.85, 8.0
+# A pair's map is far out more often, so this share of it is one whose logarithm is so many times as steep.
+_DOUBTED, _FLATTER = 0.1, 0.4
 _SUREST = 2000.0  # the most energy that counts, an SNR of 63: no calibration is better
 _FINE = 64  # delays in a turn of a spectrum's outermost bin
 _SAME_ANTENNA = 900.0  # seconds
@@ -222,5 +224,7 @@ def sky_map(steps: Sequence[Step], detectors: Sequence[str], rotation: Floats | 
             np.append(np.delete(old, cut), new)
             for old, new in zip((level, index, logs), (*finer, posterior.at(*finer)), strict=True)
         )
-    probability = np.exp(logs - logs.max()) / 4.0**level
-    return SkyMap(level, index, probability / probability.sum()).merged(_MERGED, _COARSEST)
+    sure, flat = (np.exp(power * (logs - logs.max())) / 4.0**level for power in (1, _FLATTER))
+    doubted = _DOUBTED * (len(detectors) == 2)
+    probability = (1 - doubted) * sure / sure.sum() + doubted * flat / flat.sum()
+    return SkyMap(level, index, probability).merged(_MERGED, _COARSEST)
