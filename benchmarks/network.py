@@ -1,7 +1,7 @@
 """The network's events, sky maps, reach and cost: the figures of docs/network.md.
 
 Signals of the six families are projected by LAL, added to strain files, and searched blindly over the whole
-sky. All parts take about 40 minutes of CPU.
+sky. All parts take about an hour and a half of CPU.
 """
 
 import argparse
