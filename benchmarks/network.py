@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from families import FAMILIES, RATE, Placed
-from reach import NARROW, START, Bench
+from reach import NARROW, START, Bench, run_parts
 from scipy import stats
 
 from xiveto.events.limits import half_found
@@ -245,10 +245,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--count", type=int, default=300, help="sets the number of signals")
     arguments = parser.parse_args()
-    for name in arguments.parts or parts:
-        print(f"\n{parts[name].__doc__}", flush=True)
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Bench(Path(scratch), arguments.seed, arguments.count))
+    run_parts(parts, arguments)
 
 
 if __name__ == "__main__":

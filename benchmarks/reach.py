@@ -297,6 +297,14 @@ def adi(bench: Bench) -> None:
     print(table("efficiency").groupby(["map", "clustering"])[["distance_50", "snr_50"]].first())
 
 
+def run_parts(parts: dict[str, Callable[[Bench], None]], arguments: argparse.Namespace) -> None:
+    """Give each part that the arguments name, or else all, a bench of its own."""
+    for name in arguments.parts or parts:
+        print(f"\n{parts[name].__doc__}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Bench(Path(scratch), arguments.seed, arguments.count))
+
+
 def main() -> None:
     """Run the parts that are named, or all."""
     parts = {part.__name__: part for part in (gaussian, shapes, mains, real, wide, adi)}
@@ -308,10 +316,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.unsifted:
         search.thresholds_for = lambda _: thresholds.OPEN
-    for name in arguments.parts or parts:
-        print(f"\n{parts[name].__doc__}", flush=True)
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Bench(Path(scratch), arguments.seed, arguments.count))
+    run_parts(parts, arguments)
 
 
 if __name__ == "__main__":
