@@ -16,6 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 Lanes: TypeAlias = Any
 FLOATS, SHORTS = 8, 16  # lanes of float32 or int32, and of int16
+WIDE = 2 * FLOATS
 _INDEX = ir.IntType(32)
 
 
@@ -37,8 +38,8 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, kind.in_llvm)
 
 
-def _full(dtype: Any) -> _Vector:
-    return _Vector(dtype, 256 // dtype.bitwidth)
+def _full(dtype: Any, bits: int = 256) -> _Vector:
+    return _Vector(dtype, bits // dtype.bitwidth)
 
 
 def _kind(*kinds: Any) -> Any:
@@ -138,10 +139,7 @@ def _checked(context: Any, builder: Any, array: Any, value: Any, place: Any, kin
     return _address(context, builder, array, value, place, kind)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def load(_: Any, array: Any, place: Any, dtype: Any) -> Any:
-    """Return lanes of a type from a place, counted flat, in a contiguous array."""
-    kind = _full(dtype.instance_type)
+def _loading(array: Any, place: Any, dtype: Any, kind: _Vector) -> Any:
     stored = _Vector(array.dtype, kind.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -149,6 +147,18 @@ def load(_: Any, array: Any, place: Any, dtype: Any) -> Any:
         return _converted(builder, builder.load(pointer, align=1), stored, kind)
 
     return (kind(array, types.intp, dtype), emit) if _reachable(array, place) else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, array: Any, place: Any, dtype: Any) -> Any:
+    """Return lanes of a type from a place, counted flat, in a contiguous array."""
+    return _loading(array, place, dtype, _full(dtype.instance_type))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_wide(_: Any, array: Any, place: Any, dtype: Any) -> Any:
+    """Return twice as many. That pays in a long loop on a CPU with AVX-512, and costs nothing on others."""
+    return _loading(array, place, dtype, _full(dtype.instance_type, 512))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -166,7 +176,7 @@ def store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def cast(_: Any, value: Any, dtype: Any) -> Any:
     """Return a number, or lanes, as lanes of a type; floats are rounded towards zero."""
-    kind = _full(dtype.instance_type)
+    kind = _Vector(dtype.instance_type, value.count) if _kind(value) else _full(dtype.instance_type)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         if isinstance(value, _Vector):
@@ -196,6 +206,31 @@ def bits_of(_: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+def _folding(lanes: _Vector, join: Callable[..., Any]) -> Any:
+    """Join the halves of float lanes until one is left, so that the order is the same on every CPU."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        (some,), count = values, lanes.count
+        while count := count // 2:
+            places = (ir.VectorType(_INDEX, count)(list(range(n, n + count))) for n in (0, count))
+            some = join(builder, *[builder.shuffle_vector(some, some, half) for half in places])
+        return builder.fpext(builder.extract_element(some, _INDEX(0)), ir.DoubleType())
+
+    return types.float64(lanes), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def sum_of(_: Any, lanes: Any) -> Any:
+    """Return the sum of float lanes."""
+    return _folding(lanes, lambda builder, x, y: builder.fadd(x, y))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def greatest_of(_: Any, lanes: Any) -> Any:
+    """Return the greatest of float lanes."""
+    return _folding(lanes, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
