@@ -25,18 +25,11 @@ from xiveto.conditioning.overlaps import Overlap
 from xiveto.conditioning.sky import Sky
 from xiveto.engines.tracks.kernels.extension import Data
 from xiveto.engines.tracks.kernels.pieces import phasor
-from xiveto.engines.tracks.kernels.ranking import (
-    Scan,
-    Setting,
-    likelihood,
-    log_add,
-    middle_of,
-    moment_of,
-    setting_of,
-    touches,
-)
+from xiveto.engines.tracks.kernels.ranking import touches
 from xiveto.engines.tracks.kernels.seeds import at_frequency
+from xiveto.engines.tracks.kernels.setting import Scan, Setting, middle_of, moment_of, setting_of
 from xiveto.engines.tracks.kernels.sums import Sums, sums_along
+from xiveto.engines.tracks.kernels.weighing import likelihood, log_add
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
 
