@@ -47,10 +47,10 @@ def with_signal(waveform, snr, seed=0, source=SOURCE, detectors=("H1", "L1"), ga
     ]
 
 
-def search(strains, region=None, detectors=("H1", "L1"), noises=(FLAT, FLAT)):
+def search(strains, region=None, detectors=("H1", "L1"), noises=(FLAT, FLAT), seeded=(0, np.inf)):
     span = strains[0].start, strains[0].end
     i, j = (
-        Prepared.of(Recording.of([s], noise, GRID, span), GRID)
+        Prepared.of(Recording.of([s], noise, GRID, span), GRID, seeded)
         for s, noise in zip(strains, noises, strict=True)
     )
     lag = Lag([Overlap(*span, 0.0)], Flagged.empty(), 0, [])

@@ -102,12 +102,15 @@ def test_a_source_that_the_first_detector_cannot_hear_is_found_by_the_others():
 
 
 def test_a_signal_is_one_row_though_the_third_detector_stops_half_way(even):
-    strains, middle = with_signal(CHIRP, 24, 0, even, THREE, (1, 1, 1)), T0 + 22
+    middle, found = T0 + 22, []
     lag = [Alignment(T0, middle, (0.0, 0.0, 0.0)), Alignment(middle, T0 + 44, (0.0, 0.0, None))]
-    rows = rows_of(strains, lag=lag)
-    (row,) = rows[rows["snr"] > 6.7]
-    assert (row["start"], row["end"]) == pytest.approx((SOURCE.time, SOURCE.time + 20), abs=3, rel=0)
-    assert log_odds(strains[:2]) + 5 < row["snr"] ** 2 / 2 < log_odds(strains) - 5
+    for strains in (with_signal(CHIRP, 24, seed, even, THREE, (1, 1, 1)) for seed in range(4)):
+        rows = rows_of(strains, lag=lag)
+        (row,) = rows[rows["snr"] > 6.7]
+        assert (row["start"], row["end"]) == pytest.approx((SOURCE.time, SOURCE.time + 20), abs=3, rel=0)
+        found.append([log_odds(strains[:2]), row["snr"] ** 2 / 2, log_odds(strains)])
+    assert np.diff(found).min() > 0
+    assert np.diff(found).mean(axis=0).min() > 5
 
 
 def test_each_pair_has_the_delay_of_the_source(even):

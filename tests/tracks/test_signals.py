@@ -51,7 +51,7 @@ def test_a_band_of_noise_is_one_row(snr):
 
 def test_weak_signals_are_found_and_noise_is_not():
     waveform = sweep(*SHAPES["spin-down"])
-    assert sum(search(with_signal(waveform, 13, seed))["snr"].max() > RARE for seed in range(10)) >= 7
+    assert sum((search(with_signal(waveform, 13, seed))["snr"] > RARE).any() for seed in range(10)) >= 7
     assert search([white(300, "nothing", n) for n in range(2)])["snr"].max() < RARE
 
 

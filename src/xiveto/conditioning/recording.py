@@ -56,6 +56,8 @@ class Recording:
         """Return the spans that have all their noise: outside vetoes, and so many seconds within `sound`."""
         spans = np.reshape(self.sound, (-1, 2)) + np.array([fading, -fading])
         spans = spans[spans[:, 1] > spans[:, 0]]
+        if not len(self.vetoed):
+            return np.asarray(spans)
         edges = np.unique(np.concatenate([spans, self.vetoed]))
         parts = np.column_stack([edges[:-1], edges[1:]])
         return parts[in_ranges(parts[:, 0], spans) & ~in_ranges(parts[:, 0], self.vetoed)]

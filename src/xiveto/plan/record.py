@@ -168,7 +168,7 @@ class TablesJob(Job):
     """Write the tables. `files` go by detector, and `vetoes` by detector and then category."""
 
     stage = "tables"
-    revision = 9
+    revision = 10
 
     version: str
     config: Config

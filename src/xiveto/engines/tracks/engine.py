@@ -10,7 +10,7 @@ from xiveto.conditioning.lag import Lag, NetworkLag
 from xiveto.conditioning.layout import AUTO, TrackGrid
 from xiveto.conditioning.recording import Recording
 from xiveto.conditioning.sky import Skies, Sky
-from xiveto.engines.tracks.kernels.thresholds import crowding, lowering, thresholds_for
+from xiveto.engines.tracks.kernels.thresholds import crowding, thresholds_for
 from xiveto.events.tally import EDGES
 from xiveto.events.tracks import MOST_DETECTORS
 from xiveto.pipeline.whitened.engine import Rates, WhitenedEngine
@@ -19,13 +19,12 @@ from xiveto.science.support.arrays import Structs
 from xiveto.sections.methods import FlagMethod, Tracks
 
 _RANKED_ABOVE = 3.0  # log-odds over the least that is listed; noise then gives a track in about 100 s
-_COSTLY_LOWERING = 1.2  # beyond it, nearly every loud chirplet is kept already
 
 
 class TracksEngine(WhitenedEngine):
     """Its kernels are loaded only by the jobs that search."""
 
-    methods, revision, learns = (Tracks,), 5, True
+    methods, revision, learns = (Tracks,), 6, True
     most_detectors = MOST_DETECTORS
 
     @classmethod
@@ -33,9 +32,12 @@ class TracksEngine(WhitenedEngine):
         return isinstance(grid, TrackGrid) and not grid.is_long
 
     def prepare(self, recording: Recording) -> Any:
+        return self.prepare_band(recording, (0, np.inf))
+
+    def prepare_band(self, recording: Recording, band: tuple[float, float]) -> Any:
         from xiveto.engines.tracks.search import Prepared
 
-        return Prepared.of(recording, self.grid)
+        return Prepared.of(recording, self.grid, band)
 
     def searcher(self, prepared: Sequence[Any], sky: Sky) -> Callable[[Lag], list[Structs]]:
         from xiveto.engines.tracks.search import PairSearch
@@ -55,8 +57,8 @@ class TracksEngine(WhitenedEngine):
         return float(EDGES[np.searchsorted(EDGES, math.sqrt(2 * log_odds))])
 
     def rates(self, flags: Sequence[FlagMethod]) -> Rates:
-        # A smaller search spends what it saves on weaker seeds.
-        a_lag = 1.5e-4 * crowding(self.grid) * math.exp(min(lowering(self.grid), _COSTLY_LOWERING))
+        # A smaller search spends some of what it saves on weaker seeds.
+        a_lag = 8e-5 * math.sqrt(crowding(self.grid))
         return super().rates(flags)._replace(a_lag=a_lag)
 
     def notes(self, name: str, rings: int) -> Iterator[str]:

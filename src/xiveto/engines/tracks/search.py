@@ -24,7 +24,7 @@ from xiveto.engines.tracks.kernels.extension import Data, Tree
 from xiveto.engines.tracks.kernels.first_stage import BLOCK, first_stage
 from xiveto.engines.tracks.kernels.growth import grow
 from xiveto.engines.tracks.kernels.levelling import levelled
-from xiveto.engines.tracks.kernels.look_ahead import ROOM, with_ends
+from xiveto.engines.tracks.kernels.look_ahead import Room, with_ends
 from xiveto.engines.tracks.kernels.phase import ROUGH, SMOOTH
 from xiveto.engines.tracks.kernels.pieces import joined
 from xiveto.engines.tracks.kernels.ranking import ARTEFACT, RANK, rank
@@ -34,7 +34,7 @@ from xiveto.engines.tracks.kernels.thresholds import threshold_rise, thresholds_
 from xiveto.engines.tracks.kernels.walks import find_walks, walks_of
 from xiveto.engines.tracks.outlines import Surroundings, View, outline_rows
 from xiveto.events.tracks import SURE
-from xiveto.science.support.arrays import Bools, Floats, Structs, share_within
+from xiveto.science.support.arrays import Bools, Floats, Structs, in_ranges, share_within
 
 _THRESHOLD = 7.0  # the power from which a chirplet is looked at, at 150 Hz
 _ONE_SIDED = 3.0  # times the quieter detector's log-likelihood ratio
@@ -66,10 +66,14 @@ class Prepared:
     activity: Activity
 
     @classmethod
-    def of(cls, recording: Recording, grid: TrackGrid) -> "Prepared":
-        """Level a recording, transform it, and find its loud chirplets."""
+    def of(
+        cls, recording: Recording, grid: TrackGrid, seeded: tuple[float, float] = (0, np.inf)
+    ) -> "Prepared":
+        """Level a recording, transform it, and find its loud chirplets in the band that is `seeded`."""
         stack = stack_of(levelled(recording.white, recording.noise.left_out), grid.layers)
-        chirplets = with_ends(loud_chirplets(stack, _THRESHOLD + threshold_rise(hertz_of(grid)) / 2), stack)
+        hertz = hertz_of(grid)
+        least = np.where(in_ranges(hertz, [seeded]), _THRESHOLD + threshold_rise(hertz) / 2, np.inf)
+        chirplets = with_ends(loud_chirplets(stack, least), stack, Room.empty())
         chirplets = _loud(chirplets, grid, np.zeros(1))
         return cls(grid, recording, stack, chirplets, tiles_of(stack), activity_of(recording, grid.band))
 
@@ -128,7 +132,7 @@ class PairSearch:
         self._shapes = [shapes_of(i.stack.layers[tiles.layer], self._expected.share) for tiles in i.tiles]
         self._walks = walks_of(i.stack.layers, self._expected.share)
         self._seeds = np.zeros(len(i.chirplets) + len(j.chirplets), SEED)
-        self._sums = np.zeros(ROOM, np.float32)
+        self._room = Room.empty()
         self.notches = np.array([*i.recording.noise.left_out, *j.recording.noise.left_out], float)
 
     def tracks(self, lag: Lag) -> list[Structs]:
@@ -182,7 +186,7 @@ class PairSearch:
             [np.searchsorted(in_i, times), np.searchsorted(in_j, times + data.overlap.offset)], 1
         )
         data = data._replace(expected=data.expected._replace(threshold_rise=seeding.expected.threshold_rise))
-        return self._seeds[: first_stage(seeding.singles, edges, data, self._sums, self._seeds)].copy()
+        return self._seeds[: first_stage(seeding.singles, edges, data, self._room, self._seeds)].copy()
 
     def ranks(self, data: Data, masks: Bools, later: float, pieces: Structs, paths: Structs) -> Structs:
         """Return the pair's own ranks of some tracks, as [mask, track]."""
@@ -215,7 +219,7 @@ class PairSearch:
         return Ranked(pieces, paths, ranks)
 
     def _found(self, data: Data, seeds: Structs, *, fully: bool) -> Iterator[tuple[Structs, Structs]]:
-        best_first = seeds[np.argsort(-seeds["score"], kind="stable")]
+        best_first = seeds[np.argsort(-seeds["score"] - seeds["margin"], kind="stable")]
         yield grow(best_first, self._tree, data, data._replace(prior=ROUGH))
         least = data.expected.thresholds.band
         for in_i, in_j, shapes in zip(self.i.tiles, self.j.tiles, self._shapes, strict=True):

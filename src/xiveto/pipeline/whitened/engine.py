@@ -66,6 +66,10 @@ class WhitenedEngine(TrackEngine):
         """Return all that the search needs of one detector, whatever the lag or direction."""
         return recording
 
+    def prepare_band(self, recording: Recording, band: tuple[float, float]) -> Any:
+        """Do the same for an injection, whose search may miss the tracks that lie outside a band."""
+        return self.prepare(recording)
+
     @abstractmethod
     def searcher(self, prepared: Sequence[Any], sky: Sky) -> Callable[[Lag], list[Structs]]:
         """Return a function that gives a table of `TRACK` rows for each variant of a lag."""

@@ -48,7 +48,8 @@ class _Shapes(NamedTuple):
 def loud_chirplets(stack: Stack, thresholds: Floats) -> Structs:
     """Return, in time order, the chirplets that are louder than the next frequencies.
 
-    Their power is over `thresholds`, which rise, with a value for each whole Hz.
+    Their power is over `thresholds`, with a value for each whole Hz. No time goes on a band where those are
+    infinite.
     """
     thresholds = np.ascontiguousarray(thresholds, float)
     found = [_scan(stack.layer(n), stack.layers, n, _shapes(), thresholds) for n in range(len(stack.layers))]
@@ -96,16 +97,20 @@ def _scan(pixels: Ints, layers: Structs, n: int, shapes: _Shapes, thresholds: Fl
     words, parts = np.zeros(COLUMNS * _TURNS * _ROW, np.int32), np.empty((2, _ROW), np.float32)
     peaks = np.empty((len(shapes.norms) * _BLOCK, 3), np.int32)
     limits = np.empty((blocks, len(shapes.norms)), np.int32)
+    lowest = np.empty(blocks)
     for block in range(blocks):
-        lowest = thresholds[min(int((layer.low_bin + block * _BLOCK) / layer.segment), last)]
+        low = (layer.low_bin + block * _BLOCK) / layer.segment
+        lowest[block] = thresholds[min(int(low), last) : int(low + _BLOCK / layer.segment) + 1].min()
         for shape in range(len(shapes.norms)):
-            limits[block, shape] = min(lowest / shapes.norms[shape], 2.0**31 - 1)
+            limits[block, shape] = min(lowest[block] / shapes.norms[shape], 2.0**31 - 1)
     found, count = np.empty(len(peaks), CHIRPLET), 0
     # Chirplets are fixed in GPS time, so that neighbouring chunks try the same ones.
     for start in range(-(round(layer.centre / hop) % COLUMNS), len(pixels), COLUMNS):
         if _silent(pixels[max(start, 0) : start + COLUMNS].reshape(-1)):
             continue
         for first in range(0, layer.bins, _BLOCK):
+            if lowest[first // _BLOCK] == np.inf:
+                continue
             _turn(pixels, start, first, layer.low_bin, shapes, parts, words)
             if count + len(peaks) > len(found):
                 found = _longer(found, count)

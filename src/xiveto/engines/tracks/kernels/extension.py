@@ -30,6 +30,7 @@ from xiveto.engines.tracks.kernels.pieces import (
     PIECE_FIELDS,
     UNMASKED,
     amplitude,
+    fetch,
     layer_for,
     phasor,
     power,
@@ -40,20 +41,22 @@ from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, lean_kernel
 
 # The weights say how firmly a piece fixes each phase. `gain` is its own log-likelihood ratio, and
-# `loudness` a fading memory of the greatest so far. `step` is what it adds to the `score`.
+# `loudness` a fading memory of the greatest so far. `step` is what it adds to the `score`. Most nodes
+# are never extended, so an `open` one has yet to `settle` its filter outputs `a` and `b`.
 NODE = np.dtype(
     PIECE_FIELDS
     + [
         (name, np.float64)
         for name in ("phase", "lead", "delay", "weight_i", "weight_j", "gain", "loudness", "score", "step")
     ]
-    + [("parent", np.int64), ("open", np.int64)]
+    + [("parent", np.int64), ("open", np.int64), ("a", np.complex128), ("b", np.complex128)]
 )
 KEEP = 12.0  # the score from which a track is worth ranking
 LOUD = 40.0  # a score far beyond noise
 _LONGEST_LOUD = 2.0  # seconds; a loud signal can afford short pieces, which outline it better
 _IN_PHASE = 1.3  # twice the length gives √2 times the gain
 _ENERGY = 5.0  # expected of a piece in both detectors, over the noise in one; its length adapts to that
+_FACTORS = 0.5, 1.0, 2.0  # the lengths that are tried, over that of the last piece
 _RESCALE = 0.8  # the cost of halving or doubling the length
 _MOST_NODES = 2**16
 _RECENT = 48  # nodes among which the best is sought
@@ -122,6 +125,13 @@ def log_bessel(x: Lanes) -> Lanes:
 
 
 @inline
+def fetch_both(data: Data, layer: int, time: float, length: float, frequency: float, slope: float) -> None:
+    """Start to fetch a piece's pixels in I and J."""
+    fetch(data.i.pixels, data.i.layers[layer], time, length, frequency, slope)
+    fetch(data.j.pixels, data.j.layers[layer], time + data.overlap.offset, length, frequency, slope)
+
+
+@inline
 def filter_outputs(
     data: Data, layer: int, time: float, length: float, shape: tuple[float, float, float], delay: float
 ) -> tuple[complex, complex]:
@@ -135,10 +145,10 @@ def filter_outputs(
 
 
 @inline
-def settle(node: Structs, state: Floats, a: complex, b: complex, covariances: Floats) -> None:
-    """Take what `filter_outputs` gave into a state, and the state into its node."""
-    phase.update_phases(state, node.length, a, b, covariances)
-    node.weight_i, node.weight_j = math.sqrt(power(a)), math.sqrt(power(b))
+def settle(node: Structs, state: Floats, covariances: Floats) -> None:
+    """Take a node's `filter_outputs` into a state, and the state into the node."""
+    phase.update_phases(state, node.length, node.a, node.b, covariances)
+    node.weight_i, node.weight_j = math.sqrt(power(node.a)), math.sqrt(power(node.b))
     node.phase, node.frequency, node.slope = state[MEAN, PHASE], state[MEAN, FREQUENCY], state[MEAN, SLOPE]
     node.curvature, node.lead, node.delay = state[MEAN, CURVATURE], state[MEAN, LEAD], state[MEAN, DELAY]
 
@@ -181,7 +191,7 @@ def _try_frequencies(tree: Tree, data: Data, layer: int, time: float, length: fl
         )
 
 
-@lean_kernel
+@inline
 def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: float, count: int) -> int:
     """Add a node's children of one length, and return the number of nodes."""
     parent, guess, along, totals = tree.nodes[at], tree.guess, tree.along, tree.totals
@@ -220,7 +230,7 @@ def _branch(tree: Tree, data: Data, at: int, time: float, length: float, floor: 
             child.gain, child.score = tree.gains[n], peak + math.log(1 + below + above)
             child.loudness, child.step = max(child.gain, 0.85 * parent.loudness), child.score - parent.score
             outputs = tree.outputs[:, n]
-            settle(child, state, outputs[0] + 1j * outputs[1], outputs[2] + 1j * outputs[3], tree.covariances)
+            child.a, child.b = complex(outputs[0], outputs[1]), complex(outputs[2], outputs[3])
             count += 1
     return count
 
@@ -240,7 +250,13 @@ def _expand(tree: Tree, data: Data, at: int, best: int, direction: int, floor: f
         # It could afford to coast on to the next signal or artefact.
         coasted = direction * (edge - tree.nodes[best].time)
         longest = min(longest, max(_COASTING[0], _COASTING[1] * tree.nodes[best].length) - coasted)
-    for factor in (0.5, 1.0, 2.0):
+    for factor in _FACTORS:
+        length = parent.length * factor
+        step = direction * (parent.length + length) / 2
+        slope = parent.slope + step * parent.curvature
+        frequency = parent.frequency + step * (parent.slope + slope) / 2
+        fetch_both(data, layer_for(layers, length, slope), parent.time + step, length, frequency, slope)
+    for factor in _FACTORS:
         length, before = parent.length * factor, count
         if 1.99 * layers[0].segment < length < 1.01 * longest:
             count = _branch(tree, data, at, edge + direction * length / 2, length, floor, count)
@@ -269,9 +285,13 @@ def extend(tree: Tree, data: Data, direction: int) -> int:
                 at = n
         if at < 0 or idle >= _PATIENCE + 2 * lenience:
             break
+        if at:
+            settle(nodes[at], tree.states[at], tree.covariances)
         first, count = count, _expand(tree, data, at, best, direction, floor, count)
         nodes[at].open, idle = 0, idle + 1
         for n in range(first, count):
             if nodes[n].score > nodes[best].score:
                 best, idle = n, 0
+    if best and nodes[best].open:
+        settle(nodes[best], tree.states[best], tree.covariances)
     return best

@@ -23,10 +23,11 @@ from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, kernel, lean_kernel
 
 _TURNS = 4  # a track that has grown at one end predicts the other better
-_PROMISING, _ROUGH_COST = 9.0, 0.7  # the score from which the less likely prior is tried, and its cost
+_PROMISING, _ROUGH_COST = 10.5, 0.7  # the score from which the less likely prior is tried, and its cost
 # The score from which harmonics are sought. A `LOUD` track has no need of them, and is mostly an artefact.
 _HOPEFUL = 11.0
 _REMEMBERED = 12  # pieces; earlier ones say nothing more of the last
+_NEAR, _NEAR_HZ, _NEAR_SHARE = 16.0, 15.0, 0.1  # seconds; and Hz, with a share of the frequency
 
 
 @inline
@@ -71,10 +72,11 @@ def _grow(seed: Structs, tree: Tree, data: Data, track: Structs) -> tuple[int, f
     a, b = filter_outputs(
         data, seed.layer, seed.time, seed.length, (seed.frequency, seed.slope, 0.0), seed.delay
     )
+    node.a, node.b = a, b
     node.phase = math.atan2(a.imag, a.real)
     node.lead = math.atan2(b.imag, b.real) - node.phase
     _start_filter(node, tree.states[0], seed.spread, data.prior)
-    settle(node, tree.states[0], a, b, tree.covariances)
+    settle(node, tree.states[0], tree.covariances)
     for turn in range(_TURNS):
         if size > 1:
             _turn_round(track[:size], tree.states[0], tree.covariances, seed.spread, data.prior)
@@ -97,13 +99,12 @@ def _grow(seed: Structs, tree: Tree, data: Data, track: Structs) -> tuple[int, f
 
 
 @lean_kernel
-def _covered(seed: Structs, pieces: Structs, paths: Structs, layers: Structs) -> bool:
-    """Tell whether a seed would only give a track that has been grown already."""
+def _covered(seed: Structs, pieces: Structs, paths: Structs, spans: Floats, layers: Structs) -> bool:
+    """Tell whether a seed would only give a track that has been grown already; each has a span of time."""
     for k in range(len(paths)):
-        path = paths[k]
-        first, last = pieces[path.first], pieces[path.stop - 1]
-        if not first.time - first.length - seed.length < seed.time < last.time + last.length + seed.length:
+        if not (spans[k, 0] < seed.time + seed.length) & (seed.time - seed.length < spans[k, 1]):
             continue
+        path = paths[k]
         for n in range(path.first, path.stop):
             piece = pieces[n]
             apart = seed.time - piece.time
@@ -119,6 +120,19 @@ def _covered(seed: Structs, pieces: Structs, paths: Structs, layers: Structs) ->
     return False
 
 
+@lean_kernel
+def _is_crowded(seed: Structs, times: Floats, frequencies: Floats, penalty: float) -> bool:
+    """Tell whether a seed's margin fails to pay for each seed nearby, but one, that has been grown.
+
+    An artefact raises the noise round it, and so gives hundreds of weak seeds at every lag. A signal needs
+    only its best few.
+    """
+    near, reach = 0, _NEAR_HZ + _NEAR_SHARE * seed.frequency
+    for n in range(len(times)):
+        near += (abs(times[n] - seed.time) < _NEAR) & (abs(frequencies[n] - seed.frequency) < reach)
+    return bool(seed.margin < penalty * (near - 1))
+
+
 @kernel
 def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, Structs]:
     """Grow seeds in their order. Return the pieces and paths of the tracks that are worth ranking.
@@ -127,9 +141,18 @@ def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, 
     """
     track, other = np.empty(_TURNS * len(tree.nodes), NODE), np.empty(_TURNS * len(tree.nodes), NODE)
     pieces, paths, count, used = np.zeros(1024, PIECE), np.zeros(len(seeds), PATH), 0, 0
+    times, frequencies, spans, grown = (
+        np.empty(len(seeds)),
+        np.empty(len(seeds)),
+        np.empty((len(seeds), 2)),
+        0,
+    )
     for k in range(len(seeds)):
-        if _covered(seeds[k], pieces, paths[:count], data.i.layers):
+        if _is_crowded(seeds[k], times[:grown], frequencies[:grown], data.expected.thresholds.crowded):
             continue
+        if _covered(seeds[k], pieces, paths[:count], spans, data.i.layers):
+            continue
+        times[grown], frequencies[grown], grown = seeds[k].time, seeds[k].frequency, grown + 1
         size, score = _grow(seeds[k], tree, data, track)
         if score >= _PROMISING + at_frequency(data.expected.threshold_rise, seeds[k].frequency):
             other_size, other_score = _grow(seeds[k], tree, rough, other)
@@ -146,5 +169,7 @@ def grow(seeds: Structs, tree: Tree, data: Data, rough: Data) -> tuple[Structs, 
             piece.time, piece.length, piece.layer, piece.step = node.time, node.length, node.layer, node.step
             piece.frequency, piece.slope, piece.curvature = node.frequency, node.slope, node.curvature
         paths[count].first, paths[count].stop, paths[count].score = used, used + size, score
+        first, last = pieces[used], pieces[used + size - 1]
+        spans[count, 0], spans[count, 1] = first.time - first.length, last.time + last.length
         count, used = count + 1, used + size
     return pieces[:used], paths[:count]

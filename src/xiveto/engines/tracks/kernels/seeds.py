@@ -12,8 +12,9 @@ from xiveto.engines.tracks.kernels.thresholds import Thresholds, threshold_rise
 from xiveto.science.support.arrays import Floats, Structs
 from xiveto.science.support.jit import inline, lean_kernel
 
-# A seed's `score` is a log-likelihood ratio, and the signal reaches J `delay` ± `spread` after I.
-SEED = np.dtype(PIECE_FIELDS + [(name, np.float64) for name in ("score", "delay", "spread")])
+# A seed's `score` is a log-likelihood ratio, and the signal reaches J `delay` ± `spread` after I. With a
+# look ahead, it has passed the first stage by a `margin`.
+SEED = np.dtype(PIECE_FIELDS + [(name, np.float64) for name in ("score", "delay", "spread", "margin")])
 # A chirplet's `end_gain` is what its two ends add to a score in its own detector.
 WITH_ENDS = np.dtype([*CHIRPLET.descr, ("end_gain", "f8")])
 _ENERGY = 6.0  # of a piece that is loud enough to be a seed

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xiveto.engines.tracks.kernels.bands import alike
-from xiveto.engines.tracks.kernels.extension import Data
+from xiveto.engines.tracks.kernels.extension import Data, fetch_both
 from xiveto.engines.tracks.kernels.pieces import amplitude, columns_of, phasor, power
 from xiveto.engines.tracks.kernels.stack import STEP
 from xiveto.science.support.arrays import Bools, Complexes, Floats, Ints, Structs
@@ -31,6 +31,8 @@ def sums_along(track: Structs, data: Data, masked: Bools, delays: Floats) -> Sum
     size = len(track), len(delays)
     each = np.zeros(size[0]), np.zeros(size), np.zeros(size, np.complex128), np.zeros(size[0])
     sums = Sums(each[0], each[1], each[2], each[3], np.zeros(size[0], np.int64))
+    for n in range(len(track)):
+        fetch_both(data, track[n].layer, track[n].time, track[n].length, track[n].frequency, track[n].slope)
     for n in range(len(track)):
         layer = data.i.layers[track[n].layer]
         mask = masked[layer.first_column : layer.first_column + layer.columns]

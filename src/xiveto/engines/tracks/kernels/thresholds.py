@@ -1,5 +1,6 @@
 """What each step of the search lets through. It depends on the map alone, so every lag has the same."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -16,20 +17,24 @@ class Thresholds(NamedTuple):
     """The first four hold at 150 Hz; `threshold_rise` is added to the scores, and half of it to the power.
 
     A chirplet needs this `power` with its end gain. A seed needs a `score`, another `with_ends`, and then a
-    `score_ahead`. A `band` and a `walk` need a score, and any track these `log_odds`.
+    `score_ahead`, which is `crowded` higher for each seed grown nearby. A `band` and a `walk` need a score,
+    and any track these `log_odds`.
     """
 
     power: float
     score: float
     with_ends: float
     score_ahead: float
+    crowded: float
     band: float
     walk: float
     log_odds: float
 
 
 # With no first pass, every loud seed is grown. That is the reference for what the first pass loses.
-OPEN = Thresholds(0.0, 6.0, 0.0, 0.0, 7.0, 10.0, 10.0)
+OPEN = Thresholds(
+    power=0.0, score=6.0, with_ends=0.0, score_ahead=0.0, crowded=0.0, band=7.0, walk=10.0, log_odds=10.0
+)
 
 
 def threshold_rise(frequencies: Floats) -> Floats:
@@ -51,7 +56,17 @@ def lowering(grid: TrackGrid) -> float:
     return min(max(-math.log(crowding(grid)), 0.0), _MOST_LOWERING)
 
 
+@functools.cache
 def thresholds_for(grid: TrackGrid) -> Thresholds:
-    """Return a map's thresholds. A second of the widest search keeps 150 chirplets, and grows 0.15."""
+    """Return a map's thresholds."""
     less = lowering(grid)
-    return Thresholds(10.2 - less, 3.0, 10.0 - less, 13.5 - less, 8.0 - less / 2, 15.0 - less, 13.0 - less)
+    return Thresholds(
+        power=10.55 - less,
+        score=3.0,
+        with_ends=10.7 - less,
+        score_ahead=14.5 - less,
+        crowded=2.0,
+        band=9.0 - less / 2,
+        walk=15.0 - less,
+        log_odds=13.0 - less,
+    )
