@@ -1,12 +1,12 @@
 """What became of injections: what a flag cost them, and how loud they were found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xiveto.science.flags import Xi
 from xiveto.science.paper.pair import Pair
-from xiveto.science.support.arrays import Floats, Ints, Structs
+from xiveto.science.support.arrays import Bools, Floats, Ints, Structs
 from xiveto.science.support.records import Records
 
 
@@ -34,6 +34,10 @@ class Outcomes(Records):
     flagged: Ints  # likewise, how many are flagged
     recovered: Floats  # [injection, method, no flag and then each]: SNR of the loudest cluster on the track
 
+    def missed(self) -> "Outcomes":
+        """Return as many, of which none was found."""
+        return replace(self, recovered=np.zeros_like(self.recovered))
+
 
 @dataclass(frozen=True)
 class TrackOutcomes(Outcomes):
@@ -41,13 +45,26 @@ class TrackOutcomes(Outcomes):
 
     `snr` is the network matched-filter SNR, and `in_lines` the share of its square that lines and notches
     take. `unchecked` is what is `recovered` with no flag and no test for artefacts. `tracks` has the best
-    rows of `RANKED` that lie on the signal, as [injection, no flag and then each, track].
+    rows of `RANKED` that lie on the signal, as [injection, no flag and then each, track]. One that was not
+    `searched` at this distance has only its direction, its columns and those first two.
     """
 
     snr: Floats
     in_lines: Floats
     unchecked: Floats
     tracks: Structs
+    searched: Bools
+
+    def missed(self) -> "TrackOutcomes":
+        """Return as many, with no track either."""
+        return replace(
+            self,
+            **{name: np.zeros_like(getattr(self, name)) for name in ("recovered", "unchecked", "tracks")},
+        )
+
+    def unsearched(self, scale: float) -> "TrackOutcomes":
+        """Return what is known of the same injections when they are so many times as loud."""
+        return replace(self.missed(), snr=scale * self.snr, searched=np.zeros(len(self), bool))
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ TABLES = {
         "sensitivity": f"trigger study {_SEARCH} flag far threshold injections hrss_50 hrss_90 distance_50 "
         "distance_90 volume pair",
         "injections": f"trigger study {_SEARCH} flag start end ra dec inclination psi distance hrss "
-        "snr_i snr_j network_snr snr far threshold found missed_by pair",
+        "snr_i snr_j network_snr snr far threshold found missed_by pair is_searched",
         "weeks": f"{_SEARCH} flag week start end seconds seconds_open seconds_shifted far threshold study "
         "injections distance_50 pair",
         "ranking": f"{_SEARCH} flag far threshold_plain threshold signals snr_50_plain snr_50 pair",

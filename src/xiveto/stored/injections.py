@@ -11,7 +11,7 @@ from xiveto.events.outcomes import SOURCE, CutPoints, Outcomes, TrackOutcomes
 from xiveto.io import store
 from xiveto.science.support.arrays import Floats, Structs
 
-_OF_TRACKS = "snr", "in_lines", "unchecked", "tracks"
+_OF_TRACKS = "snr", "in_lines", "unchecked", "tracks", "searched"
 
 
 class AtDistance(NamedTuple):
@@ -89,14 +89,7 @@ class _Part(NamedTuple):
 
     def as_missed(self) -> "_Part":
         """Return as many, of which none was found, nor has a known source."""
-        at = {}
-        for place, (outcomes, _) in self.at.items():
-            lost = {
-                name: np.zeros_like(getattr(outcomes, name))
-                for name in ("recovered", "unchecked", "tracks")
-                if hasattr(outcomes, name)
-            }
-            at[place] = AtDistance(replace(outcomes, **lost), CutPoints.empty())
+        at = {n: AtDistance(some.outcomes.missed(), CutPoints.empty()) for n, some in self.at.items()}
         return _Part(at, np.full_like(self.sources, np.nan), self.snrs)
 
 
@@ -150,6 +143,8 @@ def _read(file: store.Group) -> AtDistance:
     )
     ratio, xi, flagged = np.moveaxis(met, 2, 0)
     more = [file[name][()] for name in _OF_TRACKS if name in file]
+    if more and "searched" not in file:
+        more.append(np.ones(len(direction), bool))
     outcomes = (TrackOutcomes if more else Outcomes)(
         direction, columns, brightest, ratio, xi, flagged, recovered, *more
     )

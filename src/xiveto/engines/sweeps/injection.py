@@ -94,7 +94,15 @@ class SweepInjector:
                     TrackOutcomes(
                         *(
                             np.array([field])
-                            for field in (*fields, [recovered], scale * snr, in_lines, unchecked[0], unranked)
+                            for field in (
+                                *fields,
+                                [recovered],
+                                scale * snr,
+                                in_lines,
+                                unchecked[0],
+                                unranked,
+                                True,
+                            )
                         )
                     )
                     for scale, (recovered, unchecked) in zip(scales, snrs.transpose(1, 2, 0), strict=True)

@@ -1,7 +1,8 @@
 """Inject signals into whitened noise, and search for them as the tracks stage searches the data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,9 +13,10 @@ from xiveto.conditioning.sky import Skies
 from xiveto.conditioning.whitening import Noise
 from xiveto.events.outcomes import TrackOutcomes
 from xiveto.events.ranking.rows import ranked_rows
+from xiveto.events.sparing import search_sparingly
 from xiveto.io.segments import Segments
 from xiveto.jobs.base import Detectors
-from xiveto.jobs.studies import ChunkNoise, InjectJob, SignalInNoise
+from xiveto.jobs.studies import ChunkNoise, InjectJob, OwnRange, SignalInNoise
 from xiveto.pipeline.injector import asds_of
 from xiveto.pipeline.population import Drawn, noises_for
 from xiveto.pipeline.whitened.noise import Surroundings, WhiteInPlace, gaussian_round, heard
@@ -25,7 +27,7 @@ from xiveto.science.flags import Flag
 from xiveto.science.paper.grid import Grid
 from xiveto.science.simulation.projection import Source
 from xiveto.science.simulation.waveforms import Wave
-from xiveto.science.support.arrays import Structs
+from xiveto.science.support.arrays import Floats, Structs
 from xiveto.stored.whitened import read_noise
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 _KEPT = 3  # of the rows on a signal, for a trained ranking to choose from
 _FAINT = 0.005  # of a signal's energy, at each end of its band
+_AROUND = 1.1, 10.0  # a ratio and Hz beyond that band, within which tracks are started
 
 
 class Injected:
@@ -83,11 +86,12 @@ class Injected:
     ) -> TrackOutcomes:
         """Scale the signal, add noise, and search a region for it, blind to where in that the source is."""
         grid, skies = self.grid, Skies(self.detectors, region, self.any.start, self.any.end)
-        sides = [
-            Side.of(engine, own.with_signal(self.white[n], scale, grid) if own else None)
-            for n, own in enumerate(noise.sides)
-        ]
-        ((by_pair, tracks),) = search(engine, sides, skies, flags, [noise.searched])
+        around = self.band[0] / _AROUND[0] - _AROUND[1], self.band[1] * _AROUND[0] + _AROUND[1]
+        recordings = (
+            own and own.with_signal(self.white[n], scale, grid) for n, own in enumerate(noise.sides)
+        )
+        sides = [Side(own, engine.prepare_band(own, around)) if own else None for own in recordings]
+        ((by_pair, tracks),) = search(engine, sides, skies, flags, [noise.searched], outlined=False)
         found, flagged = list(map(self._matches, tracks)), Flagged.join([Flagged.empty(), *by_pair.values()])
         having = [n for n in self.white if any(n in part.heard_by for part in noise.searched)] or list(
             self.white
@@ -105,7 +109,7 @@ class Injected:
         kept = np.array([ranked_rows(some, _KEPT) for some in found])
         kept["time"] += noise.later
         in_lines = max(0.0, 1 - self._kept[having].sum() / (energy or 1))
-        more = scale * math.sqrt(energy), in_lines, found[0]["unchecked"].max(initial=0), kept
+        more = scale * math.sqrt(energy), in_lines, found[0]["unchecked"].max(initial=0), kept, True
         return TrackOutcomes(*(np.array([field]) for field in (*fields, *more)))
 
     def _matches(self, signals: Structs) -> Structs:
@@ -144,10 +148,28 @@ class WhitenedInjector:
             else gaussian_round(injected.any, noises, rng)
             for rng in noises_for(job, direction)
         )
-        return [
-            [
-                injected.measure(self._engine, noise, self._region, flags, direction, source.distance / d)
-                for d in distances
-            ]
-            for noise in surroundings
-        ]
+        scales, outcomes = source.distance / np.array(distances), []
+        for n, noise in enumerate(surroundings):
+            measure = partial(injected.measure, self._engine, noise, self._region, flags, direction)
+            if isinstance(job.distance, OwnRange) and not job.distance.given:
+                # A draw has few sources, so its number spreads their turns.
+                turn = direction + n + (job.study.draw.number if job.study.draw else 0)
+                outcomes.append(_at_a_few(measure, scales, turn, injected.snr))
+            else:
+                outcomes.append(list(map(measure, scales)))
+        return outcomes
+
+
+def _at_a_few(
+    measure: Callable[[float], TrackOutcomes], scales: Floats, turn: int, snr: float
+) -> list[TrackOutcomes]:
+    """Return an outcome for each scale of a signal with some SNR; most are not `searched`."""
+    found = dict[int, TrackOutcomes]()
+
+    def search_at(n: int) -> Floats:
+        found[n] = measure(scales[n])
+        return np.asarray(found[n].recovered[0, 0])
+
+    search_sparingly(list(1 / scales), turn, snr, search_at)
+    last = found[len(scales) - 1]
+    return [found.get(n) or last.unsearched(scale / scales[-1]) for n, scale in enumerate(scales)]

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, cast
 
 from xiveto.conditioning.layout import HALO, MARGIN, WHITENING, rate_for
+from xiveto.events.sparing import SEARCHED
 from xiveto.io.segments import segments
 from xiveto.jobs.search import Chunk, GatherJob, Vetoes
 from xiveto.jobs.strain import Stored
@@ -107,13 +108,14 @@ class WhitenedPlacer(Placer):
         self, study: SignalInNoise, flags: Sequence[FlagMethod], methods: Sequence[Method], distances: int
     ) -> Cost:
         rates, count = self._planner.engine.rates(flags), len(study.detectors)
-        each = 0.04 + (self.seconds + 2 * MARGIN + WHITENING) * (
+        each = 0.01 + (self.seconds + 2 * MARGIN + WHITENING) * (
             count * rates.preparing + (count - 1) * rates.a_lag
         )
+        searched = max(1, SEARCHED * distances)  # only a study's own distances share a job
         place = study.noise.in_place if isinstance(study.noise, ChunkNoise) else None
         if place and place.judged and not place.window:
             each += _JUDGING * (place.judged[1] - place.judged[0]) * rate_for(self._grid.band)
-        return Cost(distances * self._realisations * each + PROJECTING * study.signal.duration, 8e8)
+        return Cost(searched * self._realisations * each + PROJECTING * study.signal.duration, 8e8)
 
     def _columns(self) -> int:
         return math.ceil((self.seconds + 2 * MARGIN + 2 * WHITENING) / self._grid.hop)

@@ -13,7 +13,7 @@ from xiveto.events.outcomes import TrackOutcomes
 from xiveto.io.segments import Segments, as_array
 from xiveto.results.schema import Row, row
 from xiveto.results.tables.backgrounds import Gathered
-from xiveto.results.tables.signals import Injections
+from xiveto.results.tables.signals import Injections, searched_of
 from xiveto.science.support.arrays import share_within
 
 
@@ -106,4 +106,5 @@ def injection_rows(study: Injections, gathered: Gathered, flag: str, searched: S
                 threshold=threshold,
                 found=None if threshold is None else found[k],
                 missed_by="" if threshold is None or found[k] else causes[k],
+                is_searched=searched_of(outcomes)[k],
             )

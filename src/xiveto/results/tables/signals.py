@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from xiveto.events.intervals import Estimate, clopper_pearson, grouped_fraction
 from xiveto.events.limits import Efficiency, half_found, reach, without_chance
 from xiveto.events.outcomes import Outcomes, TrackOutcomes
 from xiveto.events.ranging import FAINTEST
+from xiveto.events.sparing import bridged
 from xiveto.jobs.studies import Signal
 from xiveto.plan.record import PlannedMap, PlannedSafety, PlannedTuning
 from xiveto.results.schema import ARTEFACTS, LINES, Row, row
@@ -39,6 +41,21 @@ def _strength(signal: Signal, inclination: float | None) -> Strength:
     return strength_of(signal.model.generate(), inclination)
 
 
+def searched_of(outcomes: Outcomes) -> Bools:
+    """Tell which injections were searched at their distance, and not only at others."""
+    return outcomes.searched if isinstance(outcomes, TrackOutcomes) else np.ones(len(outcomes), bool)
+
+
+def _bridged_outcomes(outcomes: list[Outcomes], distances: list[float]) -> list[Outcomes]:
+    """Fill in the plain SNRs of the injections that were not searched."""
+    if all(searched_of(some).all() for some in outcomes):
+        return outcomes
+    own, searched = cast("list[TrackOutcomes]", outcomes), np.array(list(map(searched_of, outcomes)))
+    recovered = bridged(np.array([some.recovered for some in own]), searched, distances)
+    unchecked = bridged(np.array([some.unchecked for some in own]), searched, distances)
+    return [replace(some, recovered=recovered[n], unchecked=unchecked[n]) for n, some in enumerate(own)]
+
+
 class Injections:
     """One study's outcomes, for each distance. A trigger may have none, for the reason in `note`."""
 
@@ -46,7 +63,7 @@ class Injections:
         stored = read_study(plan.settings.distances, plan.results)
         self.plan, self.distances, self.note = plan, list(stored.at), stored.note
         self.names = {"trigger": trigger, "study": plan.name, "map": plan.map, "pair": plan.pair}
-        self.outcomes = [some.outcomes for some in stored.at.values()]
+        self.outcomes = _bridged_outcomes([some.outcomes for some in stored.at.values()], self.distances)
         self.strength = _strength(plan.study.signal, plan.settings.inclination)
         self.sources, self._unheard, self._snrs = stored.sources, stored.unheard, stored.snrs
         self._rankings = {clustering: read_ranking(path) for clustering, path in plan.rankings.items()}
@@ -90,9 +107,17 @@ class Injections:
         groups = np.arange(len(hits)) if self.alike else outcomes.direction
         return grouped_fraction(np.bincount(groups, hits), np.bincount(groups, trials), len(hits))
 
+    def _searched(self) -> Iterator[tuple[float, Outcomes]]:
+        """Yield each distance with the injections that were searched there, if any were."""
+        for distance, some in zip(self.distances, self.outcomes, strict=True):
+            if (own := searched_of(some)).any():
+                yield distance, some[own]
+
     def worst_loss(self, flag: str, of: str = "columns") -> float:
         """Return the share of columns, or of signals, that a flag takes at its worst distance, or NaN."""
-        flagged = [(some.flagged[:, self.plan.flags[flag]], some.columns.sum()) for some in self.outcomes]
+        flagged = [
+            (some.flagged[:, self.plan.flags[flag]], some.columns.sum()) for _, some in self._searched()
+        ]
         if not flagged or flagged[0][0].min() < 0:
             return math.nan
         return max(
@@ -102,7 +127,7 @@ class Injections:
     def safety_rows(self) -> Iterator[Row]:
         """Yield a row for each flag and distance."""
         for flag, n in self.plan.flags.items():
-            for distance, some in zip(self.distances, self.outcomes, strict=True):
+            for distance, some in self._searched():
                 ratio, xi, flagged = (
                     self._share(some, hits[:, n], some.columns) if hits[:, n].min() >= 0 else None
                     for hits in (some.met_ratio, some.met_xi, some.flagged)
@@ -141,7 +166,8 @@ class Injections:
         return lifts[self._mask(flag)].snr(plain) if (lifts := self._lifts.get(clustering)) else plain
 
     def _on_track(self, clustering: str, flag: str) -> Floats:
-        return np.array([self._snr(some, clustering, flag) for some in self.outcomes])
+        snr = np.array([self._snr(some, clustering, flag) for some in self.outcomes])
+        return bridged(snr, np.array(list(map(searched_of, self.outcomes))), self.distances)
 
     def _counted(self, clustering: str, flag: str) -> Floats:
         """Return the SNRs for an efficiency. The paper's counts any cluster on the track."""
@@ -195,9 +221,7 @@ class Injections:
     def track_rows(self, gathered: Gathered) -> Iterator[Row]:
         """Yield what lines and the test for artefacts take of signals, as rows of safety.csv."""
         threshold = gathered.background("timeshift", NO_FLAG).threshold(gathered.p_of(self.plan.settings))
-        for name, (distance, some) in itertools.product(
-            (LINES, ARTEFACTS), zip(self.distances, self.outcomes, strict=True)
-        ):
+        for name, (distance, some) in itertools.product((LINES, ARTEFACTS), self._searched()):
             if not isinstance(some, TrackOutcomes):
                 return
             snr = self._snr(some, gathered.clustering, NO_FLAG)
