@@ -59,6 +59,7 @@ def write_provenance(job: TablesJob, notes: list[str], earlier: list[Entry], fol
     directions = (search.search.direction for scope in job.scopes for search in scope.searches)
     skymaps = {direction.skymap for direction in directions if direction.skymap}
     history = with_this_run(earlier, folder, resolved, job.version)
+    described = (distribution.metadata for distribution in metadata.distributions())
     record = Provenance.model_construct(
         history=history,
         format_version=FORMAT_VERSION,
@@ -68,7 +69,7 @@ def write_provenance(job: TablesJob, notes: list[str], earlier: list[Entry], fol
         stage_revisions={kind.stage: kind.revision for kind in Job.kinds.values()}
         | {kind.__name__: kind.revision for kind in ENGINES},
         python=platform.python_version(),
-        packages=dict(sorted((d.name.lower(), d.version) for d in metadata.distributions() if d.name)),
+        packages=dict(sorted((m["Name"].lower(), m["Version"]) for m in described if m["Name"])),
         config=job.config,
         strain_files={
             detector: [{"path": file.url or file.path, "size:mtime_ns": file.stamp} for file in files]
