@@ -1,4 +1,4 @@
-"""What a map with `longest` finds of steep spin-downs, and what that costs: figures of docs/long.md.
+"""What a map with `longest` finds of steep spin-downs, and what that costs: figures of docs/method/long.md.
 
 Stars are added to strain files with LAL's noise curve and antenna patterns, by no code of the search.
 Thresholds come from time shifts of other noise. All parts take about an hour of CPU.

@@ -1,4 +1,4 @@
-"""How far `tracks` reaches among artefacts, with each ranking: the figures of docs/ranking.md.
+"""How far `tracks` reaches among artefacts, with each ranking: the figures of docs/method/ranking.md.
 
 Signals lie in a window of their own, so the time shifts and the training never meet them. Both rankings
 judge the same searches. All parts take about 40 minutes of CPU.

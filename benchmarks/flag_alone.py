@@ -1,4 +1,4 @@
-"""What the flag alone catches, what it costs, and how fast it is: the figures of docs/flag.md.
+"""What the flag alone catches, what it costs, and how fast it is: the figures of docs/method/flags.md.
 
 `clips` and `mergers` need XIVETO_TEST_DATA. The thresholds were chosen on H1's clips, and with other seeds.
 """

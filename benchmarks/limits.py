@@ -1,4 +1,4 @@
-"""Whether triggers' p-values and limits are true, and what lists cost: the figures of docs/limits.md.
+"""Whether triggers' p-values and limits are true, and what lists cost: the figures of docs/method/limits.md.
 
 All parts take about an hour of CPU. The sky map and the bursts come from XIVETO_TEST_DATA.
 """

@@ -1,4 +1,4 @@
-"""How weak a signal of hours or of a week can be, and what the example costs: the figures of docs/long.md.
+"""How weak a signal of hours or of a week can be, and what the example costs: figures of docs/method/long.md.
 
 Spin-downs are hidden side by side in simulated rough noise with lines, which is then searched blindly.
 All parts take about an hour of CPU.

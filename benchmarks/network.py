@@ -1,4 +1,4 @@
-"""The network's events, sky maps, reach and cost: the figures of docs/network.md.
+"""The network's events, sky maps, reach and cost: the figures of docs/method/network.md.
 
 Signals of the six families are projected by LAL, added to strain files, and searched blindly over the whole
 sky. All parts take about an hour and a half of CPU.

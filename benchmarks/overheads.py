@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from workflow_runs import run, search
+from workflow_runs import FIRST, run, search
 
 from xiveto.config import load_config
 from xiveto.plan.build import build_plan
@@ -38,9 +38,9 @@ def short_stretches(scratch: Path) -> Iterator[str]:
     if not os.environ.get("XIVETO_TEST_DATA"):
         yield NO_DATA
         return
-    for released in (True, False):
+    for released in (FIRST, None):
         run(search(120, 2), scratch, released=released)  # compiles
-    old, new = (run(_stretches(), scratch, "--cores", "2", released=released) for released in (True, False))
+    old, new = (run(_stretches(), scratch, "--cores", "2", released=released) for released in (FIRST, None))
     yield f"as released: {old.wall:.0f} s, {old.cpu:.0f} s of CPU"
     yield f"now: {new.wall:.0f} s, {new.cpu:.0f} s of CPU; {new.wall / old.wall:.2f} of the wall time"
 

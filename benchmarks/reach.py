@@ -1,4 +1,4 @@
-"""How far `tracks` reaches, and whether its false-alarm rates are true: the figures of docs/tracks.md.
+"""How far `tracks` reaches, and whether its false-alarm rates are true, with the plain ranking.
 
 Signals are added to strain files, which are searched blindly over the whole sky. Thresholds come
 from time shifts of the same kind of noise without signals. All parts take about 30 minutes of CPU.

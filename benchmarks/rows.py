@@ -1,4 +1,4 @@
-"""Is a row one signal, and is its delay's error true? The figures of docs/tracks.md.
+"""Is a row one signal, and is its delay's error true? The figures of docs/method/tracks.md.
 
 Loud signals follow each other closely in strain files, in simulated Advanced LIGO noise.
 """

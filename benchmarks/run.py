@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md, measured side by side, in about half an hour on two cores.
+"""The figures of docs/performance.md, measured side by side, in about an hour and a half.
 
 `day` takes an hour more, and runs only if it is named.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import kernels
 import spectra
+from against_release import ranking_share, rough_lag, trigger, wide_lag, wide_trigger
 from injections import injections
 from overheads import estimates, planning, short_stretches
 from pointings import pointings
@@ -119,15 +120,29 @@ def year(scratch: Path) -> Iterator[str]:
 
 def main() -> None:
     """Run the benchmarks, or those that are named."""
-    of_tracks = tracks_lag, tracks_growth, injections, planning, tracks_estimates, day
+    of_tracks = (
+        wide_lag,
+        rough_lag,
+        ranking_share,
+        trigger,
+        wide_trigger,
+        tracks_lag,
+        tracks_growth,
+        injections,
+        planning,
+        tracks_estimates,
+        day,
+    )
     of_the_rest = short_stretches, pointings, estimates, lag, workflow, fourier, safety, cores, growth, year
     parts = {part.__name__: part for part in (*of_tracks, *of_the_rest)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="|".join(parts))
+    parser.add_argument("--keep", type=Path, help="a folder to work in, where released code stays compiled")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        for name in parser.parse_args().names or [name for name in parts if name != "day"]:
+        for name in given.names or [name for name in parts if name != "day"]:
             print(parts[name].__doc__)
-            for line in parts[name](Path(scratch)):
+            for line in parts[name](given.keep or Path(scratch)):
                 print(f"    {line}", flush=True)
 
 

@@ -10,7 +10,7 @@ import yaml
 from common import best_time
 from llvmlite import binding
 from overheads import compare_estimates
-from workflow_runs import run
+from workflow_runs import FIRST, run
 
 CHUNK = 4092  # seconds in a default chunk of 12 s maps
 START = 293_256 * CHUNK
@@ -53,7 +53,7 @@ def tracks_lag(scratch: Path) -> Iterator[str]:
     """One more lag in 24–2000 Hz, against whole-sky seedless at 1 s as released."""
     seedless = search(80, 34, maps={"m": {"segment": 1, "band": [24, 2000]}}, clustering={"seedless": {}})
     seedless["lags"]["minimum"] = 2
-    old = _one_more_lag(seedless, 2, scratch, released=True)
+    old = _one_more_lag(seedless, 2, scratch, released=FIRST)
     yield f"seedless as released: {old * 1e3:.1f} ms a second"
     has_512 = binding.get_host_cpu_features().get("avx512f")
     cases: dict[str, tuple[list[str], dict[str, str]]] = {
@@ -71,18 +71,49 @@ def tracks_lag(scratch: Path) -> Iterator[str]:
     yield f"a bare loop over both detectors' maps and tiles: {floor * 1e6:.0f} µs a second"
 
 
+def triggered(triggers: int, directions: int, lags: int = 40, **defaults: Any) -> dict[str, Any]:
+    """Return a search of some triggers in glitchy noise, in 24–480 Hz, with one study of `adi-b`."""
+    config = search(0, lags, 480, safety={"adi-b": {"waveform": "adi-b", "directions": directions}})
+    del config["directions"], config["lags"]["zero_lag"]
+    return config | {
+        "data": {
+            "source": "simulated",
+            "noise": "aligo",
+            "glitches": True,
+            "sample_rate": 1024,
+            "seed": 2033,
+        },
+        "triggers": {
+            f"t{n}": {"time": 1_203_940_818 + 10_000 * n, "ra": 120, "dec": 35} for n in range(triggers)
+        },
+        "trigger_defaults": {"radius": 0} | defaults,
+    }
+
+
 def tracks_growth(scratch: Path) -> Iterator[str]:
-    """Ten times the data, and the lags, from a full chunk with its halo and 6 lags, in 24–480 Hz."""
+    """Ten times the data, the lags, the injections and the triggers, in 24–480 Hz."""
+
+    def chunks(count: int, lags: int) -> dict[str, Any]:
+        config = search(count * (CHUNK + 1024), lags, 480, START - 512)
+        return config | {"lags": config["lags"] | {"zero_lag": True}}
+
     run(search(120, 1, 480), scratch)  # compiles
-    usages = {}
-    for name, (data, lags) in {"base": (1, 6), "10x data": (10, 6), "10x lags": (1, 60)}.items():
-        config = search(data * (CHUNK + 1024), lags, 480, START - 512)
-        usage = usages[name] = run(config | {"lags": config["lags"] | {"zero_lag": True}}, scratch)
-        peaks = ", ".join(f"{rule} {usage.peak(rule):.0f}" for rule in sorted(usage.jobs))
-        yield (
-            f"{name}: {usage.cpu:.0f} s of CPU, {usage.cpu / usages['base'].cpu:.1f}x, and check expects "
-            f"{usage.expected_cpu / usage.cpu:.2f} of that; peak MB: {peaks}"
-        )
+    short = {"window": [-2, 100], "off_source": 500}
+    for base, larger in (
+        (chunks(1, 6), {"data": chunks(10, 6), "lags": chunks(1, 60)}),
+        (
+            triggered(1, 10, 10, **short),
+            {"injections": triggered(1, 100, 10, **short), "triggers": triggered(10, 10, 10, **short)},
+        ),
+    ):
+        usages = {name: run(config, scratch) for name, config in ({"base": base} | larger).items()}
+        for name, usage in usages.items():
+            peaks = ", ".join(f"{rule} {usage.peak(rule):.0f}" for rule in sorted(usage.jobs))
+            yield (
+                f"{name}: {usage.cpu:.0f} s of CPU, {usage.cpu / usages['base'].cpu:.1f}x; check expects "
+                f"{usage.expected_cpu / usage.cpu:.2f} of that, and {usage.expected_disk / usage.disk:.2f} "
+                f"of the disk; peak MB: {peaks}"
+            )
 
 
 def tracks_estimates(scratch: Path) -> Iterator[str]:

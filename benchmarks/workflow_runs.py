@@ -23,7 +23,7 @@ from xiveto.plan.build import build_plan
 
 CHUNK = 32772  # seconds in a default chunk of 12 s maps
 START = 24902 * CHUNK
-RELEASE = "5281734"
+FIRST, SECOND = "5281734", "f4d4dab"  # the released commits
 Tables = Callable[[str], pd.DataFrame]
 
 
@@ -95,16 +95,16 @@ def run_here(
     return table
 
 
-def _released_source(scratch: Path) -> Path:
-    """Unpack the released commit, once for each scratch folder."""
-    folder = scratch / f"release-{RELEASE}"
+def _released_source(scratch: Path, commit: str) -> Path:
+    """Unpack a released commit, once for each scratch folder."""
+    folder = scratch / f"release-{commit}"
     if not folder.exists():
         archive = folder.with_suffix(".tar").absolute()
-        command = ["git", "archive", "--output", str(archive), RELEASE]
+        command = ["git", "archive", "--output", str(archive), commit]
         try:
             subprocess.run(command, cwd=Path(__file__).parents[1], check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
-            sys.exit(f"This benchmark needs git, and a clone with the released commit {RELEASE}.")
+            sys.exit(f"This benchmark needs git, and a clone with the released commit {commit}.")
         shutil.unpack_archive(archive, folder, filter="data")
     return folder.absolute() / "src"
 
@@ -130,16 +130,16 @@ def run(
     config: dict[str, Any],
     scratch: Path,
     *arguments: str,
-    released: bool = False,
+    released: str | None = None,
     environment: Mapping[str, str] | None = None,
 ) -> Usage:
     """Run a config from nothing, with some more variables in its `environment`.
 
-    The `released` code compiles in its first run in each scratch folder, so time a later one.
+    The code of a `released` commit compiles in its first run in each scratch folder, so time a later one.
     """
     variables = {**os.environ, **(environment or {})}
     if released:
-        variables["PYTHONPATH"] = str(_released_source(scratch))
+        variables["PYTHONPATH"] = str(_released_source(scratch, released))
     folder = Path(tempfile.mkdtemp(dir=scratch))
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     checked, _ = _xiveto(folder, variables, "check", "config.yaml")

@@ -1,4 +1,4 @@
-"""What `xiveto check` prints, and `xiveto run` before it starts; docs/check.md explains each line."""
+"""What `xiveto check` prints, and `xiveto run` before it starts; see docs/check.md."""
 
 import math
 from collections import Counter
@@ -18,7 +18,7 @@ from xiveto.plan.resolving import lags_for, resolves
 from xiveto.science.support.jit import compiled_before
 
 # CPU seconds beside the jobs' work: to plan and start a run, and to start a job here or on a cluster.
-_RUN_START, _WARM_START, _COLD_START = 7, 0.15, 1.5
+_RUN_START, _WARM_START, _COLD_START = 5, 0.15, 1.5
 _RECORDS = 8e3  # bytes for a job's log, its folders and its part of the plan
 
 
