@@ -109,6 +109,7 @@ def test_a_glitch_is_shown_at_its_time_with_the_flags_verdict(capsys):
 
 
 @pytest.mark.xdist_group("sweeps")
+@pytest.mark.slow
 def test_a_long_track_is_placed_on_the_sky_by_the_earths_turn(capsys):
     candidate, shift = subjects(run_here(LONG))
     scene = scene_of(candidate)

@@ -100,6 +100,7 @@ def test_a_closed_box_shows_nothing_of_zero_lag_and_opening_it_reruns_nothing_el
 
 
 @pytest.mark.xdist_group("tracks")
+@pytest.mark.slow
 def test_the_rate_limit_of_an_untriggered_search_comes_from_all_its_time():
     study = {"waveform": CHIRP, "directions": 36, "inclination": "random", "psi": "random", "p_value": 0.1}
     config = simulated(

@@ -159,6 +159,7 @@ def test_a_bad_study_is_refused(change, message):
         plan_of(search(**change))
 
 
+@pytest.mark.slow
 def test_one_bad_chunk_does_not_end_a_study_nor_improve_it(tmp_path):
     def files(detector):
         noise = GaussianStrain(design_curve("aligo"), 512, 0, detector)

@@ -93,6 +93,7 @@ def test_both_engines_have_the_lags_that_both_can():
     assert max(short.values()) == long == pytest.approx(2600 / 8, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_trigger_has_its_window_for_a_background_and_one_limit_for_each_length():
     triggers = {
         "merger": WHERE | {"time": START + 50, "window": [0, 2600], "off_source": 1000},
@@ -132,6 +133,7 @@ def test_batches_change_nothing_with_a_category_and_a_gaussian_twin():
 
 
 @pytest.mark.parametrize("maps", [{"longest": 86_400}, {"segment": [32, 128]}])
+@pytest.mark.slow
 def test_wandering_mains_are_no_candidate(maps, monkeypatch):
     def on_them(folder):
         data = {"segments": None, "end": START + 12_000, "sample_rate": 512}

@@ -45,6 +45,7 @@ def test_a_signal_too_weak_in_any_chunk_is_one_candidate_across_a_gap_and_is_dra
 
 
 @pytest.mark.parametrize("distance", [3000, 30])
+@pytest.mark.slow
 def test_a_loud_signal_is_one_row_is_not_gated_and_leaves_its_background_alone(distance):
     results = run_here(long(distance, data={"glitches": False}))
     assert_whole(loud(results))
@@ -53,6 +54,7 @@ def test_a_loud_signal_is_one_row_is_not_gated_and_leaves_its_background_alone(d
 
 
 @pytest.mark.parametrize("detectors", [["H1", "L1"], ["H1", "L1", "V1"]])
+@pytest.mark.slow
 def test_a_signal_of_hours_is_one_event_which_the_earths_turn_places(detectors):
     results = run_here(long(6000, detectors=detectors, directions={"d": WHERE | {"radius": 1}}))
     events = table(results, "events", flag="xi")
@@ -64,6 +66,7 @@ def test_a_signal_of_hours_is_one_event_which_the_earths_turn_places(detectors):
         assert event.network_snr == pytest.approx(matched_filter_snr(6000), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_glitch_costs_a_fraction_of_a_second_and_the_gates_win_back_the_signal():
     glitches = {"rate": 0.02, "snr_min": 300, "index": 3, "kinds": ["blip"]}
     results = run_here(long(12_000, data={"glitches": glitches}, lags={"count": 0}))
@@ -75,6 +78,7 @@ def test_a_glitch_costs_a_fraction_of_a_second_and_the_gates_win_back_the_signal
     assert set(table(results, "flagged").detector) == {"H1", "L1"}
 
 
+@pytest.mark.slow
 def test_lines_and_a_changing_level_make_no_candidate_and_hide_none():
     lines = {"mains": 75, "wandering": 30}  # three of these lie in the band, and leave 84.5 to 86.5 Hz clear
     results = run_here(long(10_000, STAR | {"frequency": 86}, data={"lines": lines, "level": True}))
@@ -85,6 +89,7 @@ def test_lines_and_a_changing_level_make_no_candidate_and_hide_none():
         assert ((rows.f_low < 75) & (rows.f_high > 75)).sum() == 1
 
 
+@pytest.mark.slow
 def test_a_signal_across_two_sweeps_is_one_candidate(monkeypatch):
     monkeypatch.setattr(sweeping, "_MOST_PIXELS", 4e5)
     config = long(6000)
@@ -92,6 +97,7 @@ def test_a_signal_across_two_sweeps_is_one_candidate(monkeypatch):
     assert_whole(loud(run_here(config)))
 
 
+@pytest.mark.slow
 def test_batches_change_nothing_and_more_lags_or_a_new_direction_read_no_strain():
     config = long(quality={"cat2": {"veto": [[START + 500, START + 501]]}}, lags={"count": 5})
     first = run_here(config, "a")
@@ -115,6 +121,7 @@ def test_zero_lag_has_as_many_candidates_as_the_time_shifts_and_gaussian_noise_p
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "timeshift"])
+@pytest.mark.slow
 def test_a_study_recovers_what_a_signal_hidden_in_the_strain_gives(noise):
     study = {"waveform": STAR, "time": START + 3000, "directions": 1, "realisations": 4, "noise": noise}
     results = run_here(long(9000, lags={"count": 0}), "hidden")

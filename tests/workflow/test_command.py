@@ -75,6 +75,7 @@ def test_init_writes_a_config_that_checks_and_never_overwrites(capsys):
     ]
 
 
+@pytest.mark.slow
 def test_plain_snakemake_in_an_awkward_folder_takes_nothing_from_the_demo(tmp_path):
     folder = tmp_path / "a b;$(touch x) 'q' \"{z}\""
     config = {key: simulated(150)[key] for key in ("detectors", "data", "maps", "directions")}

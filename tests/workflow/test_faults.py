@@ -39,6 +39,7 @@ def finishes_right():
     assert not list(Path("results").rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_job_killed_mid_write(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(DIE_MID_WRITE)
     failed = xiveto("run", write_config(CONFIG), check=False, env=os.environ | {"PYTHONPATH": str(tmp_path)})
@@ -64,6 +65,7 @@ def test_a_killed_snakemake(tmp_path):
     finishes_right()
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written_with_a_profile_of_ones_own(tmp_path):
     run_here(CONFIG)
     (tmp_path / "own").mkdir()
@@ -114,6 +116,7 @@ def test_a_damaged_file_is_one_line_and_leaves_earlier_results(tmp_path, found_b
     assert (tmp_path / "results/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_launcher_stops_its_jobs_and_is_not_named_as_at_work(tmp_path, capsys):
     def refusal():
         return main(["clean", "-n"]) and capsys.readouterr().err
@@ -147,6 +150,7 @@ def test_a_users_scripts_are_never_imported(plain):
 
 
 @pytest.mark.parametrize("fault", ["damaged", pytest.param("gone", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_advice_on_stored_work_that_show_cannot_read_works(fault, capsys):
     run_here(CONFIG, report=True)
     (ftmap,) = Path("results/work/ftmap").glob("*/H1-*.h5")
@@ -178,6 +182,7 @@ def test_a_disk_that_is_really_full_is_named(room):
 
 
 @pytest.mark.parametrize(("command", "streams"), [("check", 1), ("run", 1), ("run", 2)])
+@pytest.mark.slow
 def test_a_reader_that_has_had_enough_ends_nothing_loudly(command, streams):
     run_here(CONFIG)
     closed, pipe = os.pipe()

@@ -30,6 +30,7 @@ def slurm(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_a_forgotten_job_is_retried_unless_it_left_its_results(slurm):
     (slurm / "fates").write_text("lost\nruns\n")
     done = xiveto(*RUN, *ONLY_TABLES)

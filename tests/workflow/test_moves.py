@@ -34,6 +34,7 @@ def paths(folder, config):
     return planned
 
 
+@pytest.mark.slow
 def test_nothing_reruns_and_nothing_is_cleaned():
     config = project("old")
     run_counting(config, "old", "--cores", 1)

@@ -85,6 +85,7 @@ def test_options_may_stand_before_the_config(monkeypatch, words):
     assert calls == [(Path("c.yaml"), [word for word in words if word != "c.yaml"])]
 
 
+@pytest.mark.slow
 def test_clean_keeps_the_work_of_a_run_that_was_cut_short(capsys):
     run_here(CONFIG)
     Path("other.yaml").write_text(Path("search.yaml").read_text().replace("250", "200"))

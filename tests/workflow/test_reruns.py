@@ -61,6 +61,7 @@ def test_the_same_config_in_other_words_runs_nothing(config):
 
 
 @pytest.mark.usefixtures("config")
+@pytest.mark.slow
 def test_a_trimmed_table_is_made_again(first_run):
     path = Path("run/results/tables/candidates.csv")
     whole = path.read_bytes()
