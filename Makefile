@@ -51,25 +51,26 @@ figure: .venv  ## Redraw the README's figure
 schema: .venv  ## Refresh the config's JSON schema
 	$(BIN)/python -m xiveto.config.json_schema > config/xiveto.schema.json
 
-reach: .venv  ## The figures of docs/tracks.md; two parts need XIVETO_TEST_DATA
+reach: .venv  ## The plain ranking's reach, and the rows of docs/method/tracks.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/reach.py
 	$(BIN)/python benchmarks/rows.py
 
-ranking: .venv  ## The figures of docs/ranking.md; one part needs XIVETO_TEST_DATA
-	$(BIN)/python benchmarks/artefacts.py
+ranking: .venv  ## The reach in docs/method/tracks.md and ranking.md; one part needs XIVETO_TEST_DATA
+	$(BIN)/python benchmarks/artefacts.py rough real --seed 2035
+	$(BIN)/python benchmarks/artefacts.py gaussian --seed 2035 --chunks 4
 
-limits: .venv  ## The figures of docs/limits.md; needs XIVETO_TEST_DATA
+limits: .venv  ## The figures of docs/method/limits.md; needs XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/limits.py
 
-network: .venv  ## The figures of docs/network.md; two parts need XIVETO_TEST_DATA
+network: .venv  ## The figures of docs/method/network.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/network.py loud like o3b cost gw170817
 	$(BIN)/python benchmarks/network.py pp2 pp3 --seed 2028
 
-long: .venv  ## The figures of docs/long.md
+long: .venv  ## The figures of docs/method/long.md
 	$(BIN)/python benchmarks/after_merger.py
 	$(BIN)/python benchmarks/long.py
 
-flag: .venv  ## The figures of docs/flag.md; two parts need XIVETO_TEST_DATA
+flag: .venv  ## The figures of docs/method/flags.md; two parts need XIVETO_TEST_DATA
 	$(BIN)/python benchmarks/flag_alone.py
 
 observing-run: .venv  ## Those of an observing run in docs/validation.md; needs XIVETO_TEST_DATA
