@@ -94,10 +94,10 @@ def test_a_signal_of_1000_s_in_hours_of_data_is_no_line():
 @pytest.mark.slow
 def test_rates_are_true_where_a_map_holds_several_tracks():
     maps = {"m": {"segment": [0.125, 0.25], "band": [30, 250], "duration": 400}}
-    results = run_here(config(4000, maps=maps, lags={"count": 8, "gaussian": False}))
+    results = run_here(config(12_000, maps=maps, lags={"count": 8, "gaussian": False}))
     far = table(results, "candidates", flag="xi").far
     # Maps alone come at 0.0025 Hz, so their rate would let every candidate pass.
-    low, high = stats.poisson(0.003 * 4000).interval(0.999)
+    low, high = stats.poisson(0.003 * 12_000).interval(0.999)
     assert low <= np.count_nonzero(far <= 0.003) <= high < len(far)
 
 
