@@ -1,5 +1,6 @@
 """What a lag and a trigger cost with `tracks`, beside the released commit f4d4dab in the same run."""
 
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,10 @@ VERSIONS = SECOND, None
 FEW, MANY = 2, 62
 
 
+@functools.cache
 def _compile(scratch: Path) -> None:
-    if not (done := scratch / "compiled").exists():
-        for released in VERSIONS:
-            run(triggered(1, 1, 1, off_source=600), scratch, released=released)
-        done.touch()
+    for released in VERSIONS:
+        run(triggered(1, 1, 1, off_source=600), scratch, released=released)
 
 
 def _lag(config: dict[str, Any], scratch: Path) -> Iterator[str]:

@@ -136,7 +136,7 @@ def test_the_weeks_add_up_to_the_run(whole):
 def test_a_missed_injection_has_a_page_that_says_why(whole, capsys):
     shutil.copytree(whole, "results")
     listed = table(whole, "injections")
-    loudest = listed[~listed.found].nlargest(1, "network_snr").iloc[0]
+    loudest = listed[~listed.found & listed.is_searched].nlargest(1, "network_snr").iloc[0]
     assert main(["show", "--missed", "1"]) == 0
     page = Path("results/show/missed_1.html").read_text("utf-8")
     assert f"Its SNR is {loudest.snr_i:.1f} in H1" in page

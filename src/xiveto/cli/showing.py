@@ -59,7 +59,7 @@ def show(
 
 
 def _missed(results: Results, wanted: Mapping[str, str]) -> Frame:
-    """Return the injections that were not found, loudest first."""
+    """Return the injections that were searched and not found, loudest first."""
     if wanted.get("flag", results.main_flag) != results.main_flag:
         raise InputError(f"--flag: injections are listed under the flag {results.main_flag} alone")
     if "study" in wanted and wanted["study"] not in (studies := results.config.safety):
@@ -67,6 +67,7 @@ def _missed(results: Results, wanted: Mapping[str, str]) -> Frame:
             f"study: {wanted['study']} is not among the choices; use one of: {', '.join(studies) or 'none'}"
         )
     rows = results.among("injections", wanted).dropna(subset="start")
+    rows = rows[rows.is_searched.astype(bool)] if "is_searched" in rows else rows
     return rows[rows.missed_by != ""].sort_values("network_snr", ascending=False, kind="stable")
 
 
